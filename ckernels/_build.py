@@ -1,0 +1,38 @@
+"""Builds the kernel once for each precision. setup.py runs this from the project's root."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+_SOURCES = Path("ckernels/c")
+_PUBLIC_HEADERS = ("hilgate.h", "hg_linear.h", "hg_planar.h")
+# Without contraction the host rounds as a microcontroller does.
+_FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
+
+
+def _declarations(real: str) -> str:
+    """The public headers, less the preprocessor lines that cffi cannot read."""
+    text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _PUBLIC_HEADERS)
+    text = re.sub(r"#ifdef (__cplusplus|HG_FLOAT64).*?#endif", "", text, flags=re.DOTALL)
+    text = re.sub(r"^#(?!define HG_MAX).*$", "", text, flags=re.MULTILINE)
+    return f"typedef {real} hg_real;\n{text}"
+
+
+def _builder(precision: str, real: str, macros: list[tuple[str, str]]) -> FFI:
+    builder = FFI()
+    builder.cdef(_declarations(real))
+    builder.set_source(
+        f"ckernels._{precision}",
+        "".join(f'#include "{name}"\n' for name in _PUBLIC_HEADERS),
+        sources=sorted(map(str, _SOURCES.glob("*.c"))),
+        depends=sorted(map(str, _SOURCES.glob("*.h"))),
+        include_dirs=[str(_SOURCES)],
+        define_macros=macros,
+        extra_compile_args=_FLAGS,
+    )
+    return builder
+
+
+float32 = _builder("float32", "float", [])
+float64 = _builder("float64", "double", [("HG_FLOAT64", "1")])

@@ -1,0 +1,226 @@
+"""The kernel, on numpy arrays."""
+
+import bisect
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ckernels import _inputs, _results
+from ckernels._arrays import Floats, microseconds
+from ckernels._errors import KernelError
+from ckernels._inputs import Samples
+from ckernels._model import Binding, Model
+from ckernels._native import Precision, load
+from ckernels._results import Estimates, FixReport
+from ckernels._sources import Fix, Source, fill_source
+
+# The kernel's structs are sized for its capacities, so long runs go through them in pieces.
+_TICKS_PER_CALL = 512
+_MOST_FIXES_PER_SECOND = 200
+_SPARE_FIXES = 64
+
+
+class Filter:
+    """A fixed-step continuous-discrete Kalman filter that tests every fix.
+
+    Stamps are whole microseconds and other durations seconds, with `math.inf` for never. The
+    first tick is one step after `start_us`. `sources` has one entry for each of the model's, and
+    `timeouts` says after how long a channel is stale.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        sources: Sequence[Source] | None = None,
+        *,
+        step_us: int = 10_000,
+        start_us: int = 0,
+        precision: Precision = "float64",
+        max_delay: float = 0.5,
+        coast_after: float = 2.5,
+        invalid_after: float = 60.0,
+        timeouts: Mapping[str, float] | None = None,
+    ) -> None:
+        self._native = native = load(precision)
+        self._model = model
+        self._packed_dtype = _results.packed_dtype(native.output, model)
+        self._config = config = native.ffi.new("hg_config *")
+        self._set_times(step_us, start_us, max_delay)
+        config.coast_after_us = microseconds("coast_after", coast_after)
+        config.invalid_after_us = microseconds("invalid_after", invalid_after)
+        self._memory = self._set_sources(sources)
+        self._binding = model._bind(native, step_us)
+        self._retired: deque[tuple[int, Binding]] = deque()
+        config.model, config.parameters = self._binding.table, self._binding.parameters
+        for name, seconds in (timeouts or {}).items():
+            if name not in model.channel_names:
+                raise KernelError("timeouts", f"names {name!r}; use {model.channel_names}")
+            channel = model.channel_names.index(name)
+            config.channel_timeout_us[channel] = microseconds("timeouts", seconds)
+
+        size = native.lib.hg_memory_bytes(config)
+        arena = native.pointer("int64_t", np.empty(size // 8 + 1, np.int64))
+        self._memory.append(arena)
+        handle = native.ffi.new("hg_filter **")
+        if native.lib.hg_init(arena, size, config, handle) != native.lib.HG_DONE:
+            raise KernelError(
+                "model",
+                f"and its correlated fix errors need over {native.lib.HG_MAX_STATES} states, or a "
+                f"number is beyond {precision}; make it smaller",
+            )
+        self._filter = handle[0]
+
+    def _set_times(self, step_us: int, start_us: int, max_delay: float) -> None:
+        if not isinstance(step_us, int | np.integer) or not 0 < step_us < 2**40:
+            raise KernelError("step_us", f"is {step_us!r}; give a whole number above 0")
+        if not isinstance(start_us, int | np.integer) or abs(start_us) > 2**58:
+            raise KernelError("start_us", f"is {start_us!r}; give whole microseconds")
+        longest = self._native.lib.HG_MAX_HISTORY_TICKS * step_us / 1e6
+        if not 0 <= max_delay <= longest:
+            raise KernelError("max_delay", f"is {max_delay:g} s; keep it from 0 to {longest:g}")
+        self._config.step_us, self._config.start_us = step_us, start_us
+        self._config.max_delay_us = round(max_delay * 1e6)
+
+    def _set_sources(self, sources: Sequence[Source] | None) -> list[Any]:
+        native, config, components = self._native, self._config, self._model.component_names
+        sources = [Source()] * len(components) if sources is None else sources
+        if len(sources) != len(components) or len(sources) > native.lib.HG_MAX_SOURCES:
+            raise KernelError(
+                "sources",
+                f"are {len(sources)} and the model has {len(components)}; they must match, and be "
+                f"at most {native.lib.HG_MAX_SOURCES}",
+            )
+        memory = [native.ffi.new("hg_source[]", len(sources))]
+        config.sources, config.source_count = memory[0], len(sources)
+        quantities: dict[str, int] = {}
+        for index, (source, names) in enumerate(zip(sources, components, strict=True)):
+            target, bank = config.sources[index], self._model._default_bank(index)
+            if len(names) > native.lib.HG_MAX_COMPONENTS:
+                limit = native.lib.HG_MAX_COMPONENTS
+                raise KernelError(f"fixes[{index}].G", f"has {len(names)} rows; keep to {limit}")
+            try:
+                memory.append(fill_source(native, target, source, names, bank))
+            except KernelError as error:
+                raise KernelError(f"sources[{index}].{error.argument}", error.problem) from None
+            for component, name in enumerate(names):
+                target.quantity[component] = quantities.setdefault(name, len(quantities) + 1) % 256
+        window_us = config.max_delay_us + 2 * config.step_us
+        each = max(window_us // config.step_us, math.ceil(window_us * _MOST_FIXES_PER_SECOND / 1e6))
+        config.fix_capacity = min(len(sources) * (each + _SPARE_FIXES), native.lib.HG_MAX_HELD_FIXES)
+        return memory
+
+    @property
+    def model(self) -> Model:
+        """Set it to change matrices or noises from the next tick on; the sizes must stay."""
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        lib, old = self._native.lib, self._model
+        alike = type(model) is type(old) and model.component_names == old.component_names
+        binding = model._bind(self._native, self.step_us) if alike else None
+        if not binding or lib.hg_set_parameters(self._filter, binding.parameters) != lib.HG_DONE:
+            raise KernelError("model", "has another kind or size; make a new Filter for it")
+        # A late fix runs past ticks again, each with the parameters that it had.
+        self._retired.append((self.time_us, self._binding))
+        oldest_needed_us = self.time_us - self._config.max_delay_us - 2 * self.step_us
+        while self._retired[0][0] < oldest_needed_us:
+            self._retired.popleft()
+        self._model, self._binding = model, binding
+
+    @property
+    def step_us(self) -> int:
+        return int(self._config.step_us)
+
+    @property
+    def time_us(self) -> int:
+        """The time of the last tick."""
+        return int(self._native.lib.hg_next_tick_us(self._filter)) - self.step_us
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the last tick's `state`; NaN while there is no estimate."""
+        size = len(self._model.state_names)
+        values = np.full((size, size), np.nan, self._native.real)
+        self._native.lib.hg_covariance(self._filter, self._native.pointer("hg_real", values))
+        return values.astype(np.float64)
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """The fields of `hg_counters`."""
+        counters = self._native.lib.hg_get_counters(self._filter)
+        return {name: getattr(counters, name) for name in dir(counters)}
+
+    def step(
+        self, z: ArrayLike | None = None, u: ArrayLike | None = None, fixes: Iterable[Fix] = ()
+    ) -> Estimates:
+        """One tick: one row of `run`."""
+        if z is None and u is None:
+            return self.advance(1, fixes=fixes)
+        z_row, u_row = (None if row is None else np.atleast_1d(row)[None] for row in (z, u))
+        return self.run(z_row, u_row, fixes)
+
+    def run(
+        self, z: ArrayLike | None = None, u: ArrayLike | None = None, fixes: Iterable[Fix] = ()
+    ) -> Estimates:
+        """One tick for each row of the sensors `z` and the inputs `u`.
+
+        A row of `u` acts during the step that leads to its tick. NaN means no new sample.
+        """
+        first_us = self.time_us + self.step_us
+        ticks, samples = _inputs.samples_from_tables(self._model, first_us, self.step_us, z, u)
+        return self.advance(ticks, samples, fixes)
+
+    def advance(
+        self, ticks: int, samples: Samples | None = None, fixes: Iterable[Fix] = ()
+    ) -> Estimates:
+        """Runs `ticks` ticks, each of which takes the samples and fixes that have arrived by then."""
+        if ticks < 1:
+            raise KernelError("ticks", f"is {ticks}; run at least 1")
+        last_us = self.time_us + ticks * self.step_us
+        records = _inputs.sample_records(self._native, samples, last_us)
+        pending = _inputs.checked_fixes(fixes, self._model, last_us)
+        packed = np.empty(ticks, self._packed_dtype)
+        reports: list[FixReport] = []
+        taken = 0
+        for done in range(0, ticks, _TICKS_PER_CALL):
+            piece = packed[done : done + _TICKS_PER_CALL]
+            end_us = self.time_us + len(piece) * self.step_us
+            due = bisect.bisect_right(pending, end_us, key=lambda fix: fix.arrival_us)
+            arrived = _inputs.fix_records(self._native, pending[taken:due], self._model)
+            records = self._call(piece, records, arrived, reports)
+            taken = due
+        return _results.read_estimates(packed, reports, self._model)
+
+    def _call(
+        self,
+        packed: NDArray[Any],
+        samples: NDArray[Any],
+        fixes: NDArray[Any],
+        reports: list[FixReport],
+    ) -> NDArray[Any]:
+        """Fills `packed`, adds to `reports`, and returns the samples that are not yet due."""
+        native = self._native
+        outputs = np.empty(len(packed), native.output)
+        room = native.ffi.new("hg_report[]", len(fixes))
+        batch = native.ffi.new("hg_batch *")
+        batch.samples, batch.sample_count = native.pointer("hg_sample", samples), len(samples)
+        batch.fixes, batch.fix_count = native.pointer("hg_fix", fixes), len(fixes)
+        batch.outputs, batch.tick_count = native.pointer("hg_output", outputs), len(outputs)
+        batch.reports, batch.report_room = room, len(fixes)
+        native.lib.hg_run(self._filter, batch)
+        _results.pack_outputs(outputs, packed)
+        reports += (
+            _results.read_report(room[index], self._model)
+            for index in range(len(fixes) - batch.report_room)
+        )
+        return samples[len(samples) - batch.sample_count :]
+
+    def restart(self, time_us: int) -> None:
+        """Drops the estimate and goes on from `time_us`, for a gap too long to tick through."""
+        if self._native.lib.hg_restart(self._filter, time_us) != self._native.lib.HG_DONE:
+            raise KernelError("time_us", f"is {time_us}; it must be {self.time_us} or later")

@@ -1,0 +1,120 @@
+"""Turns the caller's samples and fixes into the kernel's structs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ckernels._arrays import Floats, floats
+from ckernels._errors import KernelError
+from ckernels._model import Model
+from ckernels._native import Native
+from ckernels._sources import Fix
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Stamped samples of sensors and inputs, as three arrays of one length."""
+
+    time_us: ArrayLike
+    channel: ArrayLike
+    value: ArrayLike
+
+
+def _table(name: str, values: ArrayLike, columns: int) -> Floats:
+    table = floats(name, values)
+    if table.ndim == 1 and columns == 1:
+        table = table[:, None]
+    if table.ndim != 2 or table.shape[1] != columns:
+        raise KernelError(name, f"has shape {table.shape}; it needs {columns} values for each tick")
+    return table
+
+
+def samples_from_tables(
+    model: Model, first_tick_us: int, step_us: int, z: ArrayLike | None, u: ArrayLike | None
+) -> tuple[int, Samples]:
+    """The number of ticks, and their samples: z at the end of each step, and u from its start."""
+    inputs = model._input_channels()
+    sensors = tuple(c for c in range(len(model.channel_names)) if c not in inputs)
+    lengths, parts = set(), []
+    for name, values, channels, lead_us in (("z", z, sensors, 0), ("u", u, inputs, step_us)):
+        if values is not None:
+            table = _table(name, values, len(channels))
+            row, column = np.nonzero(~np.isnan(table))
+            stamps = first_tick_us + row * step_us - lead_us
+            parts.append((stamps, np.array(channels, dtype=int)[column], table[row, column]))
+            lengths.add(len(table))
+    if len(lengths) != 1:
+        raise KernelError("z", "and u need one row for each tick; with neither, use advance()")
+    return lengths.pop(), Samples(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+
+def sample_records(native: Native, samples: Samples | None, last_tick_us: int) -> NDArray[Any]:
+    if samples is None:
+        return np.empty(0, native.sample)
+    stamps = np.asarray(samples.time_us, dtype=np.int64)
+    if stamps.ndim != 1 or not np.shape(samples.channel) == np.shape(samples.value) == stamps.shape:
+        raise KernelError("samples", "must be three flat arrays of one length")
+    if len(stamps) and stamps.max() > last_tick_us:
+        raise KernelError("samples", f"go past the last tick, at {last_tick_us} us; run more ticks")
+    records = np.empty(len(stamps), native.sample)
+    records["time_us"] = stamps
+    records["channel"] = np.asarray(samples.channel, dtype=np.int64)
+    with np.errstate(over="ignore"):
+        records["value"] = samples.value
+    in_order = (stamps[1:] >= stamps[:-1]).all()
+    return records if in_order else records[np.argsort(stamps, kind="stable")]
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedFix:
+    arrival_us: int
+    epoch_us: int
+    source: int
+    values: Floats
+    covariance: Floats
+
+
+def _checked(fix: Fix, model: Model, last_tick_us: int) -> CheckedFix:
+    if not 0 <= fix.source < len(model.component_names):
+        raise KernelError("source", f"is {fix.source}; the model has {len(model.component_names)}")
+    arrival_us = last_tick_us if fix.arrival_us is None else int(fix.arrival_us)
+    if arrival_us > last_tick_us:
+        raise KernelError("arrival_us", f"is past the last tick, at {last_tick_us}; run more ticks")
+    count = len(model.component_names[fix.source])
+    values = np.atleast_1d(floats("values", fix.values))
+    if values.shape != (count,):
+        raise KernelError("values", f"has shape {values.shape}; give {count}, with NaN if missing")
+    given = model._default_covariance(fix.source) if fix.covariance is None else fix.covariance
+    if given is None:
+        raise KernelError("covariance", "is missing; this model's fixes each need one")
+    covariance = np.atleast_1d(floats("covariance", given))
+    if covariance.shape not in ((count,), (count, count)):
+        raise KernelError("covariance", f"has shape {covariance.shape}; give {count} by {count}")
+    return CheckedFix(
+        arrival_us,
+        arrival_us if fix.epoch_us is None else int(fix.epoch_us),
+        fix.source,
+        values,
+        np.diag(covariance) if covariance.ndim == 1 else covariance,
+    )
+
+
+def checked_fixes(fixes: Iterable[Fix], model: Model, last_tick_us: int) -> list[CheckedFix]:
+    """In order of arrival. Only shapes are checked: the numbers are the kernel's to judge."""
+    return sorted((_checked(f, model, last_tick_us) for f in fixes), key=lambda f: f.arrival_us)
+
+
+def fix_records(native: Native, fixes: list[CheckedFix], model: Model) -> NDArray[Any]:
+    records = np.zeros(len(fixes), native.fix)
+    for record, fix in zip(records, fixes, strict=True):
+        count = len(fix.values)
+        record["epoch_us"], record["arrival_us"] = fix.epoch_us, fix.arrival_us
+        record["source"] = fix.source
+        record["present"] = sum(1 << i for i, value in enumerate(fix.values) if value == value)
+        with np.errstate(over="ignore"):
+            record["covariance"][:count, :count] = fix.covariance
+            model._write_fix(record, fix.values)
+    return records

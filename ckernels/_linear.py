@@ -1,0 +1,148 @@
+"""The linear model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckernels._arrays import Floats, covariance, floats, matrix
+from ckernels._errors import KernelError
+from ckernels._model import Binding, Model
+from ckernels._native import Native
+from ckernels._sources import Hypothesis
+
+
+def _names(argument: str, given: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{prefix}{index}" for index in range(count))
+    if len(given) != count or len(set(given)) != count:
+        raise KernelError(argument, f"must be {count} different names, not {list(given)}")
+    return tuple(given)
+
+
+def _at_most(argument: str, count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise KernelError(argument, f"has {count} {what}; the kernel takes at most {limit}")
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFixes:
+    """One source of fixes y = G x + e, where e has covariance V."""
+
+    G: ArrayLike
+    V: ArrayLike
+    names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinearModel(Model):
+    """dx/dt = F x + B u + w and z = H x + v, where w and v are white, of densities Q and R.
+
+    One sample of a sensor has variance R over its entry of `periods`, in seconds, which are the
+    filter's step if not given. A covariance may be given as its diagonal.
+    """
+
+    F: ArrayLike
+    Q: ArrayLike
+    P0: ArrayLike
+    x0: ArrayLike | None = None
+    B: ArrayLike | None = None
+    H: ArrayLike | None = None
+    R: ArrayLike | None = None
+    periods: ArrayLike | None = None
+    fixes: Sequence[LinearFixes] = ()
+    names: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        # Reading them checks them, and copies them from arrays that the caller may change.
+        _ = self._matrices, self.state_names, self.component_names, self._periods
+
+    @cached_property
+    def _matrices(self) -> dict[str, Floats]:
+        n = len(self.names) if self.names else len(np.atleast_1d(floats("F", self.F)))
+        sensing = np.zeros((0, n)) if self.H is None else matrix("H", self.H, None, n)
+        if (self.R is None) != (self.H is None):
+            raise KernelError("R", "and H go together; give both or neither")
+        return {
+            "F": matrix("F", self.F, n, n),
+            "Q": covariance("Q", self.Q, n, definite=False),
+            "P0": covariance("P0", self.P0, n, definite=False),
+            "x0": np.zeros(n) if self.x0 is None else matrix("x0", self.x0, 1, n)[0],
+            "B": np.zeros((n, 0)) if self.B is None else matrix("B", self.B, n, None),
+            "H": sensing,
+            "R": covariance("R", [] if self.R is None else self.R, len(sensing), definite=True),
+        }
+
+    @cached_property
+    def _fix_matrices(self) -> list[tuple[Floats, Floats]]:
+        pairs = []
+        for index, each in enumerate(self.fixes):
+            rows = matrix(f"fixes[{index}].G", each.G, None, len(self.state_names))
+            pairs.append((rows, covariance(f"fixes[{index}].V", each.V, len(rows), definite=True)))
+        return pairs
+
+    @cached_property
+    def _periods(self) -> Floats | None:
+        if self.periods is None:
+            return None
+        periods = matrix("periods", self.periods, 1, len(self._matrices["H"]))[0]
+        if (periods <= 0).any():
+            raise KernelError("periods", "must all be above 0")
+        return np.array(periods)
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return _names("names", self.names, "x", len(self._matrices["F"]))
+
+    @cached_property
+    def channel_names(self) -> tuple[str, ...]:
+        sensors, inputs = len(self._matrices["H"]), self._matrices["B"].shape[1]
+        return _names("H", None, "z", sensors) + _names("B", None, "u", inputs)
+
+    @cached_property
+    def component_names(self) -> tuple[tuple[str, ...], ...]:
+        # Unnamed components of two sources must not pass for the same quantity.
+        return tuple(
+            _names(f"fixes[{i}].names", self.fixes[i].names, f"y{i}_" if i else "y", len(rows))
+            for i, (rows, _) in enumerate(self._fix_matrices)
+        )
+
+    def _input_channels(self) -> tuple[int, ...]:
+        return tuple(range(len(self._matrices["H"]), len(self.channel_names)))
+
+    def _default_bank(self, source: int) -> list[Hypothesis]:
+        names = self.component_names[source]
+        whole = [Hypothesis(names)] if len(names) > 1 else []
+        return [Hypothesis([name]) for name in names] + whole
+
+    def _default_covariance(self, source: int) -> Floats:
+        return self._fix_matrices[source][1]
+
+    def _bind(self, native: Native, step_us: int) -> Binding:
+        lib, matrices = native.lib, dict(self._matrices)
+        _at_most("F", len(self.state_names), "states", lib.HG_MAX_STATES)
+        _at_most("H", len(self.channel_names), "sensors and inputs", lib.HG_MAX_CHANNELS)
+        periods = self._periods
+        matrices["R"] = matrices["R"] / (
+            step_us / 1e6 if periods is None else np.maximum.outer(periods, periods)
+        )
+        model = native.ffi.new("hg_linear *")
+        model.states, model.inputs = matrices["B"].shape
+        model.sensors = len(matrices["H"])
+        memory = []
+        for name, values in matrices.items():
+            memory.append(native.reals(values))
+            setattr(model, name, memory[-1])
+        for source, (rows, _) in enumerate(self._fix_matrices):
+            memory.append(native.reals(rows))
+            model.G[source] = memory[-1]
+            model.components[source] = len(rows)
+        if lib.hg_linear_prepare(model, step_us) != lib.HG_DONE:
+            raise KernelError(
+                "F",
+                f"or another matrix is out of the range of {native.real} over one step; "
+                "rescale the states, shorten the step or use float64",
+            )
+        return Binding(lib.hg_linear_model(), model, memory)

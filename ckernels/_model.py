@@ -1,0 +1,56 @@
+"""What the filter asks of a model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels._arrays import Floats
+from ckernels._native import Native
+from ckernels._sources import Hypothesis
+
+
+class Binding(NamedTuple):
+    """A model as the kernel takes it."""
+
+    table: Any
+    parameters: Any
+    memory: list[Any]
+
+
+class Model(ABC):
+    """The base of `LinearModel` and `PlanarModel`. It is not for subclassing elsewhere."""
+
+    @property
+    @abstractmethod
+    def state_names(self) -> tuple[str, ...]:
+        """The columns of an estimate's `state` and `sigma`."""
+
+    @property
+    @abstractmethod
+    def channel_names(self) -> tuple[str, ...]:
+        """The sensors and inputs, in the order of their channel numbers."""
+
+    @property
+    @abstractmethod
+    def component_names(self) -> tuple[tuple[str, ...], ...]:
+        """The components of a fix, for each source."""
+
+    @abstractmethod
+    def _input_channels(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def _default_bank(self, source: int) -> list[Hypothesis]: ...
+
+    @abstractmethod
+    def _default_covariance(self, source: int) -> Floats | None: ...
+
+    @abstractmethod
+    def _bind(self, native: Native, step_us: int) -> Binding: ...
+
+    def _write_fix(self, record: Any, values: Floats) -> None:
+        record["value"][: len(values)] = values
+
+    def _read_states(self, outputs: NDArray[Any]) -> Floats:
+        return np.array(outputs["value"][:, : len(self.state_names)], dtype=np.float64)

@@ -1,0 +1,150 @@
+"""What the filter returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels._arrays import Floats
+from ckernels._model import Model
+
+
+class Status(IntEnum):
+    INIT = 0
+    OK = 1
+    COASTING = 2
+    INVALID = 3
+
+
+class Decision(IntEnum):
+    USED = 0
+    PARTIAL = 1
+    REJECTED = 2
+    RESET = 3
+    LATE = 4
+    UNUSABLE = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FixReport:
+    """What became of one fix. `hg_report` in `hilgate.h` explains each field.
+
+    Arrays have one entry for each component. What was not computed is NaN or None.
+    """
+
+    source: int
+    epoch_us: int
+    arrival_us: int
+    decision: Decision
+    excluded: tuple[str, ...]
+    faulty: tuple[str, ...]
+    onset_us: int | None
+    hypothesis: int | None
+    log_ratio: float
+    p_value: float
+    divergence_faulty: float
+    divergence_nominal: float
+    nis: float
+    innovation: Floats
+    innovation_sigma: Floats
+    anomaly: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimates:
+    """One row for each tick. `state` and `sigma` are NaN where there is no estimate.
+
+    `stale_channels` and `silent_sources` are bit masks. `excluded` and `faulty` hold a mask of
+    components for each source.
+    """
+
+    time_us: NDArray[np.int64]
+    status: NDArray[np.uint32]
+    state: Floats
+    sigma: Floats
+    stale_channels: NDArray[np.uint32]
+    silent_sources: NDArray[np.uint32]
+    resets: NDArray[np.uint32]
+    excluded: NDArray[np.uint32]
+    faulty: NDArray[np.uint32]
+    reports: list[FixReport]
+    _packed: NDArray[Any] = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.time_us)
+
+    def to_bytes(self) -> bytes:
+        """Every bit of the kernel's output, tick by tick, little-endian and without padding."""
+        return self._packed.tobytes()
+
+
+def packed_dtype(output: np.dtype[Any], model: Model) -> np.dtype[Any]:
+    """hg_output cut to the sizes in use, so that its bytes do not depend on the capacities."""
+    states, sources = len(model.state_names), len(model.component_names)
+    lengths = {"value": states, "sigma": states, "excluded": sources, "faulty": sources}
+    return np.dtype(
+        [
+            (name, output[name].base.newbyteorder("<"), (lengths[name],) if name in lengths else ())
+            for name in output.names or ()
+        ]
+    )
+
+
+def pack_outputs(outputs: NDArray[Any], packed: NDArray[Any]) -> None:
+    for name in packed.dtype.names or ():
+        column = packed[name]
+        column[...] = outputs[name][:, : column.shape[1]] if column.ndim == 2 else outputs[name]
+
+
+def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model) -> Estimates:
+    state = model._read_states(packed)
+    sigma = packed["sigma"].astype(np.float64)
+    missing = packed["has_estimate"] == 0
+    state[missing] = sigma[missing] = np.nan
+    return Estimates(
+        time_us=packed["time_us"],
+        status=packed["status"],
+        state=state,
+        sigma=sigma,
+        stale_channels=packed["stale_channels"],
+        silent_sources=packed["silent_sources"],
+        resets=packed["resets"],
+        excluded=packed["excluded"],
+        faulty=packed["faulty"],
+        reports=reports,
+        _packed=packed,
+    )
+
+
+def _chosen(mask: int, names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for index, name in enumerate(names) if mask >> index & 1)
+
+
+def _where(mask: int, values: Any, count: int) -> Floats:
+    return np.array([values[index] if mask >> index & 1 else np.nan for index in range(count)])
+
+
+def read_report(report: Any, model: Model) -> FixReport:
+    names = model.component_names[report.source]
+    weighed = report.hypothesis >= 0
+    return FixReport(
+        source=report.source,
+        epoch_us=report.epoch_us,
+        arrival_us=report.arrival_us,
+        decision=Decision(report.decision),
+        excluded=_chosen(report.excluded, names),
+        faulty=_chosen(report.faulty, names),
+        onset_us=report.onset_us if report.faulty and report.tested else None,
+        hypothesis=report.hypothesis if weighed else None,
+        log_ratio=report.log_ratio if weighed else np.nan,
+        p_value=report.p_value if weighed else np.nan,
+        divergence_faulty=report.divergence_faulty if weighed else np.nan,
+        divergence_nominal=report.divergence_nominal if weighed else np.nan,
+        nis=report.nis if report.tested else np.nan,
+        innovation=_where(report.tested, report.innovation, len(names)),
+        innovation_sigma=_where(report.tested, report.innovation_sigma, len(names)),
+        anomaly=_where(report.excluded, report.anomaly, len(names)),
+    )

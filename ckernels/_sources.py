@@ -1,0 +1,140 @@
+"""Fixes, and how those of one source are judged."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ckernels._arrays import microseconds
+from ckernels._errors import KernelError
+from ckernels._native import Native
+
+
+@dataclass(frozen=True)
+class Fix:
+    """One discrete measurement. NaN marks a missing component.
+
+    Without `arrival_us` it arrives at the last tick of the call that takes it, and without
+    `epoch_us` it was true on arrival. Without `covariance` it has the model's V.
+    """
+
+    values: ArrayLike
+    covariance: ArrayLike | None = None
+    epoch_us: int | None = field(default=None, kw_only=True)
+    arrival_us: int | None = field(default=None, kw_only=True)
+    source: int = field(default=0, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """An anomaly in these components, of mean `shift` √V and variance `spread` V."""
+
+    components: Sequence[str]
+    shift: float = field(default=0.0, kw_only=True)
+    spread: float = field(default=36.0, kw_only=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesRule:
+    """Flags a fix when that has the lower expected loss. A right decision costs nothing."""
+
+    prior: float
+    false_alarm_loss: float = 1.0
+    miss_loss: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """How one source's fixes are judged. Durations are seconds, and `math.inf` is never.
+
+    `hypotheses` of None is the model's own bank, and an empty one believes every fix.
+    `bayes` replaces the Neyman-Pearson rule and its `false_alarm`.
+    """
+
+    hypotheses: Sequence[Hypothesis] | None = None
+    false_alarm: float = 1e-3
+    bayes: BayesRule | None = None
+    policy: Literal["exclude", "inflate"] = "exclude"
+    ignore: Sequence[str] = ()
+    correlated_share: Mapping[str, float] = field(default_factory=dict)
+    correlation_time: float = 30.0
+    false_fault_interval: float = 36_000.0
+    reset_after: float = 15.0
+    timeout: float = 2.5
+
+
+def _mask(argument: str, chosen: Sequence[str], components: Sequence[str]) -> int:
+    for name in chosen:
+        if name not in components:
+            raise KernelError(argument, f"names {name!r}; use one of {', '.join(components)}")
+    return sum(1 << components.index(name) for name in set(chosen))
+
+
+def _probability(argument: str, value: float) -> float:
+    if not 1e-30 <= value < 1:
+        raise KernelError(argument, f"is {value:g}; it must be above 0 and below 1")
+    return value
+
+
+def _fill_bank(
+    native: Native, target: Any, bank: Sequence[Hypothesis], components: Sequence[str]
+) -> Any:
+    if len(bank) > native.lib.HG_MAX_HYPOTHESES:
+        raise KernelError("hypotheses", f"are {len(bank)}; keep {native.lib.HG_MAX_HYPOTHESES}")
+    for each in bank:
+        sized = math.isfinite(each.shift) and 0 <= each.spread < 1e30 and (each.shift or each.spread)
+        if not (each.components and sized):
+            raise KernelError("hypotheses", "each need components, and a shift or a spread above 0")
+    hypotheses = native.ffi.new(
+        "hg_hypothesis[]",
+        [
+            {
+                "components": _mask("hypotheses", each.components, components),
+                "shift": each.shift,
+                "spread": each.spread,
+            }
+            for each in bank
+        ],
+    )
+    target.hypotheses = hypotheses
+    target.hypothesis_count = len(bank)
+    return hypotheses
+
+
+def _fill_rule(native: Native, target: Any, source: Source) -> None:
+    target.false_alarm = _probability("false_alarm", source.false_alarm)
+    if rule := source.bayes:
+        if not all(0 < loss < math.inf for loss in (rule.false_alarm_loss, rule.miss_loss)):
+            raise KernelError("bayes", "needs losses above 0")
+        target.rule = native.lib.HG_RULE_BAYES
+        target.threshold = native.lib.hg_bayes_threshold(
+            _probability("prior", rule.prior), rule.false_alarm_loss, rule.miss_loss
+        )
+    if source.policy not in ("exclude", "inflate"):
+        raise KernelError("policy", f"is {source.policy!r}; use 'exclude' or 'inflate'")
+    target.policy = getattr(native.lib, f"HG_POLICY_{source.policy.upper()}")
+
+
+def fill_source(
+    native: Native,
+    target: Any,
+    source: Source,
+    components: Sequence[str],
+    default_bank: Sequence[Hypothesis],
+) -> Any:
+    """Fills an hg_source, and returns the memory that it points to."""
+    _fill_rule(native, target, source)
+    target.ignored = _mask("ignore", source.ignore, components)
+    _mask("correlated_share", list(source.correlated_share), components)
+    for name, share in source.correlated_share.items():
+        if not 0 <= share <= 0.9999:
+            raise KernelError("correlated_share", f"is {share:g}; it must be from 0 to 0.9999")
+        target.correlated_share[components.index(name)] = share
+    if source.correlation_time == math.inf:
+        raise KernelError("correlation_time", "is inf; give a number of seconds")
+    for name in ("correlation_time", "false_fault_interval", "reset_after", "timeout"):
+        setattr(target, f"{name}_us", microseconds(name, getattr(source, name)))
+    bank = default_bank if source.hypotheses is None else source.hypotheses
+    return _fill_bank(native, target, bank, components)

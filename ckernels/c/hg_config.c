@@ -1,0 +1,72 @@
+/* Whether a configuration can be run. */
+#include "hg_drift.h"
+#include "hg_filter.h"
+
+static bool valid_duration(int64_t us) { return (us >= 0) && (us <= HG_MAX_TIME_US); }
+
+static bool valid_bank(const hg_source *source, size_t components)
+{
+    bool valid = (source->hypothesis_count <= (uint32_t)HG_MAX_HYPOTHESES) &&
+                 ((source->hypothesis_count == 0U) || (source->hypotheses != NULL));
+    for (size_t h = 0U; valid && (h < source->hypothesis_count); h++) {
+        const hg_hypothesis *hypothesis = &source->hypotheses[h];
+        valid = (hypothesis->components != 0U) &&
+                ((hypothesis->components & ~hg_first_bits(components)) == 0U) &&
+                hg_finite(hypothesis->shift) && hg_not_negative(hypothesis->spread) &&
+                ((hypothesis->shift != HG_ZERO) || (hypothesis->spread > HG_ZERO));
+    }
+    if (valid && (source->hypothesis_count > 0U)) {
+        valid = (source->rule == HG_RULE_BAYES)
+                    ? hg_finite(source->threshold)
+                    : ((source->false_alarm > HG_ZERO) && (source->false_alarm < HG_ONE));
+    }
+    return valid;
+}
+
+static bool valid_source(const hg_source *source, size_t components)
+{
+    bool valid = (components > 0U) && (components <= (size_t)HG_MAX_COMPONENTS) &&
+                 valid_bank(source, components) && valid_duration(source->timeout_us) &&
+                 valid_duration(source->reset_after_us) &&
+                 valid_duration(source->false_fault_interval_us);
+    for (size_t c = 0U; valid && (c < components); c++) {
+        const hg_real share = source->correlated_share[c];
+        valid = (share == HG_ZERO) ||
+                ((share > HG_ZERO) && (share < HG_ONE) && (source->correlation_time_us > 0));
+    }
+    return valid;
+}
+
+static bool valid_times(const hg_config *config)
+{
+    return valid_duration(config->step_us) && (config->step_us > 0) &&
+           (config->start_us >= -HG_MAX_TIME_US) && (config->start_us <= HG_MAX_TIME_US) &&
+           valid_duration(config->max_delay_us) &&
+           ((config->max_delay_us / config->step_us) <= HG_MAX_HISTORY_TICKS) &&
+           valid_duration(config->coast_after_us) && valid_duration(config->invalid_after_us);
+}
+
+bool hg_config_valid(const hg_config *config, hg_shape *shape)
+{
+    const hg_shape empty = {0};
+    *shape = empty;
+    bool valid = (config->model != NULL) && (config->parameters != NULL) && valid_times(config) &&
+                 (config->source_count <= (uint32_t)HG_MAX_SOURCES) &&
+                 (config->fix_capacity <= (uint32_t)HG_MAX_HELD_FIXES) &&
+                 ((config->source_count == 0U) ||
+                  ((config->sources != NULL) && (config->fix_capacity > 0U))) &&
+                 config->model->describe(config->parameters, config, shape) &&
+                 (shape->channels <= (size_t)HG_MAX_CHANNELS) &&
+                 (shape->outputs <= (size_t)HG_MAX_STATES);
+    for (size_t s = 0U; valid && (s < config->source_count); s++) {
+        valid = valid_source(&config->sources[s], shape->components[s]);
+    }
+    return valid && ((shape->states + hg_drift_states(config, shape)) <= (size_t)HG_MAX_STATES);
+}
+
+size_t hg_history_length(const hg_config *config)
+{
+    /* A fix can arrive just after one tick, with an epoch just before another. */
+    const int64_t ticks = (config->max_delay_us / config->step_us) + 2;
+    return (size_t)ticks;
+}

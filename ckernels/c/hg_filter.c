@@ -1,0 +1,171 @@
+/* The filter's life: its memory, its ticks, and the history that late fixes run again. */
+#include "hg_filter.h"
+
+#include "hg_drift.h"
+
+static size_t aligned(size_t bytes) { return (bytes + 7U) & ~(size_t)7U; }
+
+static void *carve(uint8_t **rest, size_t bytes)
+{
+    void *part = *rest;
+    *rest = &(*rest)[aligned(bytes)];
+    return part;
+}
+
+size_t hg_memory_bytes(const hg_config *config)
+{
+    hg_shape shape;
+    if (!hg_config_valid(config, &shape)) {
+        return 0U;
+    }
+    return aligned(sizeof(hg_filter)) + aligned(hg_history_length(config) * sizeof(hg_step)) +
+           aligned(config->fix_capacity * sizeof(hg_held_fix)) +
+           (2U * aligned(config->fix_capacity * sizeof(hg_held_fix *)));
+}
+
+static void begin_at(hg_filter *self, int64_t time_us)
+{
+    self->config.start_us = time_us;
+    self->ticks = 0;
+    hg_drop_fixes(self);
+    hg_channels_start(&self->channels, time_us);
+    hg_judge_start(&self->judge, time_us);
+    for (size_t s = 0U; s < self->config.source_count; s++) {
+        self->judge.watch[s].heard_us = time_us;
+    }
+    self->context.parameters = self->config.parameters;
+    (void)hg_try_start(self, NULL);
+}
+
+hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter **filter)
+{
+    const size_t needed = hg_memory_bytes(config);
+    if (needed == 0U) {
+        return HG_BAD_CONFIG;
+    }
+    if ((memory == NULL) || (bytes < needed) || (((uintptr_t)memory % sizeof(int64_t)) != 0U)) {
+        return HG_BAD_MEMORY;
+    }
+    uint8_t *rest = memory;
+    for (size_t i = 0U; i < sizeof(hg_filter); i++) {
+        rest[i] = 0U;
+    }
+    hg_filter *self = carve(&rest, sizeof(hg_filter));
+    self->config = *config;
+    self->history_length = hg_history_length(config);
+    self->history = carve(&rest, self->history_length * sizeof(hg_step));
+    self->slots = carve(&rest, config->fix_capacity * sizeof(hg_held_fix));
+    self->by_epoch = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
+    self->arrivals = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
+
+    hg_context *context = &self->context;
+    (void)hg_config_valid(config, &context->shape);
+    context->model = config->model;
+    context->states = context->shape.states + hg_drift_states(config, &context->shape);
+    self->channels.config = &self->config;
+    self->channels.shape = &context->shape;
+    self->judge.config = &self->config;
+    self->judge.anchors = context->shape.anchors;
+    begin_at(self, config->start_us);
+    *filter = self;
+    return HG_DONE;
+}
+
+hg_result hg_set_parameters(hg_filter *self, const void *parameters)
+{
+    const hg_shape *old = &self->context.shape;
+    hg_shape shape;
+    hg_config config = self->config;
+    config.parameters = parameters;
+    bool same = hg_config_valid(&config, &shape) && (shape.states == old->states) &&
+                (shape.channels == old->channels) && (shape.inputs == old->inputs);
+    for (size_t s = 0U; s < config.source_count; s++) {
+        same = same && (shape.components[s] == old->components[s]);
+    }
+    if (same) {
+        self->config.parameters = parameters;
+    }
+    return same ? HG_DONE : HG_BAD_CONFIG;
+}
+
+int64_t hg_next_tick_us(const hg_filter *self)
+{
+    return self->config.start_us + ((self->ticks + 1) * self->config.step_us);
+}
+
+hg_result hg_restart(hg_filter *self, int64_t time_us)
+{
+    if ((time_us < (hg_next_tick_us(self) - self->config.step_us)) || (time_us > HG_MAX_TIME_US)) {
+        return HG_BAD_INPUT;
+    }
+    self->gaps++;
+    begin_at(self, time_us);
+    return HG_DONE;
+}
+
+hg_result hg_push_sample(hg_filter *self, const hg_sample *sample)
+{
+    if (!hg_channels_add(&self->channels, sample, hg_next_tick_us(self))) {
+        self->counters.samples_refused++;
+        return HG_BAD_INPUT;
+    }
+    self->counters.samples++;
+    return HG_DONE;
+}
+
+static hg_step *step_of(const hg_filter *self, int64_t tick)
+{
+    return &self->history[(uint64_t)tick % self->history_length];
+}
+
+/* Only the part in use: on a host the capacity is far larger. */
+static void copy_estimate(hg_estimate *to, const hg_estimate *from, size_t states)
+{
+    to->started = from->started;
+    to->mode = from->mode;
+    to->failures = from->failures;
+    to->origin = from->origin;
+    for (size_t i = 0U; i < HG_MAX_NOMINALS; i++) {
+        to->nominal[i] = from->nominal[i];
+    }
+    for (size_t i = 0U; i < states; i++) {
+        to->drift[i] = from->drift[i];
+    }
+    for (size_t i = 0U; i < HG_UD_SIZE(states); i++) {
+        to->ud[i] = from->ud[i];
+    }
+}
+
+static int64_t first_tick_to_run(const hg_filter *self, int64_t newest)
+{
+    for (size_t i = 0U; i < self->held_count; i++) {
+        if (!self->by_epoch[i]->judged) {
+            return hg_tick_of(self, self->by_epoch[i]->fix.epoch_us);
+        }
+    }
+    return newest;
+}
+
+void hg_tick(hg_filter *self, hg_output *output)
+{
+    hg_context *context = &self->context;
+    const int64_t newest = self->ticks + 1;
+    hg_release_fixes(self);
+    step_of(self, newest)->parameters = self->config.parameters;
+    hg_channels_close(&self->channels, hg_next_tick_us(self), &step_of(self, newest)->signals);
+
+    const int64_t first = first_tick_to_run(self, newest);
+    if (first < newest) {
+        copy_estimate(&context->estimate, &step_of(self, first)->before, context->states);
+        self->counters.ticks_rerun += (uint64_t)(newest - first);
+    }
+    for (int64_t tick = first; tick <= newest; tick++) {
+        hg_step *step = step_of(self, tick);
+        copy_estimate(&step->before, &context->estimate, context->states);
+        hg_advance(self, tick, step);
+    }
+    self->ticks = newest;
+    self->counters.ticks++;
+    self->arrivals_reported = true;
+    hg_write_output(self, output);
+}

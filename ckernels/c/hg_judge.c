@@ -1,0 +1,173 @@
+#include "hg_judge.h"
+
+#define AGREEING_FOR_RESET 2U
+#define AGREEMENT_SIGMAS HG_R(4.0)
+
+/* An estimate that fixes have supported only briefly holds out for this many times as long,
+ * so that a bad first fix is soon undone. */
+#define PATIENCE_PER_SUPPORT 4
+
+static bool past(int64_t elapsed_us, int64_t limit_us)
+{
+    return (limit_us > 0) && (elapsed_us > limit_us);
+}
+
+void hg_judge_start(hg_judge *self, int64_t time_us)
+{
+    self->started_us = time_us;
+    self->aided_us = time_us;
+    for (size_t s = 0U; s < self->config->source_count; s++) {
+        hg_watch *watch = &self->watch[s];
+        hg_onset_clear(&watch->onset);
+        watch->tested_us = time_us;
+        watch->used = 0U;
+        watch->excluded = 0U;
+        watch->agreeing = 0U;
+    }
+}
+
+uint32_t hg_judge_faulty(const hg_judge *self, size_t source)
+{
+    const hg_onset *onset = &self->watch[source].onset;
+    const hg_source *rules = &self->config->sources[source];
+    return onset->declared ? (rules->hypotheses[onset->hypothesis].components & ~rules->ignored)
+                           : 0U;
+}
+
+bool hg_judge_silent(const hg_judge *self, size_t source, int64_t time_us)
+{
+    return past(time_us - self->watch[source].heard_us, self->config->sources[source].timeout_us);
+}
+
+hg_status hg_judge_status(const hg_judge *self, int64_t time_us)
+{
+    const int64_t unaided_us = (self->config->source_count > 0U) ? (time_us - self->aided_us) : 0;
+    if (past(unaided_us, self->config->invalid_after_us)) {
+        return HG_STATUS_INVALID;
+    }
+    return past(unaided_us, self->config->coast_after_us) ? HG_STATUS_COASTING : HG_STATUS_OK;
+}
+
+/* Fixes agree when their innovation changes little against its size, as it does however the
+ * filter is wrong. A repeated fix gets no such allowance: a frozen receiver must not win. */
+static void track_agreement(hg_watch *watch, const hg_fix *fix, const hg_report *report)
+{
+    bool repeated = (fix->latitude_ndeg == watch->latitude_ndeg) &&
+                    (fix->longitude_ndeg == watch->longitude_ndeg);
+    hg_real change = HG_ZERO;
+    hg_real size = HG_ZERO;
+    for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
+        if (hg_has(report->excluded, c)) {
+            const hg_real sigma = report->innovation_sigma[c];
+            repeated = repeated && (fix->value[c] == watch->value[c]);
+            change += hg_square((report->innovation[c] - watch->innovation[c]) / sigma);
+            size += hg_square(report->innovation[c] / sigma);
+        }
+    }
+    const hg_real allowed = AGREEMENT_SIGMAS + (repeated ? HG_ZERO : (HG_R(0.25) * hg_sqrt(size)));
+    const bool agrees = ((report->excluded & watch->excluded) != 0U) && (change <= hg_square(allowed));
+    watch->agreeing = agrees ? (watch->agreeing + 1U) : 0U;
+    if (!repeated || (report->excluded == 0U)) {
+        watch->latitude_ndeg = fix->latitude_ndeg;
+        watch->longitude_ndeg = fix->longitude_ndeg;
+        for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
+            watch->value[c] = hg_has(report->tested, c) ? fix->value[c] : HG_ZERO;
+            watch->innovation[c] = report->innovation[c];
+        }
+    }
+}
+
+static bool vouched_for(const hg_judge *self, const hg_report *report, size_t component)
+{
+    const uint8_t quantity = self->config->sources[report->source].quantity[component];
+    bool vouched = false;
+    for (size_t s = 0U; (quantity != 0U) && (s < self->config->source_count); s++) {
+        if ((s != report->source) && !hg_judge_silent(self, s, report->arrival_us)) {
+            for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
+                vouched = vouched || (hg_has(self->watch[s].used, c) &&
+                                      (self->config->sources[s].quantity[c] == quantity));
+            }
+        }
+    }
+    return vouched;
+}
+
+static int64_t patience_us(const hg_judge *self, const hg_source *source, int64_t time_us)
+{
+    if (hg_judge_status(self, time_us) == HG_STATUS_INVALID) {
+        return 0;
+    }
+    const int64_t earned_us = PATIENCE_PER_SUPPORT * (self->aided_us - self->started_us);
+    return (earned_us < source->reset_after_us) ? earned_us : source->reset_after_us;
+}
+
+/* True once the filter has refused the source for so long that it should doubt itself. */
+static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *report)
+{
+    const hg_source *source = &self->config->sources[report->source];
+    hg_watch *watch = &self->watch[report->source];
+    const int64_t limit_us = patience_us(self, source, report->epoch_us);
+    bool expired = false;
+    track_agreement(watch, fix, report);
+    for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
+        if (hg_has(report->excluded, c)) {
+            if (!hg_has(watch->excluded, c)) {
+                watch->excluded_since_us[c] = report->epoch_us;
+            }
+            expired = expired || (((report->epoch_us - watch->excluded_since_us[c]) >= limit_us) &&
+                                  !vouched_for(self, report, c));
+        }
+    }
+    return expired && (source->reset_after_us > 0) && (watch->agreeing >= AGREEING_FOR_RESET);
+}
+
+static void remember(hg_judge *self, const hg_report *report)
+{
+    hg_watch *watch = &self->watch[report->source];
+    const uint32_t refused = (report->decision == HG_FIX_RESET) ? 0U : report->excluded;
+    const uint32_t used = report->tested & ~refused;
+    watch->excluded = (watch->excluded & ~report->tested) | refused;
+    watch->used = (watch->used & ~report->tested) | used;
+    if (report->epoch_us > watch->tested_us) {
+        watch->tested_us = report->epoch_us;
+    }
+    if (((used & self->anchors) != 0U) && (report->epoch_us > self->aided_us)) {
+        self->aided_us = report->epoch_us;
+    }
+}
+
+const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_report *report)
+{
+    const hg_source *source = &self->config->sources[report->source];
+    hg_watch *watch = &self->watch[report->source];
+    hg_onset *onset = &watch->onset;
+    const uint32_t anomalous = self->bank.anomalous;
+    const hg_hypothesis *inflation = NULL;
+    if (report->hypothesis >= 0) {
+        hg_onset_update(onset, source, self->bank.log_ratio, report->epoch_us,
+                        report->epoch_us - watch->tested_us);
+    }
+    report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;
+
+    if (locked_out(self, fix, report)) {
+        hg_onset_clear(onset);
+        /* A fix that passes its own test needs no reset, only the end of the fault. */
+        report->excluded = (anomalous != 0U) ? report->excluded : 0U;
+        report->decision = (anomalous != 0U) ? HG_FIX_RESET : HG_FIX_USED;
+        self->resets += (anomalous != 0U) ? 1U : 0U;
+    } else if (report->excluded == 0U) {
+        report->decision = HG_FIX_USED;
+    } else if (source->policy == HG_POLICY_INFLATE) {
+        inflation =
+            &source->hypotheses[(anomalous != 0U) ? (size_t)report->hypothesis : onset->hypothesis];
+        report->decision = HG_FIX_PARTIAL;
+    } else {
+        report->decision = (report->excluded == report->tested) ? HG_FIX_REJECTED : HG_FIX_PARTIAL;
+    }
+
+    report->faulty = hg_judge_faulty(self, report->source);
+    report->onset_us = onset->declared ? onset->suspicion[onset->hypothesis].onset_us : 0;
+    hg_bank_anomaly(&self->bank, report);
+    remember(self, report);
+    return inflation;
+}

@@ -1,0 +1,194 @@
+#include "hg_math.h"
+
+/* The leading part of a split constant has trailing zeros, so small multiples of it are exact. */
+#ifdef HG_FLOAT64
+typedef uint64_t real_bits;
+#define MANTISSA_BITS 52U
+#define EXPONENT_BIAS 1023
+#define EXP_LIMIT 708.0
+#define SQRT_ROUNDS 4
+#define EXP_TERMS 14U
+#define LOG_TERMS 11U
+#define SINE_TERMS 9U
+#define ATAN_TERMS 21U
+#define LN2_HIGH 0.693147180369123816490
+#define LN2_LOW 1.90821492927058770002e-10
+#define QUARTER_TURN_HIGH 1.57079632673412561417
+#define QUARTER_TURN_MIDDLE 6.07710050630396597660e-11
+#define QUARTER_TURN_LOW 2.02226624879595063154e-21
+#else
+typedef uint32_t real_bits;
+#define MANTISSA_BITS 23U
+#define EXPONENT_BIAS 127
+#define EXP_LIMIT 87.0F
+#define SQRT_ROUNDS 3
+#define EXP_TERMS 8U
+#define LOG_TERMS 5U
+#define SINE_TERMS 5U
+#define ATAN_TERMS 9U
+#define LN2_HIGH 0.693359375F
+#define LN2_LOW (-2.12194440e-4F)
+#define QUARTER_TURN_HIGH 1.5703125F
+#define QUARTER_TURN_MIDDLE 4.837512969970703125e-4F
+#define QUARTER_TURN_LOW 7.54978995489188216e-8F
+#endif
+
+typedef union {
+    hg_real real;
+    real_bits bits;
+} real_view;
+
+static hg_real power_of_two(int32_t exponent)
+{
+    const int32_t biased = exponent + EXPONENT_BIAS;
+    real_view view;
+    view.bits = (real_bits)biased << MANTISSA_BITS;
+    return view.real;
+}
+
+/* Callers keep x small, and NaN gives 0, so the conversion is always defined. */
+static int32_t nearest(hg_real x)
+{
+    if (!(hg_abs(x) < HG_R(1e9))) {
+        return 0;
+    }
+    return (int32_t)(x + ((x < HG_ZERO) ? -HG_HALF : HG_HALF));
+}
+
+/* x^3/3 + x^5/5 + ... over x, given square = x^2; with square = -x^2 the signs alternate. */
+static hg_real odd_series_tail(hg_real square, uint32_t terms)
+{
+    hg_real sum = HG_ZERO;
+    for (uint32_t term = terms; term > 0U; term--) {
+        sum = square * (sum + (HG_ONE / (hg_real)((2U * term) + 1U)));
+    }
+    return sum;
+}
+
+bool hg_all_finite(const hg_real *values, size_t count)
+{
+    bool finite = true;
+    for (size_t i = 0U; i < count; i++) {
+        finite = finite && hg_finite(values[i]);
+    }
+    return finite;
+}
+
+int64_t hg_round(hg_real x)
+{
+    if (!(hg_abs(x) < HG_R(1e18))) {
+        return 0;
+    }
+    return (int64_t)(x + ((x < HG_ZERO) ? -HG_HALF : HG_HALF));
+}
+
+hg_real hg_sqrt(hg_real x)
+{
+    if (!hg_positive(x)) {
+        return (x < HG_ZERO) ? HG_ZERO : x;
+    }
+    const bool subnormal = x < HG_TINY;
+    const hg_real scaled = subnormal ? (x * power_of_two(64)) : x;
+    real_view guess;
+    guess.real = scaled;
+    /* Halving the exponent is right to 6 %, and each round doubles the digits. */
+    guess.bits = (guess.bits >> 1U) + ((real_bits)EXPONENT_BIAS << (MANTISSA_BITS - 1U));
+    hg_real root = guess.real;
+    for (int32_t round = 0; round < SQRT_ROUNDS; round++) {
+        root = HG_HALF * (root + (scaled / root));
+    }
+    return subnormal ? (root * power_of_two(-32)) : root;
+}
+
+hg_real hg_exp(hg_real x)
+{
+    if (x < -EXP_LIMIT) {
+        return HG_ZERO;
+    }
+    const hg_real bounded = (x > EXP_LIMIT) ? EXP_LIMIT : x;
+    const int32_t doublings = nearest(bounded * HG_R(1.44269504088896340736));
+    const hg_real whole = (hg_real)doublings;
+    const hg_real rest = (bounded - (whole * LN2_HIGH)) - (whole * LN2_LOW);
+    hg_real sum = HG_ONE;
+    for (uint32_t term = EXP_TERMS; term > 0U; term--) {
+        sum = HG_ONE + ((sum * rest) / (hg_real)term);
+    }
+    return sum * power_of_two(doublings);
+}
+
+hg_real hg_log(hg_real x)
+{
+    real_view view;
+    view.real = hg_min(hg_max(x, HG_TINY), HG_HUGE);
+    int32_t exponent = (int32_t)(view.bits >> MANTISSA_BITS) - EXPONENT_BIAS;
+    view.bits &= ((real_bits)1U << MANTISSA_BITS) - 1U;
+    view.bits |= (real_bits)EXPONENT_BIAS << MANTISSA_BITS;
+    hg_real mantissa = view.real;
+    if (mantissa > HG_R(1.41421356237309504880)) {
+        mantissa *= HG_HALF;
+        exponent++;
+    }
+    const hg_real ratio = (mantissa - HG_ONE) / (mantissa + HG_ONE);
+    const hg_real twice = HG_TWO * ratio;
+    const hg_real whole = (hg_real)exponent;
+    const hg_real small = (twice * odd_series_tail(ratio * ratio, LOG_TERMS)) + (whole * LN2_LOW);
+    return (whole * LN2_HIGH) + (twice + small);
+}
+
+hg_real hg_log_sum(hg_real log_a, hg_real log_b)
+{
+    return hg_max(log_a, log_b) + hg_log(HG_ONE + hg_exp(-hg_abs(log_a - log_b)));
+}
+
+static hg_real less_quarter_turns(hg_real angle, hg_real quarters)
+{
+    return ((angle - (quarters * QUARTER_TURN_HIGH)) - (quarters * QUARTER_TURN_MIDDLE)) -
+           (quarters * QUARTER_TURN_LOW);
+}
+
+void hg_sin_cos(hg_real angle, hg_real *sine, hg_real *cosine)
+{
+    const int32_t quarters = nearest(angle * (HG_TWO / HG_PI));
+    const hg_real rest = less_quarter_turns(angle, (hg_real)quarters);
+    const hg_real square = rest * rest;
+    hg_real odd = HG_ONE;
+    hg_real even = HG_ONE;
+    for (uint32_t power = 2U * SINE_TERMS; power > 0U; power -= 2U) {
+        odd = HG_ONE - ((odd * square) / (hg_real)(power * (power + 1U)));
+        even = HG_ONE - ((even * square) / (hg_real)(power * (power - 1U)));
+    }
+    odd *= rest;
+    const uint32_t quadrant = (uint32_t)quarters;
+    const hg_real sign = hg_has(quadrant, 1U) ? -HG_ONE : HG_ONE;
+    *sine = sign * (hg_has(quadrant, 0U) ? even : odd);
+    *cosine = sign * (hg_has(quadrant, 0U) ? -odd : even);
+}
+
+hg_real hg_atan2(hg_real y, hg_real x)
+{
+    const hg_real run = hg_abs(x);
+    const hg_real rise = hg_abs(y);
+    if ((run == HG_ZERO) && (rise == HG_ZERO)) {
+        return HG_ZERO;
+    }
+    hg_real slope = (rise > run) ? (run / rise) : (rise / run);
+    hg_real angle = HG_ZERO;
+    if (slope > HG_R(0.41421356237309504880)) {
+        slope = (slope - HG_ONE) / (slope + HG_ONE);
+        angle = HG_PI / HG_R(4.0);
+    }
+    angle += slope + (slope * odd_series_tail(-slope * slope, ATAN_TERMS));
+    if (rise > run) {
+        angle = (HG_PI / HG_TWO) - angle;
+    }
+    if (x < HG_ZERO) {
+        angle = HG_PI - angle;
+    }
+    return (y < HG_ZERO) ? -angle : angle;
+}
+
+hg_real hg_wrap_angle(hg_real angle)
+{
+    const hg_real turns = (hg_real)nearest(angle / (HG_TWO * HG_PI));
+    return less_quarter_turns(angle, HG_R(4.0) * turns);
+}

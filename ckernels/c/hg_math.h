@@ -1,0 +1,53 @@
+/* Elementary functions from + - * / alone, because libm differs from target to target. */
+#ifndef HG_MATH_H
+#define HG_MATH_H
+
+#include <float.h>
+
+#include "hilgate.h"
+
+#define HG_R(constant) ((hg_real)(constant))
+#define HG_ZERO HG_R(0.0)
+#define HG_HALF HG_R(0.5)
+#define HG_ONE HG_R(1.0)
+#define HG_TWO HG_R(2.0)
+#define HG_PI HG_R(3.14159265358979323846)
+
+#ifdef HG_FLOAT64
+#define HG_EPSILON DBL_EPSILON
+#define HG_TINY DBL_MIN
+#define HG_HUGE DBL_MAX
+#else
+#define HG_EPSILON FLT_EPSILON
+#define HG_TINY FLT_MIN
+#define HG_HUGE FLT_MAX
+#endif
+
+static inline hg_real hg_abs(hg_real x) { return (x < HG_ZERO) ? -x : x; }
+static inline hg_real hg_min(hg_real a, hg_real b) { return (a < b) ? a : b; }
+static inline hg_real hg_max(hg_real a, hg_real b) { return (a > b) ? a : b; }
+static inline hg_real hg_square(hg_real x) { return x * x; }
+static inline bool hg_finite(hg_real x) { return (x >= -HG_HUGE) && (x <= HG_HUGE); }
+static inline bool hg_positive(hg_real x) { return (x > HG_ZERO) && (x <= HG_HUGE); }
+static inline bool hg_not_negative(hg_real x) { return (x >= HG_ZERO) && (x <= HG_HUGE); }
+static inline hg_real hg_seconds(int64_t us) { return (hg_real)us / HG_R(1e6); }
+
+static inline uint32_t hg_bit(size_t index) { return (uint32_t)1U << index; }
+static inline bool hg_has(uint32_t mask, size_t index) { return (mask & hg_bit(index)) != 0U; }
+static inline uint32_t hg_first_bits(size_t count)
+{
+    return (count >= 32U) ? UINT32_MAX : (hg_bit(count) - 1U);
+}
+
+bool hg_all_finite(const hg_real *values, size_t count);
+
+hg_real hg_sqrt(hg_real x); /* 0 for x < 0. */
+hg_real hg_exp(hg_real x);  /* Saturates instead of overflowing. */
+hg_real hg_log(hg_real x);  /* The argument is held to the positive normal range. */
+hg_real hg_log_sum(hg_real log_a, hg_real log_b);
+void hg_sin_cos(hg_real angle, hg_real *sine, hg_real *cosine); /* For |angle| < 1e4. */
+hg_real hg_atan2(hg_real y, hg_real x);
+hg_real hg_wrap_angle(hg_real angle); /* To [-pi, pi]. */
+int64_t hg_round(hg_real x);          /* 0 if |x| >= 1e18 or NaN. */
+
+#endif

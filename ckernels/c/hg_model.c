@@ -1,0 +1,92 @@
+#include "hg_model.h"
+
+hg_transition *hg_begin_transition(hg_context *self)
+{
+    hg_transition_begin(&self->transition, self->states);
+    return &self->transition;
+}
+
+void hg_apply_transition(hg_context *self)
+{
+    hg_ud_propagate(self->estimate.ud, &self->transition);
+}
+
+hg_observation *hg_begin_observation(hg_context *self, size_t rows)
+{
+    hg_observation *observation = &self->observation;
+    for (size_t i = 0U; i < rows; i++) {
+        observation->innovation[i] = HG_ZERO;
+        for (size_t j = 0U; j < self->states; j++) {
+            observation->jacobian[i][j] = HG_ZERO;
+        }
+        for (size_t j = 0U; j < rows; j++) {
+            observation->noise.at[i][j] = HG_ZERO;
+        }
+    }
+    return observation;
+}
+
+/* Takes from each later row the noise that it shares with the first of these. */
+static void decorrelate(hg_context *self, const size_t *index, size_t count)
+{
+    hg_observation *observation = &self->observation;
+    const size_t first = index[0];
+    for (size_t i = 1U; i < count; i++) {
+        hg_real *noise = observation->noise.at[index[i]];
+        if (noise[first] != HG_ZERO) {
+            const hg_real share = noise[first] / observation->noise.at[first][first];
+            observation->innovation[index[i]] -= share * observation->innovation[first];
+            for (size_t j = 0U; j < self->states; j++) {
+                observation->jacobian[index[i]][j] -= share * observation->jacobian[first][j];
+            }
+            for (size_t j = 1U; j < count; j++) {
+                noise[index[j]] -= share * observation->noise.at[first][index[j]];
+            }
+        }
+    }
+}
+
+void hg_fuse(hg_context *self, uint32_t rows)
+{
+    const hg_observation *observation = &self->observation;
+    hg_real correction[HG_MAX_STATES] = {HG_ZERO};
+    hg_real gain[HG_MAX_STATES];
+    size_t index[HG_MAX_ROWS];
+    const size_t count = hg_list_bits(rows, index);
+    for (size_t i = 0U; i < count; i++) {
+        const hg_real *row = observation->jacobian[index[i]];
+        const hg_real variance = observation->noise.at[index[i]][index[i]];
+        if (!(variance > HG_ZERO)) {
+            continue; /* Rounding has made it a copy of the rows before. */
+        }
+        decorrelate(self, &index[i], count - i);
+        hg_real innovation = observation->innovation[index[i]];
+        for (size_t j = 0U; j < self->states; j++) {
+            innovation -= row[j] * correction[j];
+        }
+        hg_ud_update(self->estimate.ud, self->states, row, variance, gain);
+        for (size_t j = 0U; j < self->states; j++) {
+            correction[j] += gain[j] * innovation;
+        }
+    }
+    if (count > 0U) {
+        self->model->inject(self, correction);
+        for (size_t j = self->shape.states; j < self->states; j++) {
+            self->estimate.drift[j] += correction[j];
+        }
+    }
+}
+
+void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance)
+{
+    hg_observation *observation = hg_begin_observation(self, 1U);
+    observation->innovation[0] = innovation;
+    observation->jacobian[0][state] = HG_ONE;
+    observation->noise.at[0][0] = variance;
+    hg_fuse(self, 1U);
+}
+
+hg_real hg_state_variance(const hg_context *self, size_t state)
+{
+    return hg_ud_variance(self->estimate.ud, self->states, state);
+}

@@ -1,0 +1,101 @@
+/* What a model supplies, and the estimate that it works on.
+ * The filter's states are errors: the model's first, then the sources' correlated errors. */
+#ifndef HG_MODEL_H
+#define HG_MODEL_H
+
+#include "hg_geo.h"
+#include "hg_symmetric.h"
+#include "hg_ud.h"
+
+/* A model may keep more numbers than it has errors, as a quaternion does. */
+#define HG_MAX_NOMINALS (HG_MAX_STATES + 4U)
+
+typedef struct {
+    size_t states;
+    size_t channels;
+    size_t outputs;
+    uint32_t inputs;  /* Channels that drive the model, and are not fused. */
+    uint32_t anchors; /* Fix components without which the estimate is coasting. */
+    size_t components[HG_MAX_SOURCES];
+} hg_shape;
+
+/* The channels during one tick. */
+typedef struct {
+    uint32_t seen;
+    uint32_t stale;
+    uint16_t count[HG_MAX_CHANNELS]; /* Fresh samples. */
+    /* A sensor's mean of those samples, or its last one; an input's mean over the tick. */
+    hg_real value[HG_MAX_CHANNELS];
+} hg_signals;
+
+typedef struct {
+    bool started;
+    uint32_t mode;     /* The model's own. */
+    uint32_t failures; /* Times that the numbers overflowed. */
+    hg_origin origin;
+    hg_real nominal[HG_MAX_NOMINALS];
+    hg_real drift[HG_MAX_STATES]; /* Correlated fix errors, in units of their deviation. */
+    hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
+} hg_estimate;
+
+typedef struct {
+    hg_real innovation[HG_MAX_ROWS];
+    hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
+    hg_matrix noise;
+} hg_observation;
+
+typedef struct {
+    const hg_model *model;
+    const void *parameters;
+    const hg_signals *signals;
+    hg_shape shape;
+    size_t states; /* Of the whole filter. */
+    hg_estimate estimate;
+    hg_transition transition;
+    hg_observation observation;
+} hg_context;
+
+struct hg_model {
+    /* False if the parameters are not valid for this step and this many sources. */
+    bool (*describe)(const void *parameters, const hg_config *config, hg_shape *shape);
+
+    /* Sets a prior, wide around the fix if there is one, which the filter then fuses.
+     * It is tried without a fix too. False if it cannot start yet. */
+    bool (*initialise)(hg_context *self, const hg_fix *fix);
+
+    /* Widens the estimate until these components of the fix will overrule it. */
+    void (*give_way)(hg_context *self, const hg_fix *fix, uint32_t components);
+
+    /* Moves the nominal values and fills in the transition, which has been begun. */
+    void (*propagate)(hg_context *self, int64_t duration_us);
+
+    /* Fuses the tick's fresh samples and any constraints. */
+    void (*sense)(hg_context *self);
+
+    /* Fills one row of the observation, which has been begun, for each component. */
+    void (*measure)(hg_context *self, const hg_fix *fix);
+
+    void (*inject)(hg_context *self, const hg_real *correction);
+
+    /* Returns one reported value and writes its gradient over a row of zeros. */
+    hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
+
+    /* NULL unless the model navigates. */
+    void (*locate)(const hg_context *self, int64_t *latitude_ndeg, int64_t *longitude_ndeg);
+};
+
+hg_transition *hg_begin_transition(hg_context *self);
+void hg_apply_transition(hg_context *self);
+
+/* Clears the first rows of the observation. */
+hg_observation *hg_begin_observation(hg_context *self, size_t rows);
+
+/* Fuses the chosen rows of the observation, and uses it up. */
+void hg_fuse(hg_context *self, uint32_t rows);
+
+/* Fuses a direct measurement of one state. */
+void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance);
+
+hg_real hg_state_variance(const hg_context *self, size_t state);
+
+#endif

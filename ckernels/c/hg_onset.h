@@ -1,0 +1,29 @@
+/* Shiryaev's rule: has a lasting fault begun in one source, and has it ended? */
+#ifndef HG_ONSET_H
+#define HG_ONSET_H
+
+#include "hg_math.h"
+
+typedef struct {
+    hg_real log_odds;      /* With each fix's say limited; it raises the alarm. */
+    hg_real full_log_odds; /* Without the limit; it tells the hypotheses apart. */
+    int64_t onset_us;
+} hg_suspicion;
+
+typedef struct {
+    bool declared;
+    size_t hypothesis;
+    hg_real recovery_log_odds;
+    hg_suspicion suspicion[HG_MAX_HYPOTHESES];
+} hg_onset;
+
+/* The log-odds that the change has happened, after one more fix. */
+hg_real hg_shiryaev(hg_real log_odds, hg_real prior, hg_real log_ratio);
+
+void hg_onset_clear(hg_onset *self);
+
+/* Takes one fix's log-likelihood ratios; the fix before it was interval_us earlier. */
+void hg_onset_update(hg_onset *self, const hg_source *source, const hg_real *log_ratio,
+                     int64_t epoch_us, int64_t interval_us);
+
+#endif

@@ -1,0 +1,258 @@
+/* The planar model's start, measurements and reported values. */
+#include "hg_planar_state.h"
+
+#define CHANNELS 3U
+#define COMPONENTS 4U
+#define OUTPUTS 8U
+#define POSITION 0x3U
+#define VELOCITY 0xCU
+
+/* A prior this many times a fix's variance leaves the fix to decide. */
+#define WIDE HG_R(1e4)
+
+/* A compass says nothing of the free vector's length, so it must not fix that too well. */
+#define LEAST_VECTOR_SIGMA HG_R(0.1)
+
+/* The deviation of an angle that is equally likely to be anything. */
+#define UNKNOWN_ANGLE_SIGMA HG_R(1.8137993642342178)
+
+static bool describe(const void *parameters, const hg_config *config, hg_shape *shape)
+{
+    const hg_planar *model = parameters;
+    shape->states = PLANAR_STATES;
+    shape->channels = CHANNELS;
+    shape->outputs = OUTPUTS;
+    shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
+    shape->anchors = POSITION;
+    for (size_t s = 0U; s < config->source_count; s++) {
+        shape->components[s] = COMPONENTS;
+    }
+    return hg_positive(model->speed_sigma) && hg_positive(model->heading_sigma) &&
+           hg_not_negative(model->heading_walk) && hg_positive(model->speed_walk) &&
+           hg_not_negative(model->position_walk) && hg_not_negative(model->gyro_bias_sigma) &&
+           hg_not_negative(model->gyro_bias_walk) && hg_not_negative(model->gyro_scale_sigma) &&
+           hg_not_negative(model->speed_scale_sigma) && hg_not_negative(model->speed_scale_walk) &&
+           hg_not_negative(model->max_reverse_speed) &&
+           hg_all_finite(model->antenna_forward, config->source_count) &&
+           hg_all_finite(model->antenna_right, config->source_count);
+}
+
+static void move_to(hg_context *self, const hg_fix *fix, hg_transition *transition)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real arm = hg_square(model->antenna_forward[fix->source]) +
+                        hg_square(model->antenna_right[fix->source]);
+    hg_origin_set(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg);
+    for (size_t axis = 0U; axis < 2U; axis++) {
+        self->estimate.nominal[axis] = fix->value[axis];
+        hg_transition_forget(transition, axis, WIDE * (fix->covariance[axis][axis] + arm));
+    }
+}
+
+static void forget_motion(hg_context *self, hg_transition *transition)
+{
+    const hg_planar *model = self->parameters;
+    hg_planar_forget_heading(self, transition);
+    hg_transition_forget(transition, GYRO_BIAS, hg_square(model->gyro_bias_sigma));
+}
+
+static bool initialise(hg_context *self, const hg_fix *fix)
+{
+    const uint32_t needed = hg_bit((size_t)HG_PLANAR_SPEED) | hg_bit((size_t)HG_PLANAR_YAW_RATE);
+    if ((fix == NULL) || ((fix->present & POSITION) != POSITION) ||
+        ((self->signals->seen & ~self->signals->stale & needed) != needed)) {
+        return false;
+    }
+    const hg_planar *model = self->parameters;
+    hg_transition *transition = hg_begin_transition(self);
+    move_to(self, fix, transition);
+    forget_motion(self, transition);
+    self->estimate.nominal[GYRO_BIAS] = HG_ZERO;
+    self->estimate.nominal[SPEED] = self->signals->value[HG_PLANAR_SPEED];
+    hg_transition_forget(transition, SPEED,
+                         hg_square(model->speed_sigma) + hg_square(HG_HALF * model->speed_walk));
+    hg_apply_transition(self);
+    return true;
+}
+
+static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
+{
+    hg_transition *transition = hg_begin_transition(self);
+    if (((components & POSITION) != 0U) && ((fix->present & POSITION) == POSITION)) {
+        move_to(self, fix, transition);
+    }
+    /* Only a velocity that is still in use shows that the heading is right. */
+    if (((components & VELOCITY) != 0U) || ((fix->present & VELOCITY) == 0U)) {
+        forget_motion(self, transition);
+    }
+    hg_apply_transition(self);
+}
+
+static void sense_heading(hg_context *self)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real *x = self->estimate.nominal;
+    const hg_real heading = hg_wrap_angle(self->signals->value[HG_PLANAR_HEADING]);
+    const hg_real variance =
+        hg_square(model->heading_sigma) / (hg_real)self->signals->count[HG_PLANAR_HEADING];
+    if (hg_planar_aligned(self)) {
+        hg_fuse_state(self, HEADING, hg_wrap_angle(heading - x[HEADING]), variance);
+    } else {
+        const hg_real widened = variance + hg_square(LEAST_VECTOR_SIGMA);
+        hg_real sine;
+        hg_real cosine;
+        hg_sin_cos(heading, &sine, &cosine);
+        hg_fuse_state(self, HEADING, cosine - x[COSINE], widened);
+        hg_fuse_state(self, SCALE, sine - x[SINE], widened);
+    }
+}
+
+static void sense(hg_context *self)
+{
+    const hg_planar *model = self->parameters;
+    const hg_signals *signals = self->signals;
+    if (signals->count[HG_PLANAR_SPEED] > 0U) {
+        hg_fuse_state(self, SPEED, signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
+                      hg_square(model->speed_sigma) / (hg_real)signals->count[HG_PLANAR_SPEED]);
+    }
+    if (signals->count[HG_PLANAR_HEADING] > 0U) {
+        sense_heading(self);
+    }
+    hg_planar_revise_heading(self);
+    hg_planar_revise_direction(self);
+}
+
+/* Adds a vector given along and to the right of the vehicle to a pair of predicted rows. */
+static void add_body_vector(hg_observation *observation, size_t first_row,
+                            const hg_planar_vector *forward, hg_real along, hg_real right)
+{
+    for (size_t axis = 0U; axis < 2U; axis++) {
+        const size_t other = 1U - axis;
+        const hg_real across = (axis == NORTH) ? -right : right;
+        observation->innovation[first_row + axis] -=
+            (along * forward->value[axis]) + (across * forward->value[other]);
+        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+            observation->jacobian[first_row + axis][j] +=
+                (along * forward->gradient[axis][j]) + (across * forward->gradient[other][j]);
+        }
+    }
+}
+
+static void measure(hg_context *self, const hg_fix *fix)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real ahead = model->antenna_forward[fix->source];
+    const hg_real right = model->antenna_right[fix->source];
+    const hg_real rate = hg_planar_yaw_rate(self);
+    hg_observation *observation = &self->observation;
+    hg_planar_vector forward;
+    hg_planar_vector velocity;
+    hg_real place[2];
+    hg_planar_forward(self, &forward);
+    hg_planar_velocity(self, &forward, &velocity);
+    hg_origin_offset(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg, place);
+    for (size_t axis = 0U; axis < 2U; axis++) {
+        const size_t row = (size_t)HG_PLANAR_FIX_VN + axis;
+        observation->innovation[axis] = (place[axis] + fix->value[axis]) - self->estimate.nominal[axis];
+        observation->jacobian[axis][axis] = HG_ONE;
+        observation->innovation[row] = fix->value[row] - velocity.value[axis];
+        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+            observation->jacobian[row][j] = velocity.gradient[axis][j];
+        }
+        observation->noise.at[row][row] = hg_planar_unexplained_speed_variance(self);
+    }
+    add_body_vector(observation, (size_t)HG_PLANAR_FIX_NORTH, &forward, ahead, right);
+    add_body_vector(observation, (size_t)HG_PLANAR_FIX_VN, &forward, -rate * right, rate * ahead);
+}
+
+static void inject(hg_context *self, const hg_real *correction)
+{
+    hg_real *x = self->estimate.nominal;
+    const bool aligned = hg_planar_aligned(self);
+    x[NORTH] += correction[NORTH];
+    x[EAST] += correction[EAST];
+    x[aligned ? HEADING : COSINE] += correction[HEADING];
+    x[aligned ? SCALE : SINE] += correction[SCALE];
+    x[SPEED] += correction[SPEED];
+    x[GYRO_BIAS] += correction[GYRO_BIAS];
+    x[DIRECTION] += correction[DIRECTION];
+}
+
+static hg_real report_heading(const hg_context *self, hg_real *gradient)
+{
+    const hg_real *x = self->estimate.nominal;
+    hg_real heading;
+    if (hg_planar_aligned(self)) {
+        heading = hg_wrap_angle(x[HEADING]);
+        gradient[HEADING] = HG_ONE;
+    } else {
+        /* The vector's error across itself, over a length floored to give at most "unknown". */
+        const hg_real sigma =
+            hg_sqrt(hg_max(hg_state_variance(self, HEADING), hg_state_variance(self, SCALE)));
+        const hg_real length = hg_max(hg_sqrt(hg_square(x[COSINE]) + hg_square(x[SINE])),
+                                      hg_max(sigma / UNKNOWN_ANGLE_SIGMA, HG_EPSILON));
+        hg_real sine;
+        hg_real cosine;
+        heading = hg_atan2(x[SINE], x[COSINE]);
+        hg_sin_cos(heading, &sine, &cosine);
+        gradient[HEADING] = -sine / length;
+        gradient[SCALE] = cosine / length;
+    }
+    return (heading < HG_ZERO) ? (heading + (HG_TWO * HG_PI)) : heading;
+}
+
+static hg_real report_velocity(const hg_context *self, size_t axis, hg_real *gradient)
+{
+    hg_planar_vector forward;
+    hg_planar_vector velocity;
+    hg_planar_forward(self, &forward);
+    hg_planar_velocity(self, &forward, &velocity);
+    for (size_t j = 0U; j < PLANAR_STATES; j++) {
+        gradient[j] = velocity.gradient[axis][j];
+    }
+    if (velocity.value[axis] == HG_ZERO) {
+        /* With no heading yet, the speed's error may lie along either axis. */
+        gradient[SPEED] = hg_planar_aligned(self) ? gradient[SPEED] : HG_ONE;
+    }
+    return velocity.value[axis];
+}
+
+static hg_real report(const hg_context *self, size_t index, hg_real *gradient)
+{
+    const hg_real *x = self->estimate.nominal;
+    switch ((hg_planar_output)index) {
+    case HG_PLANAR_OUT_VN:
+        return report_velocity(self, NORTH, gradient);
+    case HG_PLANAR_OUT_VE:
+        return report_velocity(self, EAST, gradient);
+    case HG_PLANAR_OUT_HEADING:
+        return report_heading(self, gradient);
+    case HG_PLANAR_OUT_SPEED:
+        gradient[SPEED] = x[SCALE] * x[DIRECTION];
+        gradient[DIRECTION] = x[SCALE] * x[SPEED];
+        gradient[SCALE] = hg_planar_aligned(self) ? (x[SPEED] * x[DIRECTION]) : HG_ZERO;
+        return x[SCALE] * x[SPEED] * x[DIRECTION];
+    case HG_PLANAR_OUT_GYRO_BIAS:
+        gradient[GYRO_BIAS] = HG_ONE;
+        return x[GYRO_BIAS];
+    case HG_PLANAR_OUT_SPEED_SCALE:
+        /* Unaligned, this is the free vector's error, which hides the scale's. */
+        gradient[SCALE] = HG_ONE;
+        return x[SCALE];
+    default:
+        gradient[index] = HG_ONE;
+        return HG_ZERO;
+    }
+}
+
+static void locate(const hg_context *self, int64_t *latitude_ndeg, int64_t *longitude_ndeg)
+{
+    hg_origin_place(&self->estimate.origin, self->estimate.nominal, latitude_ndeg, longitude_ndeg);
+}
+
+const hg_model *hg_planar_model(void)
+{
+    static const hg_model model = {describe, initialise, give_way, hg_planar_propagate, sense,
+                                   measure,  inject,     report,   locate};
+    return &model;
+}

@@ -1,0 +1,54 @@
+/* The planar model's states, and the parts of it that share them.
+ *
+ * Until the heading is known it is held as a free vector (cos, sin). The motion is linear in that
+ * vector, so the filter finds any heading, from positions alone if need be, with no special
+ * start-up. Once the vector is known well it becomes a heading and a speed scale. */
+#ifndef HG_PLANAR_STATE_H
+#define HG_PLANAR_STATE_H
+
+#include "hg_model.h"
+#include "hg_planar.h"
+
+/* Errors, and the nominal values of the same index. */
+#define NORTH 0U
+#define EAST 1U
+#define HEADING 2U   /* Unaligned, the error of COSINE. */
+#define SCALE 3U     /* Unaligned, the error of SINE. */
+#define SPEED 4U     /* As the sensor reads it. */
+#define GYRO_BIAS 5U
+#define DIRECTION 6U /* 1, or -1 when a sensor without a sign is reversing. */
+#define PLANAR_STATES 7U
+
+/* Further nominal values. */
+#define COSINE 7U
+#define SINE 8U
+
+/* Bits of the mode. */
+#define ALIGNED 1U
+#define DIRECTION_OPEN 2U
+
+static inline bool hg_planar_aligned(const hg_context *self)
+{
+    return (self->estimate.mode & ALIGNED) != 0U;
+}
+
+/* A vector, north and east, with its gradient over the errors. */
+typedef struct {
+    hg_real value[2];
+    hg_real gradient[2][PLANAR_STATES];
+} hg_planar_vector;
+
+/* hg_planar_motion.c */
+void hg_planar_forward(const hg_context *self, hg_planar_vector *forward);
+void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
+                        hg_planar_vector *velocity);
+hg_real hg_planar_unexplained_speed_variance(const hg_context *self);
+hg_real hg_planar_yaw_rate(const hg_context *self);
+void hg_planar_propagate(hg_context *self, int64_t duration_us);
+
+/* hg_planar_modes.c */
+void hg_planar_forget_heading(hg_context *self, hg_transition *transition);
+void hg_planar_revise_heading(hg_context *self);
+void hg_planar_revise_direction(hg_context *self);
+
+#endif

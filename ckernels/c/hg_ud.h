@@ -1,0 +1,41 @@
+/* A covariance as U D U', with U unit upper triangular.
+ * Column j is stored at j (j + 1) / 2, with D[j] in place of its diagonal. */
+#ifndef HG_UD_H
+#define HG_UD_H
+
+#include "hg_math.h"
+
+#define HG_UD_SIZE(n) (((n) * ((n) + 1U)) / 2U)
+#define HG_MAX_COLUMNS ((2U * HG_MAX_STATES) + 4U)
+
+/* One step of the errors. The first `states` columns are the transition matrix's, so that
+ * column[from][to] is its entry; the rest are independent noises, of variance `weight`. */
+typedef struct {
+    size_t states;
+    size_t columns;
+    hg_real column[HG_MAX_COLUMNS][HG_MAX_STATES];
+    hg_real weight[HG_MAX_COLUMNS];
+} hg_transition;
+
+/* Starts from the identity, without noise. */
+void hg_transition_begin(hg_transition *self, size_t states);
+
+/* Appends a noise and returns its column, all zero, for the caller to fill. */
+hg_real *hg_transition_noise(hg_transition *self, hg_real variance);
+
+/* Replaces one state's error by a fresh one of this variance. */
+void hg_transition_forget(hg_transition *self, size_t state, hg_real variance);
+
+/* Thornton's weighted Gram-Schmidt step. It uses up the transition. */
+void hg_ud_propagate(hg_real *ud, hg_transition *transition);
+
+/* Bierman's update with one measurement, of positive variance. Writes the Kalman gain. */
+void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real variance, hg_real *gain);
+
+/* U' row, from which hg_ud_inner() gives the covariance of two combinations of states. */
+void hg_ud_project(const hg_real *ud, size_t states, const hg_real *row, hg_real *projected);
+hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const hg_real *right);
+
+hg_real hg_ud_variance(const hg_real *ud, size_t states, size_t state);
+
+#endif

@@ -1,0 +1,260 @@
+/* hilgate's kernel: a fixed-step continuous-discrete Kalman filter that tests every fix.
+ *
+ * Freestanding C99: no heap, recursion, I/O, mutable globals or libm. Compile with
+ * -ffp-contract=off, and every IEEE 754 target gives the same bits.
+ *
+ *     hg_init(memory, hg_memory_bytes(&config), &config, &filter);
+ *     for each tick:
+ *         hg_push_sample(filter, &sample);   for each sample since the last tick
+ *         hg_push_fix(filter, &fix);         for each fix since the last tick
+ *         hg_tick(filter, &output);
+ *         hg_fix_report(filter, i);          for i = 0, 1, ... until NULL
+ *
+ * Zero every struct before filling it in: fields added later take zero to mean "as before".
+ * A filter is used from one thread at a time, and no pointer may be NULL unless stated.
+ * Below, n is the number of states and k the number of components of a fix.
+ *
+ * This header, hg_linear.h and hg_planar.h are public. The other headers are not. */
+#ifndef HILGATE_H
+#define HILGATE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifdef HG_FLOAT64
+typedef double hg_real;
+#else
+typedef float hg_real;
+#endif
+
+/* Capacities bound every array and loop. Lower them with -D to fit a small target. */
+#ifndef HG_MAX_STATES
+#define HG_MAX_STATES 48 /* The model's, plus one for each fix component with correlated error. */
+#endif
+#ifndef HG_MAX_CHANNELS
+#define HG_MAX_CHANNELS 32 /* Sensors and inputs; at most 32. */
+#endif
+#ifndef HG_MAX_COMPONENTS
+#define HG_MAX_COMPONENTS 32 /* Of one fix; at most 32. */
+#endif
+#ifndef HG_MAX_SOURCES
+#define HG_MAX_SOURCES 8
+#endif
+#ifndef HG_MAX_HYPOTHESES
+#define HG_MAX_HYPOTHESES 128 /* For each source. */
+#endif
+#ifndef HG_MAX_HISTORY_TICKS
+#define HG_MAX_HISTORY_TICKS 10000
+#endif
+#ifndef HG_MAX_HELD_FIXES
+#define HG_MAX_HELD_FIXES 4096
+#endif
+
+typedef struct hg_filter hg_filter;
+typedef struct hg_model hg_model;
+
+/* Any result but HG_DONE leaves the estimate as it was. */
+typedef enum {
+    HG_DONE = 0,
+    HG_BAD_CONFIG = 1,
+    HG_BAD_MEMORY = 2, /* Too small, or not aligned for int64_t. */
+    HG_BAD_INPUT = 3,
+    HG_FULL = 4
+} hg_result;
+
+typedef enum {
+    HG_STATUS_INIT = 0,     /* Waiting for the input to start from. */
+    HG_STATUS_OK = 1,
+    HG_STATUS_COASTING = 2, /* No fix used for coast_after_us. */
+    HG_STATUS_INVALID = 3   /* No fix used for invalid_after_us, or the estimate was lost. */
+} hg_status;
+
+typedef enum {
+    HG_FIX_USED = 0,
+    HG_FIX_PARTIAL = 1,  /* Some components were excluded, or any were inflated. */
+    HG_FIX_REJECTED = 2, /* All components were excluded. */
+    HG_FIX_RESET = 3,    /* The estimate gave way to the fix. */
+    HG_FIX_LATE = 4,     /* Older than max_delay_us. */
+    HG_FIX_UNUSABLE = 5  /* Empty, not finite, not positive definite, or too early to start from. */
+} hg_decision;
+
+typedef enum { HG_RULE_NEYMAN_PEARSON = 0, HG_RULE_BAYES = 1 } hg_rule;
+typedef enum { HG_POLICY_EXCLUDE = 0, HG_POLICY_INFLATE = 1 } hg_policy;
+
+/* One way for a fix to be wrong: each chosen component, of variance V, gains an anomaly
+ * of mean shift * sqrt(V) and variance spread * V. */
+typedef struct {
+    uint32_t components; /* Bit i is component i, as in every mask here. */
+    hg_real shift;
+    hg_real spread;
+} hg_hypothesis;
+
+/* How the fixes of one source are judged. */
+typedef struct {
+    const hg_hypothesis *hypotheses; /* With none, every fix is believed. */
+    uint32_t hypothesis_count;
+    uint32_t ignored; /* Components that are never used. */
+    hg_rule rule;
+    hg_policy policy;
+    hg_real false_alarm; /* Neyman-Pearson: most probability that the bank flags a good fix. */
+    hg_real threshold;   /* Bayes: see hg_bayes_threshold(). */
+
+    /* The share, below 1, of each component's variance that persists from fix to fix. */
+    hg_real correlated_share[HG_MAX_COMPONENTS];
+    int64_t correlation_time_us;
+
+    /* Components of different sources with the same nonzero label measure the same thing. */
+    uint8_t quantity[HG_MAX_COMPONENTS];
+
+    int64_t false_fault_interval_us; /* Least mean time between false lasting faults; 0: off. */
+    int64_t reset_after_us;          /* Give way to fixes excluded for this long; 0: never. */
+    int64_t timeout_us;              /* Silent after this long without a fix; 0: never. */
+} hg_source;
+
+typedef struct {
+    const hg_model *model;
+    const void *parameters; /* Of that model: an hg_linear or an hg_planar. */
+    const hg_source *sources;
+    uint32_t source_count;
+    uint32_t fix_capacity; /* Most fixes that can arrive within max_delay_us plus two ticks. */
+    int64_t start_us;      /* The first tick is one step later. */
+    int64_t step_us;
+    int64_t max_delay_us;
+    int64_t coast_after_us;                      /* 0: never. */
+    int64_t invalid_after_us;                    /* 0: never. */
+    int64_t channel_timeout_us[HG_MAX_CHANNELS]; /* Stale after this long; 0: never. */
+} hg_config;
+
+/* A sensor's sample is fused once, at the next tick. An input's holds until its next sample. */
+typedef struct {
+    int64_t time_us;
+    hg_real value;
+    uint32_t channel;
+} hg_sample;
+
+typedef struct {
+    int64_t epoch_us; /* When it was true. */
+    int64_t arrival_us;
+    int64_t latitude_ndeg; /* In 1e-9 degrees; navigation models only. */
+    int64_t longitude_ndeg;
+    uint32_t source;
+    uint32_t present; /* Entries of the other components are not read. */
+    hg_real value[HG_MAX_COMPONENTS];
+    hg_real covariance[HG_MAX_COMPONENTS][HG_MAX_COMPONENTS]; /* The lower triangle is read. */
+} hg_fix;
+
+/* What became of one fix. Statistics are zero where nothing was tested. */
+typedef struct {
+    int64_t epoch_us;
+    int64_t arrival_us;
+    int64_t onset_us; /* When the lasting fault probably began, if there is one. */
+    uint32_t source;
+    hg_decision decision;
+    uint32_t tested;    /* Components compared with the estimate. */
+    uint32_t excluded;  /* Components excluded or inflated; at a reset, those adopted. */
+    uint32_t faulty;    /* Components under a lasting fault. */
+    int32_t hypothesis; /* The most probable one, or -1. The next four describe it. */
+    hg_real log_ratio;
+    hg_real p_value;            /* Probability of such a log_ratio from a good fix. */
+    hg_real divergence_faulty;  /* I(1:0) */
+    hg_real divergence_nominal; /* I(0:1) */
+    hg_real nis;                /* Normalised innovation squared. */
+    hg_real innovation[HG_MAX_COMPONENTS];
+    hg_real innovation_sigma[HG_MAX_COMPONENTS];
+    hg_real anomaly[HG_MAX_COMPONENTS]; /* Its estimate, for the excluded components. */
+} hg_report;
+
+/* One tick's result. No field is ever NaN or infinite. */
+typedef struct {
+    int64_t time_us;
+    int64_t latitude_ndeg;
+    int64_t longitude_ndeg;
+    hg_status status;
+    uint32_t has_estimate; /* If 0, position, value and sigma are zero. */
+    uint32_t stale_channels;
+    uint32_t silent_sources;
+    uint32_t resets;                   /* Jumps so far: resets to a fix, and restarts. */
+    uint32_t excluded[HG_MAX_SOURCES]; /* From each source's latest tested fix. */
+    uint32_t faulty[HG_MAX_SOURCES];
+    hg_real value[HG_MAX_STATES]; /* The model's header lists them; the rest are not written. */
+    hg_real sigma[HG_MAX_STATES];
+} hg_output;
+
+typedef struct {
+    uint64_t ticks;
+    uint64_t ticks_rerun; /* To apply late fixes. */
+    uint64_t samples;
+    uint64_t samples_refused;
+    uint64_t fixes;
+    uint64_t fixes_refused; /* Those that got no report. */
+    uint64_t restarts;      /* After an overflow, or by hg_restart(). */
+} hg_counters;
+
+/* Input and output of hg_run(). It advances each pointer and lowers each count as it goes. */
+typedef struct {
+    const hg_sample *samples; /* In order of time_us. */
+    size_t sample_count;
+    const hg_fix *fixes; /* In order of arrival_us. */
+    size_t fix_count;
+    hg_output *outputs;
+    size_t tick_count;
+    hg_report *reports; /* Room for fix_count, plus any fixes pushed since the last tick. */
+    size_t report_room;
+} hg_batch;
+
+/* The memory that this configuration needs, or 0 if it is not valid. */
+size_t hg_memory_bytes(const hg_config *config);
+
+/* Builds a filter in the caller's memory. The configuration is copied; what it points to, and
+ * the memory, must outlive the filter. Fails with HG_BAD_CONFIG or HG_BAD_MEMORY. */
+hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter **filter);
+
+/* Changes the model's parameters from the next tick on. The old ones must stay as they are for
+ * max_delay_us plus two ticks, since a late fix runs those ticks again.
+ * Fails with HG_BAD_CONFIG if they are not valid or have other sizes. */
+hg_result hg_set_parameters(hg_filter *self, const void *parameters);
+
+/* Drops the estimate and everything pushed, and goes on from time_us: for a gap too long to
+ * tick through. Fails with HG_BAD_INPUT if that is before the last tick. */
+hg_result hg_restart(hg_filter *self, int64_t time_us);
+
+/* O(1). Fails with HG_BAD_INPUT for an unknown channel, a value that is not finite, or a time
+ * after the next tick. */
+hg_result hg_push_sample(hg_filter *self, const hg_sample *sample);
+
+/* Copies the fix; the next tick judges it and reports, also if it is late or unusable. O(k^3).
+ * Fails, with no report, with HG_BAD_INPUT for an unknown source and with HG_FULL. */
+hg_result hg_push_fix(hg_filter *self, const hg_fix *fix);
+
+/* Advances one step: O(n^3), and as much again for each tick by which a new fix is late. */
+void hg_tick(hg_filter *self, hg_output *output);
+
+/* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick. */
+const hg_report *hg_fix_report(const hg_filter *self, size_t index);
+
+/* Runs tick_count ticks, pushing before each the samples and fixes that have arrived by then. */
+void hg_run(hg_filter *self, hg_batch *batch);
+
+/* The time of the next tick. */
+int64_t hg_next_tick_us(const hg_filter *self);
+
+/* Writes the covariance of the reported values, row by row. O(n^4): not for every tick.
+ * Returns false, and writes nothing, while there is no estimate. */
+bool hg_covariance(const hg_filter *self, hg_real *covariance);
+
+hg_counters hg_get_counters(const hg_filter *self);
+
+/* The Bayes threshold, from the prior probability of an anomaly and the losses of a false
+ * alarm and of a miss, each less the loss of the right decision. */
+hg_real hg_bayes_threshold(hg_real prior, hg_real false_alarm_loss, hg_real miss_loss);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
