@@ -16,7 +16,7 @@ from ckernels._inputs import Samples
 from ckernels._model import Binding, Model
 from ckernels._native import Precision, load
 from ckernels._results import Estimates, FixReport
-from ckernels._sources import Fix, Source, fill_source
+from ckernels._sources import Fix, Hypothesis, Source, fill_source
 
 # The kernel's structs are sized for its capacities, so long runs go through them in pieces.
 _TICKS_PER_CALL = 512
@@ -52,6 +52,7 @@ class Filter:
         self._set_times(step_us, start_us, max_delay)
         config.coast_after_us = microseconds("coast_after", coast_after)
         config.invalid_after_us = microseconds("invalid_after", invalid_after)
+        self._banks: list[list[Hypothesis]] = []
         self._memory = self._set_sources(sources)
         self._binding = model._bind(native, step_us)
         self._retired: deque[tuple[int, Binding]] = deque()
@@ -98,7 +99,9 @@ class Filter:
         config.sources, config.source_count = memory[0], len(sources)
         quantities: dict[str, int] = {}
         for index, (source, names) in enumerate(zip(sources, components, strict=True)):
-            target, bank = config.sources[index], self._model._default_bank(index)
+            target, bank = config.sources[index], source.hypotheses
+            bank = self._model._default_bank(index) if bank is None else list(bank)
+            self._banks.append(bank)
             if len(names) > native.lib.HG_MAX_COMPONENTS:
                 limit = native.lib.HG_MAX_COMPONENTS
                 raise KernelError(f"fixes[{index}].G", f"has {len(names)} rows; keep to {limit}")
@@ -215,7 +218,7 @@ class Filter:
         native.lib.hg_run(self._filter, batch)
         _results.pack_outputs(outputs, packed)
         reports += (
-            _results.read_report(room[index], self._model)
+            _results.read_report(room[index], self._model, self._banks)
             for index in range(len(fixes) - batch.report_room)
         )
         return samples[len(samples) - batch.sample_count :]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ckernels._arrays import Floats
 from ckernels._model import Model
+from ckernels._sources import Hypothesis
 
 
 class Status(IntEnum):
@@ -42,7 +43,7 @@ class FixReport:
     excluded: tuple[str, ...]
     faulty: tuple[str, ...]
     onset_us: int | None
-    hypothesis: int | None
+    hypothesis: Hypothesis | None
     log_ratio: float
     p_value: float
     divergence_faulty: float
@@ -127,7 +128,7 @@ def _where(mask: int, values: Any, count: int) -> Floats:
     return np.array([values[index] if mask >> index & 1 else np.nan for index in range(count)])
 
 
-def read_report(report: Any, model: Model) -> FixReport:
+def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]) -> FixReport:
     names = model.component_names[report.source]
     weighed = report.hypothesis >= 0
     return FixReport(
@@ -138,7 +139,7 @@ def read_report(report: Any, model: Model) -> FixReport:
         excluded=_chosen(report.excluded, names),
         faulty=_chosen(report.faulty, names),
         onset_us=report.onset_us if report.faulty and report.tested else None,
-        hypothesis=report.hypothesis if weighed else None,
+        hypothesis=banks[report.source][report.hypothesis] if weighed else None,
         log_ratio=report.log_ratio if weighed else np.nan,
         p_value=report.p_value if weighed else np.nan,
         divergence_faulty=report.divergence_faulty if weighed else np.nan,

@@ -122,7 +122,7 @@ def fill_source(
     target: Any,
     source: Source,
     components: Sequence[str],
-    default_bank: Sequence[Hypothesis],
+    bank: Sequence[Hypothesis],
 ) -> Any:
     """Fills an hg_source, and returns the memory that it points to."""
     _fill_rule(native, target, source)
@@ -136,5 +136,4 @@ def fill_source(
         raise KernelError("correlation_time", "is inf; give a number of seconds")
     for name in ("correlation_time", "false_fault_interval", "reset_after", "timeout"):
         setattr(target, f"{name}_us", microseconds(name, getattr(source, name)))
-    bank = default_bank if source.hypotheses is None else source.hypotheses
     return _fill_bank(native, target, bank, components)

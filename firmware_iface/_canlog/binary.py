@@ -1,0 +1,80 @@
+"""The logs that python-can reads for us: BLF, MF4, SQLite, and those of its plug-ins."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from firmware_iface._errors import FormatError
+from firmware_iface._files import read_blocks
+from firmware_iface._frame import Frame, message_key
+from firmware_iface._skips import Skips
+
+if TYPE_CHECKING:
+    import can
+
+_SIGNATURES = {b"LOGG": "blf", b"MDF     ": "mf4", b"UnFinMF ": "mf4", b"SQLite format": "db"}
+_OUR_OWN = (".asc", ".csv", ".log", ".trc", ".gz")
+
+
+def recognise(head: bytes) -> str | None:
+    return next((name for mark, name in _SIGNATURES.items() if head.startswith(mark)), None)
+
+
+def _frames(messages: Iterable["can.Message"], skips: Skips, first_channel: int) -> Iterator[Frame]:
+    count = 0
+    try:
+        for message in messages:
+            channel = message.channel if isinstance(message.channel, str | int) else None
+            if isinstance(channel, int):
+                channel -= first_channel
+            count += 1
+            time_us = round(message.timestamp * 1e6)
+            yield Frame(time_us, channel, message_key(message), bytes(message.data))
+    except Exception:  # The libraries below raise anything at a damaged block.
+        skips.add("cut or damaged end", f"after frame {count}")
+
+
+def _open(path: Path, readable: Path) -> "can.io.generic.MessageReader":
+    import can
+
+    try:
+        return can.LogReader(readable)
+    except NotImplementedError as error:
+        raise FormatError(f"{path}: reading MF4 needs 'pip install hilgate[mf4]'") from error
+    except Exception as error:
+        raise FormatError(f"{path}: its header is damaged ({error}); copy it again") from error
+
+
+def read(path: Path, name: str, skips: Skips) -> Iterator[Frame]:
+    with tempfile.TemporaryDirectory() as folder:
+        # The readers seek, and choose by suffix, so they get a plain copy under the right one.
+        readable = Path(folder, f"log.{name}")
+        with path.open("rb") as file:
+            plain = recognise(file.read(16)) is not None
+        if plain and path.suffix == readable.suffix:
+            readable = path
+        else:
+            with readable.open("wb") as copy:
+                copy.writelines(read_blocks(path, skips))
+        with _open(path, readable) as reader:
+            yield from _frames(reader, skips, first_channel=1 if name == "mf4" else 0)
+            if getattr(reader, "file_size", 0) > readable.stat().st_size and not skips.total:
+                skips.add("cut or damaged end", f"byte {readable.stat().st_size}")
+
+
+def read_by_suffix(path: Path, skips: Skips) -> Iterator[Frame]:
+    import can
+
+    reader = None
+    if path.suffix.lower() not in _OUR_OWN:
+        with contextlib.suppress(Exception):
+            reader = can.LogReader(path)
+    if reader is None:
+        raise FormatError(
+            f"{path}: holds no CAN frames that can be read; "
+            "give a candump, ASC, BLF, TRC, MF4 or CSV log"
+        )
+    with reader:
+        yield from _frames(reader, skips, first_channel=0)

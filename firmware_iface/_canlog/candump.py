@@ -1,0 +1,77 @@
+"""can-utils' candump: its log form, and its screen form with timestamps."""
+
+import re
+from datetime import UTC, datetime
+
+from firmware_iface._canlog.parser import LineParser, payload, to_microseconds
+from firmware_iface._errors import FormatError
+from firmware_iface._frame import ERROR, FD_LENGTHS, NUMBER, REMOTE, Frame, frame_key, key_text
+
+_ID = r"([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
+_LOG = re.compile(rf'[\s"]*\(([\d.,]+)\)\s+(\S+)\s+{_ID}#(#\w|[Rr]\d?)?([0-9A-Fa-f]*)(?:_\w)?(?=[\s"]|$)')
+_SCREEN = re.compile(
+    rf"\s*(?:\(([\d.,: -]+)\)\s+)?(\S+)\s+(?:[RT]X\s+\S\s+\S\s+)?{_ID}\s+\[(\d+)\](.*)"
+)
+
+
+def _key(text: str) -> int:
+    number = int(text, 16)
+    return ERROR | number & NUMBER if number & ERROR else frame_key(number, len(text) > 3)
+
+
+def _screen_time_us(text: str) -> int:
+    if ":" not in text:
+        return to_microseconds(text)
+    return round(datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp() * 1e6)
+
+
+class CandumpParser(LineParser):
+    name = "candump"
+
+    def __init__(self) -> None:
+        self._stamped = False
+
+    @staticmethod
+    def recognises(line: str) -> bool:
+        return bool(_LOG.match(line) or _SCREEN.match(line))
+
+    def parse(self, line: str) -> Frame | None:
+        if match := _LOG.match(line):
+            stamp, channel, identifier, kind, digits = match.groups()
+            data = bytes.fromhex(digits)
+            if len(data) > 8 and len(data) not in FD_LENGTHS:
+                raise ValueError("the line is cut")
+            remote = REMOTE if kind and kind[0] != "#" else 0
+            self._stamped = True
+            return Frame(to_microseconds(stamp), channel, _key(identifier) | remote, data)
+        if match := _SCREEN.match(line):
+            return self._parse_screen(*match.groups())
+        # With -e, candump explains an error frame on indented lines below it.
+        if line.lstrip().startswith("#") or re.match(r"\t[a-z-]+(\{|$)", line):
+            return None
+        raise ValueError("not a frame")
+
+    def _parse_screen(
+        self, stamp: str | None, channel: str, identifier: str, length: str, rest: str
+    ) -> Frame:
+        if stamp is None:
+            if self._stamped:
+                raise ValueError("the line is cut")
+            raise FormatError("the frames have no times; record with 'candump -L' or 'candump -ta'")
+        self._stamped = True
+        time_us, key = _screen_time_us(stamp), _key(identifier)
+        if "remote request" in rest:
+            return Frame(time_us, channel, key | REMOTE, b"")
+        return Frame(time_us, channel, key, payload(rest.split(), int(length)))
+
+
+def stamp_text(time_us: int) -> str:
+    """Seconds, exactly."""
+    seconds, rest = divmod(abs(time_us), 1_000_000)
+    return f"{'-' if time_us < 0 else ''}{seconds}.{rest:06d}"
+
+
+def candump_line(frame: Frame) -> str:
+    """A classic data frame as `candump -L` writes it."""
+    identifier, data = key_text(frame.key), frame.data.hex().upper()
+    return f"({stamp_text(frame.time_us)}) {frame.channel} {identifier}#{data}\n"

@@ -1,0 +1,76 @@
+"""The CSV of python-can and of SavvyCAN, also as a spreadsheet saves them again."""
+
+import base64
+import csv
+import re
+
+from firmware_iface._canlog.parser import LineParser, to_microseconds
+from firmware_iface._errors import FormatError
+from firmware_iface._frame import ERROR, Frame, frame_key
+
+_PYTHON_CAN = {"timestamp", "arbitrationid", "extended", "data"}
+_SAVVYCAN = {"timestamp", "id", "extended", "len", "d1"}
+_TRUTH = {"1": True, "true": True, "0": False, "false": False}
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    except csv.Error as error:
+        raise ValueError(str(error)) from error
+
+
+def _header(line: str) -> tuple[str, list[str]] | None:
+    if "extended" not in line.lower():
+        return None
+    for delimiter in ",;\t|":
+        names = [re.sub(r"[\s_-]", "", cell).lower() for cell in _cells(line, delimiter)]
+        if set(names) >= _PYTHON_CAN or set(names) >= _SAVVYCAN:
+            return delimiter, names
+    return None
+
+
+class TableParser(LineParser):
+    name = "csv"
+
+    def __init__(self) -> None:
+        self._delimiter = ","
+        self._names: list[str] = []
+
+    @staticmethod
+    def recognises(line: str) -> bool:
+        return _header(line) is not None
+
+    def parse(self, line: str) -> Frame | None:
+        if header := _header(line):
+            self._delimiter, self._names = header
+            return None
+        if not line.strip(',;\t" ') or line.startswith(("#", "sep=")):
+            return None
+        cell = dict(zip(self._names, _cells(line, self._delimiter), strict=False))
+        if re.fullmatch(r"\d[.,]\d{1,8}[eE]\+\d+", cell["timestamp"]):
+            raise FormatError(
+                f"a spreadsheet has rounded the time to {cell['timestamp']}; use the original file"
+            )
+        return self._python_can(cell) if "data" in self._names else self._savvycan(cell)
+
+    @staticmethod
+    def _python_can(cell: dict[str, str]) -> Frame:
+        time_us = to_microseconds(cell["timestamp"])
+        if _TRUTH[cell.get("error", "0").lower()]:
+            return Frame(time_us, None, ERROR, b"")
+        remote = _TRUTH[cell.get("remote", "0").lower()]
+        data = base64.b64decode(cell["data"], validate=True)
+        if not remote and len(data) < float(cell.get("dlc", "0").replace(",", ".")):
+            raise ValueError("the line is cut")
+        key = frame_key(int(cell["arbitrationid"], 16), _TRUTH[cell["extended"].lower()], remote)
+        return Frame(time_us, None, key, data)
+
+    @staticmethod
+    def _savvycan(cell: dict[str, str]) -> Frame:
+        stamp = cell["timestamp"]
+        # Whole microseconds, unless it was told to write seconds.
+        time_us = to_microseconds(stamp, 1 if stamp.isdigit() else 1e6)
+        key = frame_key(int(cell["id"], 16), _TRUTH[cell["extended"].lower()])
+        data = bytes(int(cell[f"d{index + 1}"], 16) for index in range(int(cell["len"])))
+        return Frame(time_us, int(cell["bus"]) if "bus" in cell else None, key, data)

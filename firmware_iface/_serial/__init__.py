@@ -1,0 +1,1 @@
+"""What comes over a serial port: receivers' sentences, and lines of numbers."""

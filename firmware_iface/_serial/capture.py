@@ -1,0 +1,95 @@
+"""Files of what came over a serial port: lines with their times of arrival, or bare bytes."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from firmware_iface._canlog.parser import to_microseconds
+from firmware_iface._files import read_blocks, read_lines, wide_encoding
+from firmware_iface._serial.framing import Framer
+from firmware_iface._serial.gnss import DayCounter
+from firmware_iface._serial.numbers import read_cells
+from firmware_iface._serial.receiver import MessageReader
+from firmware_iface._skips import Skips
+
+_TIME = r'[ "]*(\d+(?:[.,]\d+)?)'
+# A sentence shows where the time ends, so a spreadsheet may have put anything between them.
+_TIMED_SENTENCE = re.compile(_TIME + r'[\t ;,|"]+([$!][^"]*?)[\t ;,"]*$')
+_TIMED_LINE = re.compile(_TIME + r'"?\t"?(.*?)"?$')
+_LINES_TO_RECOGNISE = 200
+
+
+class Chunk(NamedTuple):
+    time_us: int
+    data: bytes
+
+
+def _head(path: Path) -> list[str]:
+    return [line for _, line in itertools.islice(read_lines(path, Skips()), _LINES_TO_RECOGNISE)]
+
+
+def has_timed_sentences(path: Path) -> bool:
+    return any(_TIMED_SENTENCE.match(line) for line in _head(path))
+
+
+def has_timed_numbers(path: Path, wanted: list[bool]) -> bool:
+    for line in _head(path):
+        try:
+            if match := _TIMED_LINE.match(line):
+                return bool(read_cells(match[2], wanted))
+        except ValueError:
+            continue
+    return False
+
+
+def read_timed(path: Path, skips: Skips, *, sentences: bool) -> Iterator[Chunk]:
+    """Lines of `<time><TAB><text>`."""
+    pattern = _TIMED_SENTENCE if sentences else _TIMED_LINE
+    for number, line in read_lines(path, skips):
+        try:
+            if match := pattern.match(line):
+                yield Chunk(to_microseconds(match[1]), match[2].encode() + b"\r\n")
+            elif line.strip(',;\t" ') and not line.startswith("#"):
+                raise ValueError(line)
+        except (ValueError, OverflowError):
+            skips.add("line that is not a time, a tab and a message", f"line {number}")
+
+
+def read_raw(path: Path, skips: Skips) -> Iterator[bytes]:
+    """The bytes as the port gave them, even if a shell has since saved them as UTF-16."""
+    if wide_encoding(next(read_blocks(path, Skips()), b"")):
+        return (line.encode() + b"\r\n" for _, line in read_lines(path, skips))
+    return read_blocks(path, skips)
+
+
+def read_raw_sentences(path: Path, skips: Skips) -> Iterator[Chunk]:
+    """Each message at its epoch's own stamp, counted from the first stamp's midnight."""
+    framer = Framer(lambda reason, offset: skips.add(reason, f"byte {offset}"))
+    reader, days, time_us = MessageReader(), DayCounter(), None
+    for block in read_raw(path, skips):
+        for message in framer.feed(block):
+            try:
+                read = reader.read(message)
+            except ValueError:
+                read = None  # Whoever decodes the chunk counts it.
+            if read and read[1].time_of_day_us is not None and read[0] != "GST":
+                time_us = days.count(read[1].time_of_day_us)
+            if time_us is not None:
+                yield Chunk(time_us, message)
+    framer.finish()
+
+
+def read_raw_numbers(path: Path, skips: Skips, wanted: list[bool], column: int) -> Iterator[Chunk]:
+    """Each line at the time in one of its own cells."""
+    for number, line in read_lines(path, skips):
+        try:
+            if line.strip(',;\t" ') and not line.startswith("#"):
+                seconds = read_cells(line, wanted)[column]
+                if not math.fabs(seconds) < 1e10:
+                    raise ValueError("line without a time")
+                yield Chunk(round(seconds * 1e6), line.encode() + b"\r\n")
+        except ValueError as error:
+            skips.add(str(error), f"line {number}")

@@ -1,0 +1,141 @@
+"""NMEA 0183 sentences, from any talker."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from pynmeagps import VALNONE, NMEAReader
+
+from firmware_iface._serial.framing import nmea_checksum
+from firmware_iface._serial.gnss import GnssFix
+
+KNOT_M_S = 1852 / 3600
+_TIME = re.compile(rb"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
+_TIME_FIELD = {"GGA": 1, "RMC": 1, "GNS": 1, "GST": 1, "GLL": 5}
+_ESTIMATED_QUALITY = 6
+
+
+def _number(message: Any, name: str) -> float | None:
+    value = getattr(message, name, None)
+    return float(value) if isinstance(value, int | float) and abs(value) < 1e9 else None
+
+
+def _positive(message: Any, name: str) -> float | None:
+    value = _number(message, name)
+    return value if value and value > 0 else None
+
+
+def _place(message: Any, valid: bool, estimated: bool) -> GnssFix:
+    lat, lon = _number(message, "lat"), _number(message, "lon")
+    if lat is None or lon is None or not (message.NS and message.EW):
+        return GnssFix(valid=False)
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise ValueError("the position is off the earth")
+    return GnssFix(
+        valid=valid,
+        estimated=estimated,
+        lat=lat,
+        lon=lon,
+        alt=_number(message, "alt"),
+        hdop=_positive(message, "HDOP"),
+    )
+
+
+def _motion(speed: float | None, course: float | None) -> GnssFix:
+    if speed is None or course is None:
+        return GnssFix(speed=speed)
+    angle = math.radians(course)
+    return GnssFix(speed=speed, vn=speed * math.cos(angle), ve=speed * math.sin(angle))
+
+
+def _gga(message: Any) -> GnssFix:
+    quality = _number(message, "quality")
+    return _place(message, bool(quality), quality == _ESTIMATED_QUALITY)
+
+
+def _gll(message: Any) -> GnssFix:
+    mode = getattr(message, "posMode", "")
+    return _place(message, getattr(message, "status", "A") == "A" and mode != "N", mode == "E")
+
+
+def _rmc(message: Any) -> GnssFix:
+    fix, knots = _gll(message), _number(message, "spd")
+    fix.fill_from(_motion(None if knots is None else knots * KNOT_M_S, _number(message, "cog")))
+    date = getattr(message, "date", None)
+    fix.date = date if isinstance(date, datetime.date) else None
+    return fix
+
+
+def _gns(message: Any) -> GnssFix:
+    modes = set(message.posMode) - {"N"}
+    return _place(message, bool(modes), modes == {"E"})
+
+
+def _vtg(message: Any) -> GnssFix:
+    if getattr(message, "posMode", "") == "N":
+        return GnssFix()
+    knots, kilometres = _number(message, "sogn"), _number(message, "sogk")
+    speed = knots and knots * KNOT_M_S if kilometres is None else kilometres / 3.6
+    return _motion(speed, _number(message, "cogt"))
+
+
+def _gst(message: Any) -> GnssFix:
+    north, east = _positive(message, "stdLat"), _positive(message, "stdLong")
+    major, minor = _positive(message, "stdMajor"), _positive(message, "stdMinor")
+    bearing = _number(message, "orient")
+    fix = GnssFix(alt_sigma=_positive(message, "stdAlt"))
+    correlation = 0.0
+    if major and minor and bearing is not None:
+        cos, sin = math.cos(math.radians(bearing)), math.sin(math.radians(bearing))
+        along_north, along_east = math.hypot(major * cos, minor * sin), math.hypot(major * sin, minor * cos)
+        correlation = (major**2 - minor**2) * cos * sin / (along_north * along_east)
+        north, east = north or along_north, east or along_east
+    if north and east:
+        fix.position_covariance = (north**2, east**2, correlation * north * east)
+    return fix
+
+
+def _gsa(message: Any) -> GnssFix:
+    return GnssFix(hdop=_positive(message, "HDOP"))
+
+
+def _zda(message: Any) -> GnssFix:
+    year, month, day = (_number(message, name) for name in ("year", "month", "day"))
+    return GnssFix(date=datetime.date(int(year), int(month), int(day)) if year and month and day else None)
+
+
+_READERS: dict[str, Callable[[Any], GnssFix]] = {
+    "GGA": _gga,
+    "GLL": _gll,
+    "GNS": _gns,
+    "GSA": _gsa,
+    "GST": _gst,
+    "RMC": _rmc,
+    "VTG": _vtg,
+    "ZDA": _zda,
+}
+
+
+def read_sentence(sentence: bytes) -> tuple[str, GnssFix] | None:
+    """The kind and content of a checked sentence; None if it is of no use; ValueError if bad."""
+    cells = sentence[:-3].split(b",")
+    kind = cells[0][3:].decode()
+    if kind not in _READERS or cells[0][1:2] == b"P":
+        return None
+    try:
+        fix = _READERS[kind](NMEAReader.parse(b"$GP" + sentence[3:] + b"\r\n", validate=VALNONE))
+        stamp = cells[_TIME_FIELD[kind]] if kind in _TIME_FIELD and cells[_TIME_FIELD[kind] :] else b""
+    except Exception as error:  # pynmeagps has several errors of its own, and no base for them.
+        raise ValueError(f"bad {kind} sentence") from error
+    # pynmeagps drops a time in a leap second.
+    if time := _TIME.fullmatch(stamp):
+        minutes = int(time[1]) * 60 + int(time[2])
+        fix.time_of_day_us = minutes * 60_000_000 + round(float(time[3]) * 1e6)
+    return kind, fix
+
+
+def sentence(body: str) -> bytes:
+    """A whole sentence, from what stands between its $ and its *."""
+    return f"${body}*{nmea_checksum(body.encode()):02X}\r\n".encode()

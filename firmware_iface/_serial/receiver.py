@@ -1,0 +1,52 @@
+"""From a receiver's bytes to its epochs."""
+
+from firmware_iface._canlog.candump import stamp_text
+from firmware_iface._serial.epochs import Epoch, EpochAssembler
+from firmware_iface._serial.framing import Framer
+from firmware_iface._serial.gnss import GnssFix
+from firmware_iface._serial.nmea import read_sentence
+from firmware_iface._skips import Skips
+
+
+class MessageReader:
+    """Reads the messages that say something of a fix."""
+
+    def read(self, message: bytes) -> tuple[str, GnssFix] | None:
+        return read_sentence(message) if message[0] == ord("$") else None
+
+
+class ReceiverDecoder:
+    def __init__(self, skips: Skips) -> None:
+        self._skips = skips
+        self._framer = Framer(self._skip)
+        self._reader = MessageReader()
+        self._assembler = EpochAssembler()
+        self._time_us = 0
+
+    @property
+    def messages(self) -> int:
+        return self._framer.messages
+
+    def _skip(self, reason: str, offset: int) -> None:
+        place = f"time {stamp_text(self._time_us)}" if self._time_us else f"byte {offset}"
+        self._skips.add(reason, place)
+
+    def feed(self, data: bytes, time_us: int) -> list[Epoch]:
+        self._time_us = time_us
+        epochs = self._assembler.hear(time_us)
+        for message in self._framer.feed(data):
+            try:
+                read = self._reader.read(message)
+            except ValueError:
+                self._skips.add("message with a bad field", repr(message[:90])[1:])
+                continue
+            if read:
+                epochs += self._assembler.add(*read, time_us)
+        return epochs
+
+    def poll(self, time_us: int) -> list[Epoch]:
+        return self._assembler.poll(time_us)
+
+    def finish(self, time_us: int) -> list[Epoch]:
+        self._framer.finish()
+        return self._assembler.close(time_us)

@@ -1,0 +1,63 @@
+"""The slcan (Lawicel) line protocol.
+
+python-can's reader takes one byte at a time, and one stray byte stops it for good.
+"""
+
+import re
+
+from firmware_iface._frame import EXTENDED, FD_LENGTHS, frame_key, key_text
+
+BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000, 83_300)
+DATA_BITRATES = (2_000_000, 5_000_000)
+CLOSE = b"C\r"
+
+_HEX = "[0-9A-Fa-f]"
+# Anchored at the end only, so that noise before a frame does not cost the frame.
+_FRAME = re.compile(rf"(?=([trdb]{_HEX}{{3}}|[TRDBx]{_HEX}{{8}})({_HEX})({_HEX}*)$)".encode())
+_COMMAND_OR_REPLY = re.compile(rb"[zZCOL]?|[SYZ]\d|[VvNFs]\w{0,8}")
+_LONGEST_LINE = 160
+_STAMP_DIGITS = 4
+
+
+def open_commands(bitrate: int | None, data_bitrate: int | None, listen_only: bool) -> bytes:
+    lines = [f"S{BITRATES.index(bitrate)}"] if bitrate else []
+    lines += [f"Y{data_bitrate // 1_000_000}"] if data_bitrate else []
+    return CLOSE + "".join(f"{line}\r" for line in [*lines, "L" if listen_only else "O"]).encode()
+
+
+def encode(key: int, data: bytes) -> bytes:
+    """A classic data frame."""
+    return f"{'T' if key & EXTENDED else 't'}{key_text(key)}{len(data)}{data.hex().upper()}\r".encode()
+
+
+def _parse(line: bytes) -> tuple[int, bytes] | None:
+    for match in _FRAME.finditer(line):
+        head, code, digits = match.groups()
+        remote = head[:1] in b"rR"
+        length = FD_LENGTHS[int(code, 16)]
+        length = 0 if remote else length if head[:1] in b"dDbB" else min(length, 8)
+        if len(digits) - 2 * length in (0, _STAMP_DIGITS):
+            try:
+                key = frame_key(int(head[1:], 16), len(head) > 4, remote)
+            except ValueError:
+                continue
+            return key, bytes.fromhex(digits[: 2 * length].decode())
+    return None
+
+
+class SlcanDecoder:
+    def __init__(self) -> None:
+        self.bad_lines = 0
+        self._rest = b""
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
+        """The key and data of each frame that these bytes complete."""
+        *lines, rest = re.split(rb"[\r\n\a]", self._rest + data)
+        self._rest = rest[-_LONGEST_LINE:]
+        frames = []
+        for line in lines:
+            if frame := _parse(line[-_LONGEST_LINE:]):
+                frames.append(frame)
+            elif not _COMMAND_OR_REPLY.fullmatch(line):
+                self.bad_lines += 1
+        return frames
