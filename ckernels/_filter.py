@@ -140,6 +140,10 @@ class Filter:
         return int(self._config.step_us)
 
     @property
+    def max_delay(self) -> float:
+        return float(self._config.max_delay_us / 1e6)
+
+    @property
     def time_us(self) -> int:
         """The time of the last tick."""
         return int(self._native.lib.hg_next_tick_us(self._filter)) - self.step_us

@@ -4,6 +4,7 @@ python-can's reader takes one byte at a time, and one stray byte stops it for go
 """
 
 import re
+from collections import Counter
 
 from firmware_iface._frame import EXTENDED, FD_LENGTHS, frame_key, key_text
 
@@ -46,8 +47,8 @@ def _parse(line: bytes) -> tuple[int, bytes] | None:
 
 
 class SlcanDecoder:
-    def __init__(self) -> None:
-        self.bad_lines = 0
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
         self._rest = b""
 
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
@@ -59,5 +60,5 @@ class SlcanDecoder:
             if frame := _parse(line[-_LONGEST_LINE:]):
                 frames.append(frame)
             elif not _COMMAND_OR_REPLY.fullmatch(line):
-                self.bad_lines += 1
+                self._counts["bad_lines"] += 1
         return frames

@@ -1,0 +1,77 @@
+"""The gateway's jobs as Python functions."""
+
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gateway._config.setup import Setup, load_setup
+from gateway._errors import RunError
+from gateway._replay import replay_logs
+
+AnyPath = str | PathLike[str]
+
+
+def _paths(given: AnyPath | Sequence[AnyPath]) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | PathLike) else [Path(each) for each in given]
+
+
+def _by_source(
+    setup: Setup, fixes: AnyPath | Sequence[AnyPath] | Mapping[str, AnyPath]
+) -> dict[str, Path]:
+    if isinstance(fixes, Mapping):
+        return {name: Path(path) for name, path in fixes.items()}
+    paths = _paths(fixes)
+    if len(paths) > len(setup.config.fixes):
+        raise RunError(
+            f"{setup.document.name} has {len(setup.config.fixes)} sources for {len(paths)} files "
+            "of fixes; give one file for each [fixes.NAME]"
+        )
+    return dict(zip(setup.config.fixes, paths, strict=False))
+
+
+def replay(
+    config: AnyPath,
+    *,
+    can: AnyPath | Sequence[AnyPath],
+    fixes: AnyPath | Sequence[AnyPath] | Mapping[str, AnyPath] = (),
+    out: AnyPath,
+    time_offset: float | None = None,
+    send: str | None = None,
+    speed: float = 1.0,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Does what `hilgate replay` does, and returns the content of summary.json."""
+    setup = load_setup(Path(config))
+    job = (setup, _paths(can), _by_source(setup, fixes), Path(out), time_offset, force)
+    if send is None:
+        return replay_logs(*job)
+
+    from gateway._live.links import bus_link, with_address
+    from gateway._live.pacer import Pacer
+
+    table = with_address(list(setup.config.buses.values())[setup.layout.bus], send)
+    with closing(Pacer(bus_link(table), speed, setup.layout.period_us)) as pacer:
+        return replay_logs(*job, pacer)
+
+
+def run(
+    config: AnyPath,
+    *,
+    out: AnyPath,
+    can: str | None = None,
+    serial: str | None = None,
+    duration: float | None = None,
+    listen_only: bool = False,
+    force: bool = False,
+    stop: threading.Event | None = None,
+) -> dict[str, Any]:
+    """Does what `hilgate run` does, until `stop` is set, and returns the content of summary.json."""
+    from gateway._live.daemon import Daemon, make_links
+
+    setup = load_setup(Path(config))
+    daemon = Daemon(setup, make_links(setup, can, serial, listen_only), listen_only, sys.stderr)
+    return daemon.run(Path(out), force, duration, stop or threading.Event())

@@ -1,0 +1,48 @@
+"""The command line. A command imports what it needs when it runs, so that help is quick."""
+
+from importlib import metadata
+from typing import Any
+
+import click
+
+from gateway._cli.check import check
+from gateway._cli.dbc import dbc
+from gateway._cli.replay import replay
+from gateway._cli.run import run
+
+_PLUGINS = "hilgate.commands"
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Adds the commands of other packages, and turns the user's mistakes into messages."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*self.commands, *metadata.entry_points(group=_PLUGINS).names})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands:
+            for entry in metadata.entry_points(group=_PLUGINS, name=cmd_name):
+                self.add_command(entry.load(), cmd_name)
+        return self.commands.get(cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except Exception as error:
+            from ckernels import HilgateError
+
+            if isinstance(error, HilgateError):
+                raise _Refusal(str(error)) from error
+            raise
+
+
+@click.group(cls=_Commands, commands=[check, dbc, replay, run], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hilgate")
+def main() -> None:
+    """A sensor gateway: CAN sensors and serial fixes in, filtered state and fault flags out."""

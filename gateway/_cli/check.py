@@ -1,0 +1,39 @@
+"""hilgate check"""
+
+from pathlib import Path
+
+import click
+
+from gateway._cli.options import config_argument
+
+
+@click.command()
+@config_argument
+def check(config: Path) -> None:
+    """Explain a configuration's mistakes, or what it will do."""
+    from firmware_iface._frame import key_text
+    from gateway._config.setup import load_setup
+
+    setup = load_setup(config)
+    settings, buses, layout = setup.config.filter, list(setup.config.buses), setup.layout
+    click.echo(f"filter: {settings.model} model, {settings.rate:g} Hz, {settings.precision}")
+    for sensor in setup.plan.sensors:
+        signals = " and ".join(reader.name for reader in sensor.readers)
+        click.echo(
+            f"{sensor.name}: {'mean of ' if sensor.readers[1:] else ''}{signals} on "
+            f"{buses[sensor.bus]}, times {sensor.factors[0]:.6g}, at {1 / sensor.period_s:g} Hz"
+        )
+    for (name, table), components in zip(
+        setup.config.fixes.items(), setup.plan.model.component_names, strict=True
+    ):
+        click.echo(f"{name}: {' '.join(components)}, with a latency of {table.latency:g} s")
+    click.echo(
+        f"output: {len(layout.messages)} frames at {1e6 / layout.period_us:g} Hz on "
+        f"{buses[layout.bus]}, ids {key_text(layout.messages[0].key)} to "
+        f"{key_text(layout.messages[-1].key)}"
+    )
+    for warning in setup.plan.warnings:
+        click.echo(warning, err=True)
+    if setup.plan.warnings:
+        raise click.exceptions.Exit(1)
+    click.echo(f"{config} is in order")

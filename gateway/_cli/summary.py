@@ -1,0 +1,42 @@
+"""A run's summary, for people."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+def _counts(counts: Mapping[str, Any]) -> str:
+    told = [f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if isinstance(n, int) and n]
+    return ", ".join(told) or "nothing"
+
+
+def skip_lines(where: str, verb: str, skips: Mapping[str, Any]) -> Iterator[str]:
+    for reason, skip in skips.items():
+        yield f"{where}: {verb} {skip['count']:,} x {reason} (first at {skip['first']})"
+
+
+def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield f"{summary['ticks']:,} ticks in {summary['end'] - summary['start']:.1f} s: " + _counts(summary["status"])
+    for name, counts in summary["sensors"].items():
+        yield f"{name}: {_counts(counts)}"
+    for name, counts in summary["sources"].items():
+        yield f"{name}: {_counts({kind: n for kind, n in counts.items() if kind != 'bytes'})}"
+        yield from skip_lines(name, "skipped", counts["skipped"])
+    yield f"frames: {_counts(summary['frames'])}"
+    for file in summary.get("files", ()):
+        yield from skip_lines(file["path"], "skipped", file["skipped"])
+        yield from skip_lines(file["path"], "repaired", file["repaired"])
+    live, kernel = summary.get("live", {}), summary["kernel"]
+    troubles = {name: kernel[name] for name in ("samples_refused", "fixes_refused", "restarts")}
+    named = {"kernel": troubles, "saturated": summary["saturated"], "loop": live}
+    for name, counts in (*named.items(), *live.get("links", {}).items()):
+        if _counts(counts) != "nothing":
+            yield f"{counts.get('address', name)}: {_counts(counts)}"
+    yield from summary["warnings"]
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    click.echo("\n".join(_lines(summary)))
+    click.echo(f"results are in {folder} (digest {summary['digest'][:16]})")

@@ -1,0 +1,1 @@
+"""From a TOML file to everything that a run needs."""

@@ -1,0 +1,67 @@
+"""The output frames, from the configuration."""
+
+from collections.abc import Mapping
+
+from firmware_iface._dbc import Dbc, dbc_key
+from firmware_iface._errors import suggest
+from firmware_iface._frame import EXTENDED, LARGEST_STANDARD, NUMBER
+from gateway._config.document import Document
+from gateway._config.plan import ModelPlan
+from gateway._config.schema import Config
+from gateway._config.sensors import bus_index
+from gateway._layout import Layout, ids_spanned
+
+_DEFAULT_RATE_HZ = 20
+
+
+def _free_base(taken: set[int], span: int, flag: int) -> str:
+    for base in (*range(0x500, LARGEST_STANDARD - span, 0x10), *range(0x100, 0x500, 0x10)):
+        if taken.isdisjoint(range(base | flag, (base | flag) + span)):
+            return f"set base_id = 0x{base:X}, which is free"
+    return "set extended = true and a base_id that is free"
+
+
+def plan_output(
+    document: Document, config: Config, dbcs: Mapping[str, Dbc], plan: ModelPlan
+) -> Layout:
+    output, names = config.output, [column.name for column in plan.columns]
+    bus = bus_index(document, config, ("output", "bus"), output.bus)
+    rate = output.rate or min(_DEFAULT_RATE_HZ, config.filter.rate)
+    if rate > config.filter.rate:
+        problem = f"is {rate:g}, above filter.rate; make it {config.filter.rate:g} or less"
+        document.complain(("output", "rate"), problem)
+    for name in output.states or ():
+        if name not in names:
+            document.complain(("output", "states"), f"no state {name!r}; {suggest(name, names)}")
+    span = ids_spanned(len(names))
+    highest = (NUMBER if output.extended else LARGEST_STANDARD) - span + 1
+    if output.base_id > highest:
+        cure = "" if output.extended else ", or set extended = true"
+        problem = f"is 0x{output.base_id:X} and {span} ids follow; keep to 0x{highest:X}{cure}"
+        document.complain(("output", "base_id"), problem)
+    document.stop_if_wrong()
+
+    flag = EXTENDED if output.extended else 0
+    layout = Layout(
+        bus=bus,
+        base_key=output.base_id | flag,
+        period_us=round(1e6 / rate),
+        columns=plan.columns,
+        sent_states=names if output.states is None else output.states,
+        sensors=plan.sensors,
+        sources=dict(zip(config.fixes, plan.model.component_names, strict=True)),
+    )
+    if dbc := dbcs.get(list(config.buses)[bus]):
+        ours = {message.key: message.name for message in layout.messages}
+        read = {key for sensor in plan.sensors if sensor.bus == bus for key in sensor.keys}
+        for message in dbc.messages:
+            key = dbc_key(message)
+            # A DBC of the whole bus may list our own frames.
+            if key in ours and (key in read or message.name != ours[key]):
+                cure = _free_base(set(map(dbc_key, dbc.messages)), span, flag)
+                document.complain(
+                    ("output", "base_id"),
+                    f"the output id 0x{message.frame_id:X} collides with {message.name} in "
+                    f"{dbc.name}; {cure}",
+                )
+    return layout

@@ -1,0 +1,27 @@
+"""What a model's part of the configuration comes to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ckernels import Model
+from gateway._columns import Column
+from gateway._config.document import Document, Place
+from gateway._config.schema import Table
+from gateway._sensors import Sensor
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    model: Model
+    sensors: list[Sensor]
+    columns: list[Column]
+    fix_value_names: list[Sequence[str]]
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    correlated_share: Mapping[str, float] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def refuse_keys(document: Document, place: Place, table: Table, model: str, *keys: str) -> None:
+    for key in keys:
+        if key in table.model_fields_set:
+            document.complain((*place, key), f"the {model} model has no use for it; remove it")

@@ -1,0 +1,170 @@
+"""The keys of a configuration. Where the kernel has a default, the key is None here."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+FORMAT = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_condition(value: Any) -> Any:
+    return {"signal": value} if isinstance(value, str) else value
+
+
+# Names become CSV columns and DBC signals.
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
+Names = Annotated[list[Name], BeforeValidator(_listed)]
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Duration = Annotated[float, Field(gt=0)]
+Choices = Annotated[list[int | str], BeforeValidator(_listed)]
+# The kernel's wrapper checks shapes, and says more than a union of list types would.
+Matrix = Annotated[list[Any], BeforeValidator(_listed)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+
+class FilterTable(Table):
+    model: Literal["planar", "linear"]
+    rate: Annotated[Number, Field(ge=0.01, le=10_000)] = 100
+    precision: Literal["float32", "float64"] = "float32"
+    max_delay: NotNegative | None = None
+    coast_after: Duration | None = None
+    invalid_after: Duration | None = None
+    max_gap: Annotated[Number, Field(ge=1, le=86_400)] = 300
+
+
+class PlanarTable(Table):
+    speed_walk: Positive | None = None
+    position_walk: NotNegative | None = None
+    gyro_bias_sigma: NotNegative | None = None
+    gyro_bias_walk: NotNegative | None = None
+    gyro_scale_sigma: NotNegative | None = None
+    speed_scale_sigma: NotNegative | None = None
+    speed_scale_walk: NotNegative | None = None
+    max_reverse_speed: NotNegative | None = None
+
+
+class LinearTable(Table):
+    states: Annotated[Names, Field(min_length=1)]
+    F: Matrix
+    Q: Matrix
+    P0: Matrix
+    x0: Matrix | None = None
+    R: Matrix | None = None
+    units: dict[Name, str] = {}
+    resolution: dict[Name, Positive] = {}
+    unobserved: Names = []
+
+
+class BusTable(Table):
+    dbc: str | None = None
+    interface: str | None = None
+    channel: str | int | None = None
+    bitrate: Annotated[int, Field(gt=0)] | None = None
+    fd: bool = False
+    data_bitrate: Annotated[int, Field(gt=0)] | None = None
+    options: dict[str, Any] = {}
+    log_channel: str | int | None = None
+
+
+class ConditionTable(Table):
+    signal: str
+    values: Choices | None = None
+
+
+Condition = Annotated[ConditionTable, BeforeValidator(_as_condition)]
+
+
+class SignalTable(Table):
+    signal: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+    bus: Name | None = None
+    unit: str | None = None
+    convert_to: str | None = None
+    sign: Literal[1, -1] = 1
+    scale: Number = 1
+    offset: Number = 0
+    rate: Positive | None = None
+    timeout: Duration | None = None
+    valid: Condition | None = None
+    reverse: Condition | None = None
+    not_available: Choices = []
+
+
+class SensorTable(SignalTable):
+    noise: Positive | None = None
+    H: Matrix | None = None
+
+
+class InputTable(SignalTable):
+    B: Matrix
+
+
+class HypothesisTable(Table):
+    components: Names
+    shift: Number | None = None
+    spread: NotNegative | None = None
+
+
+class BayesTable(Table):
+    prior: Number
+    false_alarm_loss: Positive | None = None
+    miss_loss: Positive | None = None
+
+
+class FixesTable(Table):
+    port: str | None = None
+    baud: Annotated[int, Field(gt=0)] = 115_200
+    format: Literal["nmea", "lines"] | None = None
+    latency: Annotated[Number, Field(ge=0, le=1e4)] = 0
+
+    position_sigma: Positive = 1.5
+    velocity_sigma: Positive = 0.2
+    reported_accuracy: bool = True
+    antenna: Annotated[list[Number], Field(min_length=2, max_length=2)] = [0, 0]
+
+    components: Names | None = None
+    columns: list[str] | None = None
+    G: Matrix | None = None
+    V: Matrix | None = None
+
+    hypotheses: list[HypothesisTable] | None = None
+    false_alarm: Number | None = None
+    bayes: BayesTable | None = None
+    policy: Literal["exclude", "inflate"] | None = None
+    ignore: Names = []
+    correlated_share: dict[Name, NotNegative] | None = None
+    correlation_time: Positive | None = None
+    false_fault_interval: Duration | None = None
+    reset_after: Duration | None = None
+    timeout: Duration | None = None
+
+
+class OutputTable(Table):
+    bus: Name | None = None
+    base_id: Annotated[int, Field(ge=0)] = 0x500
+    extended: bool = False
+    rate: Positive | None = None
+    states: Names | None = None
+
+
+class Config(Table):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    filter: FilterTable
+    planar: PlanarTable = PlanarTable()
+    linear: LinearTable | None = None
+    buses: Annotated[dict[Name, BusTable], Field(min_length=1)]
+    sensors: dict[Name, SensorTable] = {}
+    inputs: dict[Name, InputTable] = {}
+    fixes: dict[Name, FixesTable] = {}
+    output: OutputTable = OutputTable()

@@ -1,0 +1,82 @@
+"""Binds the configuration's sensors and inputs to signals of its DBC files."""
+
+from collections.abc import Mapping
+
+from firmware_iface._dbc import Dbc
+from firmware_iface._errors import suggest
+from firmware_iface._signals import SignalReader
+from firmware_iface._units import conversion
+from gateway._config.document import Document, Place
+from gateway._config.schema import ConditionTable, Config, SignalTable
+from gateway._sensors import Condition, Sensor
+
+_PERIODS_UNTIL_STALE = 5
+_LEAST_TIMEOUT_S = 0.25
+
+
+def bus_index(document: Document, config: Config, place: Place, name: str | None) -> int:
+    """The first bus, unless another is named."""
+    if name is not None and name not in config.buses:
+        document.complain(place, f"there is no bus {name!r}; {suggest(name, config.buses)}")
+        document.stop_if_wrong()
+    return 0 if name is None else list(config.buses).index(name)
+
+
+def _condition(dbc: Dbc, table: ConditionTable) -> Condition:
+    reader = SignalReader(*dbc.find(table.signal))
+    raws = None if table.values is None else frozenset(map(reader.raw_of, table.values))
+    return Condition(reader, raws)
+
+
+def bind_sensor(
+    document: Document,
+    config: Config,
+    dbcs: Mapping[str, Dbc],
+    place: tuple[str, str],
+    table: SignalTable,
+    channel: int,
+    model_unit: str | None,
+) -> Sensor | None:
+    """None if there is a mistake, which the document then holds."""
+    bus = bus_index(document, config, (*place, "bus"), table.bus)
+    bus_name = list(config.buses)[bus]
+    if bus_name not in dbcs:
+        document.complain(("buses", bus_name, "dbc"), f"missing; {'.'.join(place)} needs it")
+        return None
+    dbc = dbcs[bus_name]
+
+    readers, factors, conditions = [], [], {}
+    for name in table.signal:
+        with document.at(*place, "signal"):
+            readers.append(SignalReader(*dbc.find(name)))
+    wanted = model_unit or table.convert_to
+    for reader in readers:
+        with document.at(*place, "unit"):
+            factors.append(conversion(table.unit or reader.unit, wanted) if wanted else 1.0)
+    for key, condition in table.given("valid", "reverse").items():
+        with document.at(*place, key):
+            conditions[key] = _condition(dbc, condition)
+    if len(factors) < len(table.signal):
+        return None
+    missing = [frozenset[int]()] * len(readers)
+    with document.at(*place, "not_available"):
+        missing = [frozenset(map(reader.raw_of, table.not_available)) for reader in readers]
+    if table.scale == 0:
+        document.complain((*place, "scale"), "is 0; use 1 to leave the signal as it is")
+    period_s = 1 / table.rate if table.rate else readers[0].period_s
+    if not period_s:
+        document.complain((*place, "rate"), "missing, and the DBC has no cycle time; give it in Hz")
+
+    return Sensor(
+        name=place[1],
+        channel=channel,
+        bus=bus,
+        readers=readers,
+        missing=missing,
+        factors=[factor * table.sign * table.scale for factor in factors],
+        offset=table.offset,
+        valid=conditions.get("valid"),
+        reverse=conditions.get("reverse"),
+        period_s=period_s,
+        timeout_s=table.timeout or max(_PERIODS_UNTIL_STALE * period_s, _LEAST_TIMEOUT_S),
+    )

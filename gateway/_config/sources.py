@@ -1,0 +1,50 @@
+"""How each source's fixes are judged, from the configuration."""
+
+from collections.abc import Iterable
+
+from ckernels import BayesRule, Hypothesis, Source
+from firmware_iface._errors import suggest
+from gateway._config.document import Document
+from gateway._config.plan import ModelPlan
+from gateway._config.schema import BayesTable, FixesTable
+
+_PLAIN_KEYS = (
+    "false_alarm",
+    "policy",
+    "correlation_time",
+    "false_fault_interval",
+    "reset_after",
+    "timeout",
+)
+
+
+def plan_source(
+    document: Document, plan: ModelPlan, index: int, name: str, table: FixesTable
+) -> Source:
+    known = {each: (each,) for each in plan.model.component_names[index]} | dict(plan.groups)
+
+    def components(key: str, names: Iterable[str]) -> list[str]:
+        for each in names:
+            if each not in known:
+                problem = f"there is no component {each!r}; {suggest(each, known)}"
+                document.complain(("fixes", name, key), problem)
+        return [component for each in names for component in known.get(each, ())]
+
+    if table.bayes and table.false_alarm is not None:
+        document.complain(("fixes", name, "bayes"), "replaces false_alarm; remove one of them")
+    shares = plan.correlated_share if table.correlated_share is None else table.correlated_share
+    hypotheses = [
+        Hypothesis(components("hypotheses", each.components), **each.given("shift", "spread"))
+        for each in table.hypotheses or ()
+    ]
+    return Source(
+        hypotheses=None if table.hypotheses is None else hypotheses,
+        bayes=BayesRule(**table.bayes.given(*BayesTable.model_fields)) if table.bayes else None,
+        ignore=components("ignore", table.ignore),
+        correlated_share={
+            component: share
+            for group, share in shares.items()
+            for component in components("correlated_share", [group])
+        },
+        **table.given(*_PLAIN_KEYS),
+    )

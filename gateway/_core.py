@@ -1,0 +1,189 @@
+"""The one loop behind `run` and `replay`: stamped input in, results out.
+
+It reads no clock. What it gives depends on the inputs and their stamps alone, not on when, or in
+how many pieces, it is asked to advance.
+"""
+
+import bisect
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ckernels import Estimates, Fix, FixReport, Samples, Status
+from firmware_iface import frame_crc
+from firmware_iface._frame import ERROR, NUMBER, REMOTE, Frame, key_text
+from gateway._changes import ChangeFinder
+from gateway._config.setup import Setup
+from gateway._events import Event
+from gateway._fixes import NumberSource, ReceiverSource
+from gateway._frames import FrameMaker
+from gateway._sensors import Sample, SensorDecoder
+
+_MOST_TICKS_AT_ONCE = 1000
+_Item = TypeVar("_Item")
+
+
+class Kind(IntEnum):
+    FRAME = 0
+    BYTES = 1
+    LINK_UP = 2
+    LINK_DOWN = 3  # The data says why.
+    GAP = 4  # Go on from this time, without the ticks before it.
+
+
+class Input(NamedTuple):
+    """Links are numbered through the buses, then through the sources' ports."""
+
+    time_us: int
+    kind: Kind
+    link: int = 0
+    key: int = 0
+    data: bytes = b""
+
+
+@dataclass(frozen=True)
+class Batch:
+    estimates: Estimates
+    fixes: list[tuple[Fix, FixReport]]
+    events: list[Event]
+    frames: list[Frame]
+
+
+def _take_due(items: list[_Item], time_us: int, time_of: Callable[[_Item], Any]) -> list[_Item]:
+    count = bisect.bisect_right(items, time_us, key=time_of)
+    due = items[:count]
+    del items[:count]
+    return due
+
+
+class Core:
+    def __init__(self, setup: Setup, start_us: int) -> None:
+        """The first tick is the first whole step after `start_us`."""
+        self._setup = setup
+        self._step_us = setup.step_us
+        self._filter = setup.new_filter(start_us - start_us % self._step_us)
+        self.start_us = self.time_us = self._filter.time_us
+        self._samples: list[Sample] = []
+        self._fixes: list[Fix] = []
+        self._events: list[Event] = []
+        self._sensors = SensorDecoder(setup.plan.sensors)
+        source_type = NumberSource if setup.config.filter.model == "linear" else ReceiverSource
+        self.sources = [
+            source_type(index, name, table, self._filter.max_delay, self._fixes, self._events)
+            for index, (name, table) in enumerate(setup.config.fixes.items())
+        ]
+        self._link_names = [*setup.config.buses, *setup.config.fixes]
+        self._buses = len(setup.config.buses)
+        self._frame_maker = FrameMaker(setup)
+        self._changes = ChangeFinder(setup)
+        self._our_keys = {message.key for message in setup.layout.messages}
+        self._digest = hashlib.sha256()
+        self._frames: Counter[str] = Counter(used=0, other=0, made=0)
+        self._statuses = np.zeros(len(Status), dtype=np.int64)
+
+    def consume(self, item: Input) -> None:
+        """Inputs come in order of time, and after the last tick."""
+        time_us, kind, link, key, data = item
+        if kind is Kind.FRAME:
+            if self._sensors.decode(time_us, link, key, data, self._samples):
+                self._frames["used"] += 1
+            else:
+                self._count_unused(item)
+        elif kind is Kind.BYTES:
+            self.sources[link - self._buses].feed(data, time_us)
+        elif kind is Kind.GAP:
+            self._skip_to(time_us)
+        else:
+            self._note_link(item)
+
+    def _count_unused(self, item: Input) -> None:
+        key, data = item.key, item.data
+        self._frames["error" if key & ERROR else "remote" if key & REMOTE else "other"] += 1
+        if key in self._our_keys and item.link == self._setup.layout.bus:
+            # Some adapters echo our own frames.
+            echo = len(data) == 8 and data[7] == frame_crc(key & NUMBER, data)
+            if not echo:
+                self._our_keys.remove(key)
+                name = self._link_names[item.link]
+                self._events.append(Event(item.time_us, "id_collision", name, {"id": key_text(key)}))
+
+    def _note_link(self, item: Input) -> None:
+        up = item.kind is Kind.LINK_UP
+        if not up and item.link >= self._buses:
+            self.sources[item.link - self._buses].finish(item.time_us)
+        self._frame_maker.link_changed(item.time_us, item.link, up)
+        details = {} if up else {"reason": item.data.decode(errors="replace")}
+        kind = "link_up" if up else "link_down"
+        self._events.append(Event(item.time_us, kind, self._link_names[item.link], details))
+
+    def _skip_to(self, time_us: int) -> None:
+        seconds = (time_us - self.time_us) / 1e6
+        self._filter.restart(max(self.time_us, time_us - time_us % self._step_us))
+        self.time_us = self._filter.time_us
+        self._events.append(Event(time_us, "gap", "filter", {"seconds": seconds}))
+
+    def end_input(self, time_us: int) -> None:
+        for source in self.sources:
+            source.finish(time_us)
+
+    def advance(self, time_us: int) -> Iterator[Batch]:
+        """Runs every tick up to this time. All input up to it must have been consumed."""
+        while (ticks := min((time_us - self.time_us) // self._step_us, _MOST_TICKS_AT_ONCE)) > 0:
+            self.time_us += ticks * self._step_us
+            yield self._run(ticks)
+
+    def _run(self, ticks: int) -> Batch:
+        for source in self.sources:
+            source.poll(self.time_us)
+        self._fixes.sort(key=lambda fix: (fix.arrival_us, fix.source))
+        fixes = _take_due(self._fixes, self.time_us, lambda fix: fix.arrival_us)
+        samples = _take_due(self._samples, self.time_us, itemgetter(0))
+        columns = Samples(*zip(*samples, strict=True)) if samples else None
+        estimates = self._filter.advance(ticks, columns, fixes)
+
+        self._digest.update(estimates.to_bytes())
+        self._statuses += np.bincount(estimates.status, minlength=len(Status))
+        for report in estimates.reports:
+            self.sources[report.source].counts[report.decision.name.lower()] += 1
+        frames = self._frame_maker.make(estimates, self._events)
+        self._frames["made"] += len(frames)
+        self._events += self._changes.find(estimates)
+        self._events.sort(key=lambda event: (event.time_us, event.source == "filter", event.source))
+        events = _take_due(self._events, self.time_us, itemgetter(0))
+        return Batch(estimates, _paired(fixes, estimates.reports), events, frames)
+
+    def summary(self) -> dict[str, Any]:
+        kernel = self._filter.counters
+        return {
+            "model": self._setup.config.filter.model,
+            "precision": self._setup.config.filter.precision,
+            "start": self.start_us / 1e6,
+            "end": self.time_us / 1e6,
+            "ticks": kernel.pop("ticks"),
+            "digest": self._digest.hexdigest(),
+            "status": {each.name.lower(): int(self._statuses[each]) for each in Status},
+            "warnings": list(self._setup.plan.warnings),
+            "kernel": kernel,
+            "frames": dict(self._frames),
+            "saturated": dict(self._frame_maker.saturated),
+            "sensors": self._sensors.counts,
+            "sources": {
+                source.name: {**source.counts, "skipped": source.skips.as_dict()}
+                for source in self.sources
+            },
+        }
+
+
+def _paired(fixes: list[Fix], reports: list[FixReport]) -> list[tuple[Fix, FixReport]]:
+    """Both are in order of arrival, but a fix that found the kernel full has no report."""
+    remaining = iter(fixes)
+    return [
+        (next(f for f in remaining if (f.source, f.arrival_us) == (r.source, r.arrival_us)), r)
+        for r in reports
+    ]

@@ -1,0 +1,38 @@
+"""Changes worth telling, and their words."""
+
+from typing import Any, NamedTuple
+
+_WORDS = {
+    "status": "the estimate is now {status}",
+    "gap": "skipped {seconds:g} s, and the estimate starts again",
+    "sensor_stale": "no sample within its timeout",
+    "sensor_fresh": "samples come again",
+    "source_silent": "no usable fix within its timeout",
+    "source_heard": "fixes come again",
+    "receiver_no_fix": "the receiver has no fix",
+    "receiver_fix": "the receiver has a fix",
+    "excluded": "excluding {components}",
+    "accepted": "whole fixes are used again",
+    "late": "a fix came {delay:.3f} s after its epoch; if that is usual, raise filter.max_delay",
+    "fault": "lasting fault in {components}",
+    "recovered": "the lasting fault has ended",
+    "reset": "the estimate gave way to the fixes' {components}",
+    "clock_step": "its stamps stepped against the gateway's clock",
+    "garbled": "bytes arrive but no messages; check the format, and try other rates than "
+    "baud = {baud} (9600, 38400, 115200)",
+    "link_down": "{reason}",
+    "link_up": "open",
+    "id_collision": "another node sends the output id {id}; move output.base_id",
+    "saturated": "beyond the range of its output signal",
+}
+
+
+class Event(NamedTuple):
+    time_us: int
+    kind: str
+    source: str
+    details: dict[str, Any]
+
+    def __str__(self) -> str:
+        words = {k: " ".join(v) if isinstance(v, tuple) else v for k, v in self.details.items()}
+        return f"{self.source}: {_WORDS[self.kind].format(**words)}"

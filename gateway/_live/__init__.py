@@ -1,0 +1,1 @@
+"""The daemon: the core, between real ports and a real clock."""

@@ -1,0 +1,143 @@
+"""Ticks the core by the clock, between the readers and the writers."""
+
+import threading
+import time
+from collections import Counter, deque
+from pathlib import Path
+from typing import Any, TextIO
+
+from gateway._config.setup import Setup
+from gateway._core import Batch, Core, Input, Kind
+from gateway._errors import ConfigError, RunError
+from gateway._live.clock import Clock
+from gateway._live.console import Console
+from gateway._live.links import Link, PortLink, bus_link, with_address
+from gateway._live.reader import Reader
+from gateway._live.worker import Worker
+from gateway._results import ResultsWriter, claim_folder, finish_summary, write_summary
+
+_OPENING_S = 3.0
+_LONGEST_SLEEP_S = 0.1
+_QUEUED_S = 30
+_QUEUED_LINES = 1000
+
+
+def make_links(setup: Setup, bus: str | None, port: str | None, listen_only: bool) -> list[Link]:
+    """`bus` and `port` replace the configuration's first ones."""
+    links: list[Link] = []
+    for name, table in setup.config.buses.items():
+        if bus and not links:
+            table = with_address(table, bus)
+        if table.interface is None or table.channel is None:
+            cure = "add them" if links else "add them, or give --can INTERFACE:CHANNEL"
+            problem = f"needs an interface and a channel to run live; {cure}"
+            raise ConfigError(setup.document.describe(("buses", name), problem))
+        links.append(bus_link(table, listen_only))
+    if port and not setup.config.fixes:
+        raise ConfigError(f"{setup.document.name}: has no [fixes.NAME] for --serial; add one")
+    for index, (name, fixes) in enumerate(setup.config.fixes.items()):
+        address = port if port and index == 0 else fixes.port
+        if address is None:
+            problem = f"missing; add it{'' if index else ', or give --serial PORT'}"
+            raise ConfigError(setup.document.describe(("fixes", name, "port"), problem))
+        links.append(PortLink(address, fixes.baud))
+    return links
+
+
+class Daemon:
+    def __init__(self, setup: Setup, links: list[Link], listen_only: bool, log: TextIO) -> None:
+        self._setup, self._listen_only, self._log = setup, listen_only, log
+        self._clock = Clock()
+        self._inbox: deque[Input] = deque()
+        self._readers = [Reader(i, link, self._clock, self._inbox) for i, link in enumerate(links)]
+        self._counts: Counter[str] = Counter(late_ticks=0, frames_superseded=0)
+        self._stamp_us = 0
+
+    def run(
+        self, folder: Path, overwrite: bool, duration: float | None, stop: threading.Event
+    ) -> dict[str, Any]:
+        claim_folder(folder, overwrite)
+        try:
+            self._open_links()
+            summary = self._serve(folder, duration, stop)
+        except OSError as error:
+            raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
+        finally:
+            for reader in self._readers:
+                reader.stop()
+            for reader in self._readers:
+                if reader.is_alive():
+                    reader.join(1.0)
+        if not any(reader.has_opened for reader in self._readers):
+            raise RunError("\n".join(r.trouble or f"{r.name}: did not open" for r in self._readers))
+        return summary
+
+    def _open_links(self) -> None:
+        for reader in self._readers:
+            reader.start()
+        deadline = time.monotonic() + _OPENING_S
+        for reader in self._readers:
+            reader.tried.wait(max(0.0, deadline - time.monotonic()))
+            if reader.lacks_driver:
+                raise RunError(reader.trouble)
+
+    def _serve(self, folder: Path, duration: float | None, stop: threading.Event) -> dict[str, Any]:
+        setup = self._setup
+        writer = ResultsWriter(folder, setup)
+        console: Worker[tuple[str, str]] = Worker(Console(self._log), _QUEUED_LINES, lambda _: None)
+
+        def complain(error: OSError) -> None:
+            console.put(("disk", f"{folder}: {error.strerror}; results are being lost, make room"))
+
+        results = Worker(writer, round(_QUEUED_S * setup.config.filter.rate) + 1, complain)
+        core = Core(setup, self._inbox[0].time_us - 1 if self._inbox else self._clock.now_us())
+        end_us = None if duration is None else core.time_us + round(duration * 1e6)
+        console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {folder}"))
+        try:
+            while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
+                for batch in self._tick(core, end_us):
+                    results.put(batch)
+                    for event in batch.events:
+                        console.put((f"{event.kind} {event.source}", str(event)))
+        finally:
+            results.finish()
+            console.finish()
+        names = [*setup.config.buses, *setup.config.fixes]
+        links = {
+            name: {"address": reader.link.address, **reader.link.counts}
+            for name, reader in zip(names, self._readers, strict=True)
+        }
+        live = {**self._counts, "results_lost": results.lost, "links": links}
+        summary = finish_summary(core.summary() | {"live": live})
+        write_summary(folder, summary)
+        return summary
+
+    def _tick(self, core: Core, end_us: int | None) -> list[Batch]:
+        """Waits a little, and runs the ticks that are due by then."""
+        step_us = self._setup.step_us
+        wait_s = (core.time_us + step_us - self._clock.now_us()) / 1e6
+        time.sleep(min(max(wait_s, 0.0), _LONGEST_SLEEP_S))
+        now_us = self._clock.now_us()
+        now_us = now_us if end_us is None else min(now_us, end_us)
+        if now_us - core.time_us - step_us > self._setup.config.filter.max_gap * 1e6:
+            core.consume(Input(now_us, Kind.GAP))
+        self._stamp_us = max(self._stamp_us, core.time_us + 1)
+        for _ in range(len(self._inbox)):
+            item = self._inbox.popleft()
+            # Readers race with one another, and with the tick.
+            if item.time_us < self._stamp_us:
+                item = item._replace(time_us=self._stamp_us)
+            self._stamp_us = item.time_us
+            core.consume(item)
+        batches = list(core.advance(now_us))
+        self._counts["late_ticks"] += max(0, sum(len(batch.estimates) for batch in batches) - 1)
+        self._send(batches)
+        return batches
+
+    def _send(self, batches: list[Batch]) -> None:
+        """After a stall only the newest cycle is worth sending."""
+        frames = [frame for batch in batches for frame in batch.frames]
+        if frames and not self._listen_only:
+            newest = frames[-len(self._setup.layout.messages) :]
+            self._counts["frames_superseded"] += len(frames) - len(newest)
+            self._readers[self._setup.layout.bus].send(newest)

@@ -1,0 +1,84 @@
+"""One thread for each link, which reads, stamps, and opens the link again when it fails."""
+
+import contextlib
+import threading
+from collections import deque
+from collections.abc import Sequence
+
+from firmware_iface._frame import Frame
+from gateway._core import Input, Kind
+from gateway._live.advice import explain, is_missing_driver
+from gateway._live.clock import Clock
+from gateway._live.links import BusLink, Link
+
+# Over ten seconds of a full bus.
+INBOX_ITEMS = 100_000
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 1.0
+
+
+class Reader(threading.Thread):
+    def __init__(self, index: int, link: Link, clock: Clock, inbox: deque[Input]) -> None:
+        super().__init__(name=link.address, daemon=True)
+        self.link = link
+        self.tried = threading.Event()
+        self.has_opened = self.lacks_driver = False
+        self.trouble: str | None = None
+        self._index, self._clock, self._inbox = index, clock, inbox
+        self._kind = Kind.FRAME if isinstance(link, BusLink) else Kind.BYTES
+        self._stopping = threading.Event()
+        self._sending = threading.Lock()
+        self._is_open = False
+
+    def run(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        while not self._stopping.is_set():
+            try:
+                self.link.open()
+                self._is_open = True
+                self._read_on()
+            except Exception as error:  # Drivers raise anything when hardware goes away.
+                retry_s = min(2 * retry_s, _LONGEST_RETRY_S) if self.trouble else _FIRST_RETRY_S
+                self.lacks_driver = is_missing_driver(error)
+                self._report(explain(self.link.address, error))
+            with self._sending:
+                self._is_open = False
+            with contextlib.suppress(Exception):
+                self.link.close()
+            self._stopping.wait(retry_s)
+
+    def _read_on(self) -> None:
+        up = False
+        while not self._stopping.is_set():
+            received = self.link.read()
+            if not up:
+                # Only a read shows that it works: a SocketCAN interface opens even when down.
+                up = self.has_opened = True
+                self._report(None)
+            if len(self._inbox) + len(received) > INBOX_ITEMS:
+                self.link.counts["overflowed"] += len(received)
+            elif received:
+                now_us, kind, index = self._clock.now_us(), self._kind, self._index
+                self._inbox.extend([Input(now_us, kind, index, *item) for item in received])
+
+    def _report(self, trouble: str | None) -> None:
+        if trouble != self.trouble or not self.tried.is_set():
+            kind = Kind.LINK_DOWN if trouble else Kind.LINK_UP
+            data = (trouble or "").encode(errors="replace")
+            self._inbox.append(Input(self._clock.now_us(), kind, self._index, 0, data))
+            if trouble and not self.trouble:
+                self.link.counts["failures"] += 1
+        self.trouble = trouble
+        self.tried.set()
+
+    def send(self, frames: Sequence[Frame]) -> None:
+        """From the loop's thread. What the bus does not take now is stale by the next cycle."""
+        assert isinstance(self.link, BusLink)
+        sent = 0
+        with self._sending, contextlib.suppress(Exception):
+            if self._is_open:
+                sent = self.link.send(frames)
+        self.link.counts["sent"] += sent
+        self.link.counts["not_sent"] += len(frames) - sent
+
+    def stop(self) -> None:
+        self._stopping.set()

@@ -1,0 +1,129 @@
+"""Runs the core on recorded input, as fast as it goes or paced onto a bus."""
+
+import heapq
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from operator import itemgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from firmware_iface._errors import suggest
+from firmware_iface._frame import key_text
+from gateway._config.setup import Setup
+from gateway._core import Batch, Core, Input, Kind
+from gateway._errors import RunError
+from gateway._logs import CanLog, FixLog, LogFile, check_overlap
+from gateway._results import ResultsWriter, claim_folder, finish_summary, write_summary
+
+if TYPE_CHECKING:
+    from gateway._live.pacer import Pacer
+
+_BATCH_US = 2_000_000
+
+
+def _with_gaps(inputs: Iterable[Input], max_gap_us: int) -> Iterator[Input]:
+    last_us = None
+    for item in inputs:
+        if last_us is not None and item.time_us - last_us > max_gap_us:
+            yield Input(item.time_us - 1, Kind.GAP)
+        last_us = item.time_us
+        yield item
+
+
+def drive(core: Core, inputs: Iterable[Input], step_us: int) -> Iterator[Batch]:
+    """Feeds all the input, and ticks until the last of it has been used."""
+    last_us = core.time_us
+    for item in inputs:
+        if item.kind is Kind.GAP:
+            yield from core.advance(last_us + step_us - 1)
+        elif item.time_us > core.time_us + _BATCH_US:
+            yield from core.advance(item.time_us - 1)
+        core.consume(item)
+        last_us = item.time_us
+    core.end_input(last_us)
+    yield from core.advance(last_us + step_us - 1)
+
+
+@contextmanager
+def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A place for results, which reach the folder only if the run succeeds."""
+    claim_folder(folder, overwrite)
+    try:
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as stage:
+            yield Path(stage)
+            for path in Path(stage).iterdir():
+                path.replace(folder / path.name)
+    except OSError as error:
+        raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
+
+
+def _fix_logs(setup: Setup, fixes: Mapping[str, Path]) -> dict[str, FixLog]:
+    names = list(setup.config.fixes)
+    for name in fixes:
+        if name not in names:
+            raise RunError(f"{setup.document.name} has no source {name!r}; {suggest(name, names)}")
+    if names and not fixes:
+        raise RunError(f"{setup.document.name} has the source {names[0]!r}; give --fixes FILE")
+    return {name: FixLog(path, setup, names.index(name)) for name, path in fixes.items()}
+
+
+def _refuse_empty(
+    setup: Setup, summary: dict[str, Any], can: Sequence[LogFile], fixes: Mapping[str, LogFile]
+) -> None:
+    """A run that had nothing to work on must not look like a success."""
+    started = summary["status"]["init"] < summary["ticks"]
+    unheard = [s for s in setup.plan.sensors if not summary["sensors"][s.name]["samples"]]
+    if unheard and (not started or len(unheard) == len(setup.plan.sensors)):
+        sensor = unheard[0]
+        reasons = [*summary["sensors"][sensor.name], *(r for log in can for r in log.skips.counts)]
+        raise RunError(
+            f"{can[0].path}: no sample of {sensor.name} ({sensor.readers[0].name}, id "
+            f"{key_text(sensor.readers[0].key)}){''.join(f'; {r}' for r in reasons[1:])}; "
+            "check that the log and the configuration are of the same vehicle"
+        )
+    counts = [summary["sources"][name] for name in fixes]
+    if fixes and not any(each.get(kind) for each in counts for kind in ("used", "partial", "rejected")):
+        found = {kind: n for kind, n in counts[0].items() if kind not in ("bytes", "skipped")}
+        found |= {reason: skip["count"] for reason, skip in counts[0]["skipped"].items()}
+        told = ", ".join(f"{count} {kind}" for kind, count in found.items()) or "none in it"
+        cure = "raise filter.max_delay" if "late" in found else "check the file and its format"
+        raise RunError(f"{next(iter(fixes.values())).path}: no fix could be used ({told}); {cure}")
+
+
+def replay_logs(
+    setup: Setup,
+    can_paths: Sequence[Path],
+    fix_paths: Mapping[str, Path],
+    folder: Path,
+    time_offset: float | None,
+    overwrite: bool,
+    pacer: "Pacer | None" = None,
+) -> dict[str, Any]:
+    can = [CanLog(path, setup) for path in can_paths]
+    fixes = _fix_logs(setup, fix_paths)
+    logs: list[LogFile] = [*can, *fixes.values()]
+    can_start_us, offset_us = min(log.first_us() for log in can), round((time_offset or 0) * 1e6)
+    for log in fixes.values():
+        log.shift(can_start_us, offset_us)
+        check_overlap(can, log, offset_us)
+
+    core = Core(setup, min(log.first_us() for log in logs) - 1)
+    merged = heapq.merge(*(log.read() for log in logs), key=itemgetter(0))
+    inputs = _with_gaps(merged, round(setup.config.filter.max_gap * 1e6))
+    with staged(folder, overwrite) as stage:
+        with closing(ResultsWriter(stage, setup)) as writer:
+            for batch in drive(core, inputs, setup.step_us):
+                writer.write(batch)
+                if pacer:
+                    pacer.send(batch)
+        files = [
+            {"path": str(log.path), "skipped": log.skips.as_dict(), "repaired": log.repairs.as_dict()}
+            for log in logs
+        ]
+        summary = finish_summary(core.summary() | {"files": files})
+        if pacer:
+            summary["frames"] |= {"sent": pacer.sent, "not_sent": pacer.not_sent}
+        _refuse_empty(setup, summary, can, fixes)
+        write_summary(stage, summary)
+    return summary

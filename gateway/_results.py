@@ -1,0 +1,127 @@
+"""Writes the results folder."""
+
+import json
+import math
+from contextlib import ExitStack
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from ckernels import Estimates, Fix, FixReport, Status
+from firmware_iface._canlog.candump import candump_line, stamp_text
+from gateway._config.setup import Setup
+from gateway._core import Batch
+from gateway._errors import RunError
+
+FORMAT = 1
+_STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
+FILES = (*_STREAMED, "out.dbc", "summary.json")
+
+_STATUS_NAMES = [each.name.lower() for each in Status]
+_FIX_COLUMNS = "time,arrival,source,decision,excluded,fault,onset,hypothesis,log_ratio,p_value,nis"
+_PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
+
+
+def claim_folder(folder: Path, overwrite: bool) -> None:
+    """Makes the folder, and refuses one that holds results."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = [name for name in FILES if (folder / name).exists()]
+    except OSError as error:
+        raise RunError(f"{folder}: {error.strerror}; give another --out") from error
+    if taken and not overwrite:
+        raise RunError(f"{folder}: already holds {taken[0]}; give another --out, or add --force")
+
+
+def _cell(value: float, digits: int = 6) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else ""
+
+
+class ResultsWriter:
+    def __init__(self, folder: Path, setup: Setup) -> None:
+        self._folder, self._plan = folder, setup.plan
+        self._source_names = list(setup.config.fixes)
+        columns = setup.plan.columns
+        self._factors = np.array([column.factor for column in columns])
+        every_digit = "%.9g" if setup.config.filter.precision == "float32" else "%.17g"
+        formats = [every_digit if c.decimals is None else f"%.{c.decimals}f" for c in columns]
+        self._row = ",".join(["%s", "%s", *formats, *[every_digit] * len(columns)]) + "\n"
+        self._empty_row = "%s,%s" + "," * 2 * len(columns) + "\n"
+        self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
+        components = setup.plan.model.component_names
+        self._component_names = list(dict.fromkeys(name for each in components for name in each))
+
+        self._closer = ExitStack()
+        self._files = [self._closer.enter_context(self._open(name)) for name in _STREAMED]
+        self._state, self._fixes, self._events, self._frames = self._files
+        with self._open("out.dbc") as file:
+            file.write(setup.layout.dbc())
+        self._write_headers()
+
+    def _open(self, name: str) -> TextIO:
+        return (self._folder / name).open("w", encoding="utf-8", newline="")
+
+    def _write_headers(self) -> None:
+        columns = self._plan.columns
+        names = [column.name for column in columns] + [column.sigma_name for column in columns]
+        self._state.write(",".join(["time", "status", *names]) + "\n")
+        values = [f"fix_{name}" for name in self._value_names]
+        rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
+        self._fixes.write(",".join([_FIX_COLUMNS, *values, *rest]) + "\n")
+
+    def write(self, batch: Batch) -> None:
+        self._write_states(batch.estimates)
+        self._fixes.writelines(self._fix_row(*pair) for pair in batch.fixes)
+        for time_us, kind, source, details in batch.events:
+            record = {"time": time_us / 1e6, "kind": kind, "source": source, **details}
+            self._events.write(json.dumps(record) + "\n")
+        self._frames.writelines(map(candump_line, batch.frames))
+
+    def _write_states(self, estimates: Estimates) -> None:
+        rows = np.hstack([estimates.state * self._factors, estimates.sigma * self._factors])
+        self._state.writelines(
+            self._empty_row % (stamp_text(time_us), _STATUS_NAMES[status])
+            if math.isnan(row[0])
+            else self._row % (stamp_text(time_us), _STATUS_NAMES[status], *row)
+            for time_us, status, row in zip(
+                estimates.time_us.tolist(), estimates.status.tolist(), rows.tolist(), strict=True
+            )
+        )
+
+    def _fix_row(self, fix: Fix, report: FixReport) -> str:
+        cells = [
+            stamp_text(report.epoch_us),
+            stamp_text(report.arrival_us),
+            self._source_names[report.source],
+            report.decision.name.lower(),
+            " ".join(report.excluded),
+            "1" if report.faulty else "0",
+            "" if report.onset_us is None else stamp_text(report.onset_us),
+            " ".join(report.hypothesis.components) if report.hypothesis else "",
+            *map(_cell, (report.log_ratio, report.p_value, report.nis)),
+        ]
+        names = self._plan.fix_value_names[report.source]
+        values = dict(zip(names, np.ravel(fix.values), strict=True))
+        cells += [_cell(values.get(name, math.nan), 12) for name in self._value_names]
+        names = self._plan.model.component_names[report.source]
+        for kind in _PER_COMPONENT:
+            values = dict(zip(names, getattr(report, kind), strict=True))
+            cells += [_cell(values.get(name, math.nan)) for name in self._component_names]
+        return ",".join(cells) + "\n"
+
+    def flush(self) -> None:
+        for file in self._files:
+            file.flush()
+
+    def close(self) -> None:
+        self._closer.close()
+
+
+def finish_summary(parts: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "hilgate": metadata.version("hilgate"), **parts}
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
