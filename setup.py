@@ -1,5 +1,22 @@
 """cffi's build hook has no form in pyproject.toml."""
 
-from setuptools import setup
+import copy
+from pathlib import Path
 
-setup(cffi_modules=["ckernels/_build.py:float32", "ckernels/_build.py:float64"])
+from setuptools import setup
+from setuptools.command.build_ext import build_ext
+
+
+class BuildApart(build_ext):
+    """The two precisions share their sources, and must not share their object files."""
+
+    def build_extension(self, ext):
+        apart = copy.copy(self)
+        apart.build_temp = str(Path(self.build_temp, ext.name))
+        build_ext.build_extension(apart, ext)
+
+
+setup(
+    cffi_modules=["ckernels/_build.py:float32", "ckernels/_build.py:float64"],
+    cmdclass={"build_ext": BuildApart},
+)

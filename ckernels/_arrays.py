@@ -25,7 +25,10 @@ def matrix(name: str, value: ArrayLike, rows: int | None, columns: int | None) -
     if array.ndim < 2:
         is_column = columns in (1, None) and rows not in (1, None)
         array = array.reshape((-1, 1) if is_column else (1, -1))
-    wanted = (array.shape[0] if rows is None else rows, array.shape[1] if columns is None else columns)
+    wanted = (
+        array.shape[0] if rows is None else rows,
+        array.shape[1] if columns is None else columns,
+    )
     if array.shape != wanted:
         shape = " by ".join(map(str, array.shape))
         raise KernelError(name, f"is {shape}; it must be {wanted[0]} by {wanted[1]}")
@@ -55,7 +58,9 @@ def covariance(name: str, value: ArrayLike, size: int, *, definite: bool) -> Flo
         )
     if size and np.linalg.eigvalsh(correlation)[0] < (1e-12 if definite else -1e-9):
         kind = "definite" if definite else "semidefinite"
-        raise KernelError(name, f"is not positive {kind}; make the entries off its diagonal smaller")
+        raise KernelError(
+            name, f"is not positive {kind}; make the entries off its diagonal smaller"
+        )
     return (array + array.T) / 2
 
 

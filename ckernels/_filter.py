@@ -113,7 +113,9 @@ class Filter:
                 target.quantity[component] = quantities.setdefault(name, len(quantities) + 1) % 256
         window_us = config.max_delay_us + 2 * config.step_us
         each = max(window_us // config.step_us, math.ceil(window_us * _MOST_FIXES_PER_SECOND / 1e6))
-        config.fix_capacity = min(len(sources) * (each + _SPARE_FIXES), native.lib.HG_MAX_HELD_FIXES)
+        config.fix_capacity = min(
+            len(sources) * (each + _SPARE_FIXES), native.lib.HG_MAX_HELD_FIXES
+        )
         return memory
 
     @property
@@ -185,7 +187,7 @@ class Filter:
     def advance(
         self, ticks: int, samples: Samples | None = None, fixes: Iterable[Fix] = ()
     ) -> Estimates:
-        """Runs `ticks` ticks, each of which takes the samples and fixes that have arrived by then."""
+        """Runs `ticks` ticks. Each takes the samples and fixes that have arrived by its time."""
         if ticks < 1:
             raise KernelError("ticks", f"is {ticks}; run at least 1")
         last_us = self.time_us + ticks * self.step_us

@@ -21,8 +21,7 @@ class Native:
         self.lib: Any = module.lib
         self.real = np.dtype(precision)
         self.sample, self.fix, self.output = (
-            self._dtype(self.ffi.typeof(name))
-            for name in ("hg_sample", "hg_fix", "hg_output")
+            self._dtype(self.ffi.typeof(name)) for name in ("hg_sample", "hg_fix", "hg_output")
         )
 
     def _dtype(self, ctype: Any) -> np.dtype[Any]:

@@ -39,6 +39,7 @@ class PlanarModel(Model):
     speed_scale_sigma: float = 0.03
     speed_scale_walk: float = 2e-4
     max_reverse_speed: float = 6.0
+    still_when_stopped: bool = False
     antennas: Sequence[Sequence[float]] = ((0.0, 0.0),)
 
     def __post_init__(self) -> None:

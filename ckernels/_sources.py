@@ -84,7 +84,9 @@ def _fill_bank(
     if len(bank) > native.lib.HG_MAX_HYPOTHESES:
         raise KernelError("hypotheses", f"are {len(bank)}; keep {native.lib.HG_MAX_HYPOTHESES}")
     for each in bank:
-        sized = math.isfinite(each.shift) and 0 <= each.spread < 1e30 and (each.shift or each.spread)
+        sized = (
+            math.isfinite(each.shift) and 0 <= each.spread < 1e30 and (each.shift or each.spread)
+        )
         if not (each.components and sized):
             raise KernelError("hypotheses", "each need components, and a shift or a spread above 0")
     hypotheses = native.ffi.new(

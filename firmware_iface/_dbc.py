@@ -22,7 +22,7 @@ logging.getLogger("cantools").addHandler(logging.NullHandler())
 
 
 def _parse(text: str) -> list[Message]:
-    database = cantools.database.load_string(text, "dbc", strict=False, sort_signals=None)
+    database = cantools.database.load_string(text, "dbc", strict=False)
     return cast(Database, database).messages
 
 
@@ -66,7 +66,9 @@ class Dbc:
         if len(matches) == 1:
             return known[matches[0]]
         if matches:
-            raise FormatError(f"{self.name} has several signals {name!r}; use {' or '.join(matches)}")
+            raise FormatError(
+                f"{self.name} has several signals {name!r}; use {' or '.join(matches)}"
+            )
         for text, fault in self._faults:
             if re.search(rf"SG_\s+{re.escape(bare)}\b", text):
                 raise FormatError(f"{name!r} cannot be read: in {self.name}, {fault}; correct it")

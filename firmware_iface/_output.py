@@ -1,5 +1,6 @@
 """Frames of eight bytes that end in a rolling counter and a CRC: how they pack, and their DBC."""
 
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -86,7 +87,7 @@ def dbc_text(messages: Sequence[OutputMessage], period_ms: int, version: str) ->
             field.bits,
             is_signed=field.signed,
             conversion=BaseConversion.factory(
-                scale=field.step, choices=dict(field.labels) if field.labels else None
+                scale=field.step, choices=OrderedDict(field.labels) if field.labels else None
             ),
             minimum=low,
             maximum=high,

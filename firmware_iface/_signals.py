@@ -73,5 +73,7 @@ class SignalReader:
         if isinstance(choice, int):
             return choice
         if choice not in self._choices:
-            raise FormatError(f"{self.name} has no value {choice!r}; {suggest(choice, self._choices)}")
+            raise FormatError(
+                f"{self.name} has no value {choice!r}; {suggest(choice, self._choices)}"
+            )
         return self._choices[choice]

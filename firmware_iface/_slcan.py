@@ -28,7 +28,9 @@ def open_commands(bitrate: int | None, data_bitrate: int | None, listen_only: bo
 
 def encode(key: int, data: bytes) -> bytes:
     """A classic data frame."""
-    return f"{'T' if key & EXTENDED else 't'}{key_text(key)}{len(data)}{data.hex().upper()}\r".encode()
+    return (
+        f"{'T' if key & EXTENDED else 't'}{key_text(key)}{len(data)}{data.hex().upper()}\r".encode()
+    )
 
 
 def _parse(line: bytes) -> tuple[int, bytes] | None:

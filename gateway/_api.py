@@ -69,7 +69,7 @@ def run(
     force: bool = False,
     stop: threading.Event | None = None,
 ) -> dict[str, Any]:
-    """Does what `hilgate run` does, until `stop` is set, and returns the content of summary.json."""
+    """Does what `hilgate run` does, until `stop` is set, and returns summary.json's content."""
     from gateway._live.daemon import Daemon, make_links
 
     setup = load_setup(Path(config))

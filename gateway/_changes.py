@@ -46,7 +46,9 @@ class ChangeFinder:
                 if (old ^ new) >> bit & 1
             ]
         if now[0] != before[0]:
-            events.append(Event(time_us, "status", "filter", {"status": Status(now[0]).name.lower()}))
+            events.append(
+                Event(time_us, "status", "filter", {"status": Status(now[0]).name.lower()})
+            )
         return events
 
     def _of_fix(self, report: FixReport) -> list[Event]:
@@ -63,7 +65,11 @@ class ChangeFinder:
             return events
         excluded = report.excluded
         if report.decision is Decision.RESET:
-            note("reset", components=excluded, jump=report.anomaly[~np.isnan(report.anomaly)].tolist())
+            note(
+                "reset",
+                components=excluded,
+                jump=report.anomaly[~np.isnan(report.anomaly)].tolist(),
+            )
             excluded = ()
         if excluded and excluded != source.excluded:
             note("excluded", components=excluded)

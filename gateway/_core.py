@@ -111,7 +111,9 @@ class Core:
             if not echo:
                 self._our_keys.remove(key)
                 name = self._link_names[item.link]
-                self._events.append(Event(item.time_us, "id_collision", name, {"id": key_text(key)}))
+                self._events.append(
+                    Event(item.time_us, "id_collision", name, {"id": key_text(key)})
+                )
 
     def _note_link(self, item: Input) -> None:
         up = item.kind is Kind.LINK_UP

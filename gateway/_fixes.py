@@ -19,11 +19,21 @@ from gateway._offset import OffsetTracker
 
 # Receivers leave the course empty below about this speed.
 _STANDING_M_S = 1.0
+_OPEN_SKY_SATELLITES = 10
 _BYTES_WITHOUT_A_MESSAGE = 2048
 
 
 def wanted_columns(table: FixesTable) -> list[bool]:
     return [name != "_" for name in table.columns or table.components or ()]
+
+
+def _dilution(fix: GnssFix) -> float:
+    """How many times worse than under an open sky the position is."""
+    if fix.hdop is None and fix.satellites:
+        # Geometry worsens as the spare satellites run out, and so does the check on multipath.
+        spare = max(fix.satellites - 3, 1)
+        return max(math.pow((_OPEN_SKY_SATELLITES - 3) / spare, 1.5), 1.0)
+    return max(fix.hdop or 1.0, 1.0)
 
 
 class FixSource(ABC):
@@ -117,15 +127,20 @@ class ReceiverSource(FixSource):
 
     def _measurement(self, fix: GnssFix) -> tuple[list[float], list[list[float]]]:
         table = self._table
-        dilution = max(fix.hdop or 1.0, 1.0) if table.reported_accuracy else 1.0
+        dilution = _dilution(fix) if table.reported_accuracy else 1.0
         north = east = (table.position_sigma * dilution) ** 2
-        between, moving = 0.0, (table.velocity_sigma * dilution) ** 2
+        between, moving = 0.0, table.velocity_sigma**2 * dilution
         if table.reported_accuracy and fix.position_covariance:
             north, east, between = fix.position_covariance
         values = [math.nan if each is None else each for each in (fix.lat, fix.lon, fix.vn, fix.ve)]
         if fix.vn is None and fix.speed is not None and fix.speed < _STANDING_M_S:
             values[2:], moving = [0.0, 0.0], moving + fix.speed**2
-        noise = [[north, between, 0, 0], [between, east, 0, 0], [0, 0, moving, 0], [0, 0, 0, moving]]
+        noise = [
+            [north, between, 0, 0],
+            [between, east, 0, 0],
+            [0, 0, moving, 0],
+            [0, 0, 0, moving],
+        ]
         return values, noise
 
 

@@ -11,7 +11,12 @@ VERSION = "hilgate frames 1"
 NO_DECISION = 7
 _STATUS_ID, _SENSORS_ID, _FIRST_SOURCE_ID, _FIRST_STATE_ID = 0x00, 0x01, 0x08, 0x20
 
-_STATUS = Field("status", 2, "Trust the state only while ok or coasting", labels={each.value: each.name.lower() for each in Status})
+_STATUS = Field(
+    "status",
+    2,
+    "Trust the state only while ok or coasting",
+    labels={each.value: each.name.lower() for each in Status},
+)
 _DECISIONS = {each.value: each.name.lower() for each in Decision} | {NO_DECISION: "none"}
 
 
@@ -32,7 +37,9 @@ def _status_message(key: int) -> OutputMessage:
 
 
 def _sensors_message(key: int, sensors: Sequence[Sensor]) -> OutputMessage:
-    fields = [Field(f"{sensor.name}_stale", 1, "No sample within its timeout") for sensor in sensors]
+    fields = [
+        Field(f"{sensor.name}_stale", 1, "No sample within its timeout") for sensor in sensors
+    ]
     return OutputMessage("HG_Sensors", key, "Flags of the CAN sensors", fields)
 
 
@@ -54,7 +61,9 @@ def _source_message(key: int, name: str, components: Sequence[str]) -> OutputMes
 def _state_message(key: int, column: Column) -> OutputMessage:
     fields = [
         Field(column.name, 32, "0 without an estimate", column.step, True, column.unit),
-        Field(column.sigma_name, 17, "Standard deviation", column.sigma_step, unit=column.sigma_unit),
+        Field(
+            column.sigma_name, 17, "Standard deviation", column.sigma_step, unit=column.sigma_unit
+        ),
         _STATUS,
         Field("saturated", 1, "The value or its deviation is beyond its signal's range"),
     ]

@@ -82,14 +82,18 @@ class CanLog(LogFile):
         for time_us, channel, key, data in frames:
             if channel not in buses_of:
                 buses_of[channel] = [
-                    bus for bus, each in enumerate(wanted) if each is None or _is_channel(channel, each)
+                    bus
+                    for bus, each in enumerate(wanted)
+                    if each is None or _is_channel(channel, each)
                 ]
             if not buses_of[channel] and key in used:
                 self.skips.add(f"sensor's id on {channel}, no bus's log_channel", key_text(key))
             for bus in buses_of[channel]:
                 # One id on two channels is two different messages.
                 if key in used and home.setdefault((bus, key), channel) != channel:
-                    reason = f"sensor's id on {channel} as well as {home[bus, key]}; set log_channel"
+                    reason = (
+                        f"sensor's id on {channel} as well as {home[bus, key]}; set log_channel"
+                    )
                     self.skips.add(reason, key_text(key))
                 else:
                     yield Input(time_us, Kind.FRAME, bus, key, data)
@@ -129,7 +133,7 @@ class FixLog(LogFile):
             yield Input(time_us + self.shift_us, Kind.BYTES, self._link, 0, data)
 
     def _nothing_found(self) -> str:
-        return "holds no message with a time; give a capture of the port, or <time><TAB><message> lines"
+        return "holds no message with a time; give a port's bytes, or <time><TAB><message> lines"
 
     def shift(self, can_start_us: int, offset_us: int) -> None:
         """A bare capture's dates may be missing or 1,024 weeks off, so it takes the CAN log's."""

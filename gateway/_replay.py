@@ -83,7 +83,9 @@ def _refuse_empty(
             "check that the log and the configuration are of the same vehicle"
         )
     counts = [summary["sources"][name] for name in fixes]
-    if fixes and not any(each.get(kind) for each in counts for kind in ("used", "partial", "rejected")):
+    if fixes and not any(
+        each.get(kind) for each in counts for kind in ("used", "partial", "rejected")
+    ):
         found = {kind: n for kind, n in counts[0].items() if kind not in ("bytes", "skipped")}
         found |= {reason: skip["count"] for reason, skip in counts[0]["skipped"].items()}
         told = ", ".join(f"{count} {kind}" for kind, count in found.items()) or "none in it"
@@ -118,7 +120,11 @@ def replay_logs(
                 if pacer:
                     pacer.send(batch)
         files = [
-            {"path": str(log.path), "skipped": log.skips.as_dict(), "repaired": log.repairs.as_dict()}
+            {
+                "path": str(log.path),
+                "skipped": log.skips.as_dict(),
+                "repaired": log.repairs.as_dict(),
+            }
             for log in logs
         ]
         summary = finish_summary(core.summary() | {"files": files})

@@ -1,0 +1,1 @@
+"""Simulated vehicles, virtual ports and examples. Its public face is its commands."""

@@ -49,6 +49,7 @@ typedef struct {
     const void *parameters;
     const hg_signals *signals;
     hg_shape shape;
+    int64_t step_us;
     size_t states; /* Of the whole filter. */
     hg_estimate estimate;
     hg_transition transition;

@@ -4,11 +4,20 @@
 #define CHANNELS 3U
 #define COMPONENTS 4U
 #define OUTPUTS 8U
+#define MOTION_CHANNELS 0x3U
 #define POSITION 0x3U
 #define VELOCITY 0xCU
 
 /* A prior this many times a fix's variance leaves the fix to decide. */
 #define WIDE HG_R(1e4)
+
+/* In a turn, a fix's velocity shows any error in the antenna's place or in the latency. */
+#define ARM_SIGMA_M HG_R(0.5)
+#define LATENCY_SIGMA_S HG_R(0.1)
+
+/* A speed sensor reads zero a little before the vehicle stands, so it may still turn a little. */
+#define STANDING_M_S HG_R(0.01)
+#define CREEP_WALK HG_R(0.003)
 
 /* A compass says nothing of the free vector's length, so it must not fix that too well. */
 #define LEAST_VECTOR_SIGMA HG_R(0.1)
@@ -58,9 +67,8 @@ static void forget_motion(hg_context *self, hg_transition *transition)
 
 static bool initialise(hg_context *self, const hg_fix *fix)
 {
-    const uint32_t needed = hg_bit((size_t)HG_PLANAR_SPEED) | hg_bit((size_t)HG_PLANAR_YAW_RATE);
     if ((fix == NULL) || ((fix->present & POSITION) != POSITION) ||
-        ((self->signals->seen & ~self->signals->stale & needed) != needed)) {
+        ((self->signals->seen & ~self->signals->stale & MOTION_CHANNELS) != MOTION_CHANNELS)) {
         return false;
     }
     const hg_planar *model = self->parameters;
@@ -107,6 +115,19 @@ static void sense_heading(hg_context *self)
     }
 }
 
+static void sense_stillness(hg_context *self)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real step_s = hg_seconds(self->step_us);
+    const hg_real noise = hg_square(model->heading_walk) / step_s;
+    const hg_real rate = hg_planar_yaw_rate(self);
+    if (((self->signals->stale & MOTION_CHANNELS) == 0U) &&
+        (hg_abs(self->signals->value[HG_PLANAR_SPEED]) < STANDING_M_S) &&
+        (hg_square(rate) < (HG_R(9.0) * (noise + hg_state_variance(self, GYRO_BIAS))))) {
+        hg_fuse_state(self, GYRO_BIAS, rate, noise + (hg_square(CREEP_WALK) / step_s));
+    }
+}
+
 static void sense(hg_context *self)
 {
     const hg_planar *model = self->parameters;
@@ -117,6 +138,9 @@ static void sense(hg_context *self)
     }
     if (signals->count[HG_PLANAR_HEADING] > 0U) {
         sense_heading(self);
+    }
+    if (model->still_when_stopped) {
+        sense_stillness(self);
     }
     hg_planar_revise_heading(self);
     hg_planar_revise_direction(self);
@@ -144,6 +168,9 @@ static void measure(hg_context *self, const hg_fix *fix)
     const hg_real ahead = model->antenna_forward[fix->source];
     const hg_real right = model->antenna_right[fix->source];
     const hg_real rate = hg_planar_yaw_rate(self);
+    const hg_real turning_variance =
+        hg_square(rate) *
+        (hg_square(ARM_SIGMA_M) + hg_square(LATENCY_SIGMA_S * self->estimate.nominal[SPEED]));
     hg_observation *observation = &self->observation;
     hg_planar_vector forward;
     hg_planar_vector velocity;
@@ -159,7 +186,8 @@ static void measure(hg_context *self, const hg_fix *fix)
         for (size_t j = 0U; j < PLANAR_STATES; j++) {
             observation->jacobian[row][j] = velocity.gradient[axis][j];
         }
-        observation->noise.at[row][row] = hg_planar_unexplained_speed_variance(self);
+        observation->noise.at[row][row] =
+            hg_planar_unexplained_speed_variance(self) + turning_variance;
     }
     add_body_vector(observation, (size_t)HG_PLANAR_FIX_NORTH, &forward, ahead, right);
     add_body_vector(observation, (size_t)HG_PLANAR_FIX_VN, &forward, -rate * right, rate * ahead);

@@ -52,6 +52,8 @@ typedef struct {
     /* 0 if the speed is negative in reverse. Otherwise the direction is found from the fixes
      * after each stop, and anything faster than this is forwards. */
     hg_real max_reverse_speed;
+    /* True for a car: it cannot turn while it stands, so each stop shows the gyro's bias. */
+    bool still_when_stopped;
     hg_real antenna_forward[HG_MAX_SOURCES];
     hg_real antenna_right[HG_MAX_SOURCES];
 } hg_planar;

@@ -6,14 +6,12 @@ from datetime import UTC, datetime
 from firmware_iface._canlog.parser import LineParser, payload, to_microseconds
 from firmware_iface._frame import ERROR, Frame, frame_key
 
+_MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
 _MONTHS = {
     name: number
-    for number, names in enumerate(
-        ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
-        start=1,
-    )
+    for number, names in enumerate(_MONTH_NAMES.split(","), start=1)
     for name in names.split()
-}  # fmt: skip
+}
 _DATE = re.compile(
     r"(?:date|begin triggerblock)\s+\S+\s+(\S+)\s+(\d+)\s+(\d+):(\d+):(\d+)(?:[.,](\d+))?"
     r"\s*([ap]m)?\s+(\d{4})"
@@ -28,7 +26,9 @@ def _date_us(match: re.Match[str]) -> int:
     hours = int(hour) % 12 + (12 if half == "pm" else 0) if half and int(hour) <= 12 else int(hour)
     moment = datetime(int(year), _MONTHS[month[:3]], int(day), hours, int(minute), int(second))
     # Up to three digits are a count of milliseconds, which some writers do not pad.
-    rest_us = int(fraction or 0) * 1000 if len(fraction or "") <= 3 else int(fraction[:6].ljust(6, "0"))
+    rest_us = (
+        int(fraction or 0) * 1000 if len(fraction or "") <= 3 else int(fraction[:6].ljust(6, "0"))
+    )
     return int(moment.replace(tzinfo=UTC).timestamp()) * 1_000_000 + rest_us
 
 

@@ -8,7 +8,9 @@ from firmware_iface._errors import FormatError
 from firmware_iface._frame import ERROR, FD_LENGTHS, NUMBER, REMOTE, Frame, frame_key, key_text
 
 _ID = r"([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
-_LOG = re.compile(rf'[\s"]*\(([\d.,]+)\)\s+(\S+)\s+{_ID}#(#\w|[Rr]\d?)?([0-9A-Fa-f]*)(?:_\w)?(?=[\s"]|$)')
+_LOG = re.compile(
+    rf'[\s"]*\(([\d.,]+)\)\s+(\S+)\s+{_ID}#(#\w|[Rr]\d?)?([0-9A-Fa-f]*)(?:_\w)?(?=[\s"]|$)'
+)
 _SCREEN = re.compile(
     rf"\s*(?:\(([\d.,: -]+)\)\s+)?(\S+)\s+(?:[RT]X\s+\S\s+\S\s+)?{_ID}\s+\[(\d+)\](.*)"
 )

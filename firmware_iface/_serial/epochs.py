@@ -76,7 +76,9 @@ class EpochAssembler:
             current.riders.clear()
             current.parts.setdefault(kind, part)
             current.last_position_us = time_us
-        if self._past and self._current.kinds() >= set.intersection(*(p.kinds() for p in self._past)):
+        if self._past and self._current.kinds() >= set.intersection(
+            *(p.kinds() for p in self._past)
+        ):
             done += self.close(time_us)
         return done
 

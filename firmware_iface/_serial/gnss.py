@@ -21,6 +21,7 @@ class GnssFix:
     vn: float | None = None
     ve: float | None = None
     vd: float | None = None
+    satellites: float | None = None
     hdop: float | None = None
     position_covariance: tuple[float, float, float] | None = None  # North, east, and between.
     alt_sigma: float | None = None

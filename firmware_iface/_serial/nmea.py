@@ -39,6 +39,7 @@ def _place(message: Any, valid: bool, estimated: bool) -> GnssFix:
         lat=lat,
         lon=lon,
         alt=_number(message, "alt"),
+        satellites=_positive(message, "numSV"),
         hdop=_positive(message, "HDOP"),
     )
 
@@ -89,7 +90,10 @@ def _gst(message: Any) -> GnssFix:
     correlation = 0.0
     if major and minor and bearing is not None:
         cos, sin = math.cos(math.radians(bearing)), math.sin(math.radians(bearing))
-        along_north, along_east = math.hypot(major * cos, minor * sin), math.hypot(major * sin, minor * cos)
+        along_north, along_east = (
+            math.hypot(major * cos, minor * sin),
+            math.hypot(major * sin, minor * cos),
+        )
         correlation = (major**2 - minor**2) * cos * sin / (along_north * along_east)
         north, east = north or along_north, east or along_east
     if north and east:
@@ -103,7 +107,9 @@ def _gsa(message: Any) -> GnssFix:
 
 def _zda(message: Any) -> GnssFix:
     year, month, day = (_number(message, name) for name in ("year", "month", "day"))
-    return GnssFix(date=datetime.date(int(year), int(month), int(day)) if year and month and day else None)
+    return GnssFix(
+        date=datetime.date(int(year), int(month), int(day)) if year and month and day else None
+    )
 
 
 _READERS: dict[str, Callable[[Any], GnssFix]] = {
@@ -126,7 +132,9 @@ def read_sentence(sentence: bytes) -> tuple[str, GnssFix] | None:
         return None
     try:
         fix = _READERS[kind](NMEAReader.parse(b"$GP" + sentence[3:] + b"\r\n", validate=VALNONE))
-        stamp = cells[_TIME_FIELD[kind]] if kind in _TIME_FIELD and cells[_TIME_FIELD[kind] :] else b""
+        stamp = (
+            cells[_TIME_FIELD[kind]] if kind in _TIME_FIELD and cells[_TIME_FIELD[kind] :] else b""
+        )
     except Exception as error:  # pynmeagps has several errors of its own, and no base for them.
         raise ValueError(f"bad {kind} sentence") from error
     # pynmeagps drops a time in a leap second.

@@ -32,7 +32,9 @@ def read_cells(line: str, wanted: list[bool]) -> list[float]:
     if len(cells) < len(wanted) or any(cells[len(wanted) :]):
         raise ValueError(f"line that has not {len(wanted)} cells")
     try:
-        return [_value(cell) if want else math.nan for cell, want in zip(cells, wanted, strict=False)]
+        return [
+            _value(cell) if want else math.nan for cell, want in zip(cells, wanted, strict=False)
+        ]
     except ValueError:
         raise ValueError("line with a cell that is no number") from None
 

@@ -42,7 +42,11 @@ class _Commands(click.Group):
             raise
 
 
-@click.group(cls=_Commands, commands=[check, dbc, replay, run], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[check, dbc, replay, run],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="hilgate")
 def main() -> None:
     """A sensor gateway: CAN sensors and serial fixes in, filtered state and fault flags out."""

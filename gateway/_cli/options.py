@@ -1,28 +1,22 @@
 """Arguments that several commands take."""
 
-import math
+import contextlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 
-class Number(click.ParamType):
-    """A finite number, which click's ranges do not insist on."""
+def number(least: float, most: float) -> Callable[[str], float]:
+    """An option's type. click's own range lets NaN through."""
 
-    name = "number"
+    def convert(text: str) -> float:
+        with contextlib.suppress(ValueError):
+            if least <= float(text) <= most:
+                return float(text)
+        raise click.BadParameter(f"{text!r} is not a number from {least:g} to {most:g}")
 
-    def __init__(self, least: float, most: float) -> None:
-        self._least, self._most = least, most
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        try:
-            number = float(value)
-        except ValueError:
-            number = math.nan
-        if not self._least <= number <= self._most:
-            self.fail(f"{value!r} is not a number from {self._least:g} to {self._most:g}")
-        return number
+    return convert
 
 
 config_argument = click.argument("config", type=click.Path(path_type=Path))

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from gateway._cli.options import Number, config_argument, force_option, out_option
+from gateway._cli.options import config_argument, force_option, number, out_option
 from gateway._cli.summary import print_summary
 
 
@@ -19,12 +19,34 @@ def _by_name(fixes: tuple[str, ...]) -> tuple[str, ...] | dict[str, str]:
 
 @click.command()
 @config_argument
-@click.option("--can", multiple=True, required=True, metavar="FILE", help="A CAN log. Repeat it to merge several.")
-@click.option("--fixes", multiple=True, metavar="[SOURCE=]FILE", help="A port's bytes, or <time><TAB><message> lines. One for each source.")
+@click.option(
+    "--can",
+    multiple=True,
+    required=True,
+    metavar="FILE",
+    help="A CAN log. Repeat it to merge several.",
+)
+@click.option(
+    "--fixes",
+    multiple=True,
+    metavar="[SOURCE=]FILE",
+    help="A port's bytes, or <time><TAB><message> lines. One for each source.",
+)
 @out_option
-@click.option("--time-offset", type=Number(-1e11, 1e11), metavar="SECONDS", help="Add this to the fixes' times to reach the CAN log's clock.")
+@click.option(
+    "--time-offset",
+    type=number(-1e11, 1e11),
+    metavar="SECONDS",
+    help="Add this to the fixes' times to reach the CAN log's clock.",
+)
 @click.option("--send", metavar="INTERFACE:CHANNEL", help="Pace the output frames onto this bus.")
-@click.option("--speed", type=Number(1e-3, 1e6), default=1.0, help="With --send: times real time.")
+@click.option(
+    "--speed",
+    type=number(1e-3, 1e6),
+    default=1.0,
+    metavar="FACTOR",
+    help="With --send: times real time.",
+)
 @force_option
 def replay(config: Path, fixes: tuple[str, ...], **options: Any) -> None:
     """Run the gateway on recorded traffic."""

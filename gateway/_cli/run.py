@@ -7,23 +7,25 @@ from typing import Any
 
 import click
 
-from gateway._cli.options import Number, config_argument, force_option, out_option
+from gateway._cli.options import config_argument, force_option, number, out_option
 from gateway._cli.summary import print_summary
 
 
 @click.command()
 @config_argument
 @click.option("--can", metavar="INTERFACE:CHANNEL", help="Replaces the first bus.")
-@click.option("--serial", metavar="PORT", help="Replaces the first port: a device or a pyserial URL.")
-@click.option("--duration", type=Number(1e-3, 1e9), metavar="SECONDS", help="Stop after this long.")
+@click.option(
+    "--serial", metavar="PORT", help="Replaces the first port: a device or a pyserial URL."
+)
+@click.option("--duration", type=number(1e-3, 1e9), metavar="SECONDS", help="Stop after this long.")
 @click.option("--listen-only", is_flag=True, help="Send no frames.")
 @out_option
 @force_option
 def run(config: Path, **options: Any) -> None:
     """Run the gateway live, until SIGINT or SIGTERM."""
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, lambda *_: stop.set())
 
     import gateway
 

@@ -8,7 +8,9 @@ import click
 
 
 def _counts(counts: Mapping[str, Any]) -> str:
-    told = [f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if isinstance(n, int) and n]
+    told = [
+        f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if isinstance(n, int) and n
+    ]
     return ", ".join(told) or "nothing"
 
 
@@ -18,7 +20,9 @@ def skip_lines(where: str, verb: str, skips: Mapping[str, Any]) -> Iterator[str]
 
 
 def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield f"{summary['ticks']:,} ticks in {summary['end'] - summary['start']:.1f} s: " + _counts(summary["status"])
+    yield f"{summary['ticks']:,} ticks in {summary['end'] - summary['start']:.1f} s: " + _counts(
+        summary["status"]
+    )
     for name, counts in summary["sensors"].items():
         yield f"{name}: {_counts(counts)}"
     for name, counts in summary["sources"].items():

@@ -21,7 +21,7 @@ _MOST_PROBLEMS = 20
 _HEADER = re.compile(r"\s*\[\[?([\w\s.\"'-]+)\]\]?\s*(#|$)")
 _KEY = re.compile(r"\s*([\w.\"' -]+)=")
 _SYNTAX_CURES = (
-    ("[“”‘’]", "use straight quotes"),
+    ("[\u201c\u201d\u2018\u2019]", "use straight quotes"),
     ("[\u00a0\u2009\u202f]", "replace the non-breaking space with a plain one"),
     ("[\u2212\u2013]", "use a plain minus sign"),
     (r'"[^"]*\\', "write paths with / or in 'single quotes'"),

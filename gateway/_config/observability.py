@@ -23,6 +23,8 @@ def unobserved_states(dynamics: Floats, rows: Floats) -> list[int]:
             basis = np.vstack([basis, vector / np.linalg.norm(vector)])
             derivative = basis[-1] @ dynamics
             # What cancels to rounding error is no new direction.
-            derivative[np.abs(derivative) < _NEGLIGIBLE * (np.abs(basis[-1]) @ np.abs(dynamics))] = 0
+            derivative[
+                np.abs(derivative) < _NEGLIGIBLE * (np.abs(basis[-1]) @ np.abs(dynamics))
+            ] = 0
             candidates.append(derivative)
     return [int(state) for state in np.flatnonzero((basis**2).sum(axis=0) < 1 - 1e-6)]

@@ -53,6 +53,7 @@ class PlanarTable(Table):
     speed_scale_sigma: NotNegative | None = None
     speed_scale_walk: NotNegative | None = None
     max_reverse_speed: NotNegative | None = None
+    still_when_stopped: bool | None = None
 
 
 class LinearTable(Table):

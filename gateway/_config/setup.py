@@ -62,7 +62,7 @@ def _check_latencies(document: Document, config: Config, max_delay: float) -> No
         if table.latency > max_delay:
             document.complain(
                 ("fixes", name, "latency"),
-                f"is over filter.max_delay ({max_delay:g} s), so every fix would be late; raise that",
+                f"is over filter.max_delay ({max_delay:g} s), so all fixes are late; raise that",
             )
 
 

@@ -61,7 +61,9 @@ class Daemon:
             self._open_links()
             summary = self._serve(folder, duration, stop)
         except OSError as error:
-            raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
+            raise RunError(
+                f"{folder}: {error.strerror}; make room, or give another --out"
+            ) from error
         finally:
             for reader in self._readers:
                 reader.stop()

@@ -98,7 +98,10 @@ class SlcanLink(BusLink):
             raise RunError(f"{self.address}: unknown option {name!r}; use tty_baudrate or rtscts")
         if not str(baud).isdigit():
             raise RunError(f"{self.address}: {baud!r} is no baud rate; write PORT@115200")
-        for rate, known in ((table.bitrate, _slcan.BITRATES), (table.data_bitrate, _slcan.DATA_BITRATES)):
+        for rate, known in (
+            (table.bitrate, _slcan.BITRATES),
+            (table.data_bitrate, _slcan.DATA_BITRATES),
+        ):
             if rate and rate not in known:
                 raise RunError(f"{self.address}: slcan has no bit rate {rate}; use one of {known}")
         self._port = PortLink(port, int(baud), rtscts=bool(options.get("rtscts")))

@@ -1,0 +1,22 @@
+"""What a GNSS receiver would say."""
+
+import math
+from datetime import UTC, datetime
+
+from firmware_iface._serial.nmea import KNOT_M_S, sentence
+
+
+def _angle(degrees: float, width: int, sides: str) -> str:
+    whole, minutes = divmod(round(abs(degrees) * 60, 6), 60)
+    return f"{whole:0{width}.0f}{minutes:09.6f},{sides[int(degrees < 0)]}"
+
+
+def nmea_epoch(unix_time: float, lat: float, lon: float, vn: float, ve: float) -> bytes:
+    """An RMC and a GGA."""
+    moment = datetime.fromtimestamp(round(unix_time, 3), UTC)
+    stamp = f"{moment:%H%M%S.%f}"[:-3]
+    place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
+    motion = f"{math.hypot(vn, ve) / KNOT_M_S:.3f},{math.degrees(math.atan2(ve, vn)) % 360:.2f}"
+    return sentence(f"GNRMC,{stamp},A,{place},{motion},{moment:%d%m%y},,,A") + sentence(
+        f"GNGGA,{stamp},{place},1,12,0.9,420.0,M,47.0,M,,"
+    )
