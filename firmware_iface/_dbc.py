@@ -40,9 +40,6 @@ class Dbc:
             self.messages = _parse(text)
         except Exception:  # cantools lets KeyError and the like through.
             self.messages = self._salvage(text)
-        if not self.messages:
-            fault = self._faults[0][1] if self._faults else "it has no BO_ line"
-            raise FormatError(f"{name} holds no message that can be read: {fault}")
 
     def _salvage(self, text: str) -> list[Message]:
         """Reads each message on its own, so that a fault costs only that one."""
@@ -72,5 +69,7 @@ class Dbc:
         for text, fault in self._faults:
             if re.search(rf"SG_\s+{re.escape(bare)}\b", text):
                 raise FormatError(f"{name!r} cannot be read: in {self.name}, {fault}; correct it")
+        if not known:
+            raise FormatError(f"{self.name} holds no signals; check that it is a DBC file")
         choices = known if "." in name else [signal.name for _, signal in known.values()]
         raise FormatError(f"{self.name} has no signal {name!r}; {suggest(name, choices)}")

@@ -40,7 +40,7 @@ def steady(items: Iterator[_Stamped], repairs: Skips, max_gap_us: int) -> Iterat
             if not ahead:
                 lone = not 0 < jump_us <= max_gap_us
             elif jump_us > 0:
-                lone = _middle(ahead) < item.time_us
+                lone = last_us - _CLOCK_STEP_US < _middle(ahead) < item.time_us
             else:
                 lone = abs(_middle(ahead) - last_us) < abs(_middle(ahead) - item.time_us)
             if lone:

@@ -24,14 +24,11 @@ void hg_planar_forward(const hg_context *self, hg_planar_vector *forward)
     }
 }
 
-/* Noise in a standing vehicle's speed must not pass for evidence about an unknown heading. */
+/* Noise in a standing vehicle's speed must not pass for evidence about its heading. */
 static hg_real evident_speed(const hg_context *self)
 {
     const hg_planar *model = self->parameters;
     const hg_real speed = self->estimate.nominal[SPEED];
-    if (hg_planar_aligned(self)) {
-        return speed;
-    }
     const hg_real noise = hg_min(hg_state_variance(self, SPEED), hg_square(model->speed_sigma));
     return (hg_square(speed) > (HG_R(16.0) * noise)) ? speed : HG_ZERO;
 }
@@ -42,10 +39,11 @@ void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
     const hg_real *x = self->estimate.nominal;
     const hg_real speed = evident_speed(self);
     const hg_real ground_speed = x[SCALE] * speed * x[DIRECTION];
+    const hg_real moving = hg_planar_aligned(self) ? x[SPEED] : speed;
     for (size_t axis = 0U; axis < 2U; axis++) {
         const hg_real along = forward->value[axis];
         hg_real *gradient = velocity->gradient[axis];
-        velocity->value[axis] = ground_speed * along;
+        velocity->value[axis] = x[SCALE] * moving * x[DIRECTION] * along;
         for (size_t j = 0U; j < PLANAR_STATES; j++) {
             gradient[j] = ground_speed * forward->gradient[axis][j];
         }

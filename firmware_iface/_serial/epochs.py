@@ -76,9 +76,8 @@ class EpochAssembler:
             current.riders.clear()
             current.parts.setdefault(kind, part)
             current.last_position_us = time_us
-        if self._past and self._current.kinds() >= set.intersection(
-            *(p.kinds() for p in self._past)
-        ):
+        usual = set.intersection(*(past.kinds() for past in self._past)) if self._past else None
+        if usual and self._current.kinds() >= usual:
             done += self.close(time_us)
         return done
 
@@ -126,9 +125,9 @@ class EpochAssembler:
     def _redundant(self, kind: str, part: GnssFix) -> bool:
         if _same(part.time_of_day_us, self._current.time_of_day_us):
             return False
-        # GLL's stamp is often coarser or older than the others'.
-        known = set(self._current.parts).union(*(past.parts for past in self._past))
-        if kind == "GLL" and known & set(_POSITION_KINDS[:-1]):
+        # GLL's stamp is often coarser than the others', or missing.
+        ahead_us = (part.time_of_day_us or 0) - (self._current.time_of_day_us or 0)
+        if kind == "GLL" and ahead_us <= 0 and self._current.parts.keys() & _POSITION_KINDS[:-1]:
             return True
         return any(_same(part.time_of_day_us, past.time_of_day_us) for past in self._past)
 

@@ -1,0 +1,115 @@
+"""The C as a firmware project would take it."""
+
+import ctypes
+import math
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import ROOT
+
+FOLDER = ROOT / "ckernels" / "c"
+SOURCES = sorted(FOLDER.glob("*.c"))
+STRICT = [
+    "-std=c99",
+    "-pedantic",
+    "-Wall",
+    "-Wextra",
+    "-Wconversion",
+    "-Wdouble-promotion",
+    "-Werror",
+    "-O2",
+    "-ffp-contract=off",
+]
+SMALL = [
+    "-DHG_MAX_STATES=9",
+    "-DHG_MAX_CHANNELS=3",
+    "-DHG_MAX_COMPONENTS=4",
+    "-DHG_MAX_SOURCES=1",
+    "-DHG_MAX_HYPOTHESES=3",
+]
+BOTH = pytest.mark.parametrize("real", [[], ["-DHG_FLOAT64"]], ids=["float32", "float64"])
+
+
+def output_of(*command):
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@BOTH
+def test_is_freestanding_and_has_no_mutable_globals(real, tmp_path):
+    own_headers = output_of("cc", "-print-file-name=include").strip()
+    bare = [
+        "-ffreestanding",
+        "-nostdinc",
+        "-isystem",
+        own_headers,
+        "-fno-stack-protector",
+        "-fno-pie",
+    ]
+    output_of("cc", *STRICT, *real, *bare, "-r", "-nostdlib", *SOURCES, "-o", tmp_path / "kernel.o")
+    symbols = [line.split()[-2:] for line in output_of("nm", tmp_path / "kernel.o").splitlines()]
+    assert ["T", "hg_tick"] in symbols
+    assert {name for kind, name in symbols if kind == "U"} <= {"memcpy", "memmove", "memset"}
+    assert [name for kind, name in symbols if kind in "bBdDC"] == []
+    assert [name for kind, name in symbols if kind == "T" and not name.startswith("hg_")] == []
+
+
+@BOTH
+def test_a_c_program_runs_it_under_the_sanitizers(real, tmp_path):
+    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-no-pie"]
+    user = Path(__file__).with_name("c_user.c")
+    output_of(
+        "cc",
+        *STRICT,
+        *real,
+        *SMALL,
+        *sanitize,
+        "-I",
+        FOLDER,
+        user,
+        *SOURCES,
+        "-o",
+        tmp_path / "user",
+    )
+    assert output_of(tmp_path / "user") == ""
+
+
+@BOTH
+def test_the_elementary_functions_are_right_to_a_few_ulp(real, tmp_path):
+    output_of(
+        "cc", *STRICT, *real, "-shared", "-fPIC", FOLDER / "hg_math.c", "-o", tmp_path / "m.so"
+    )
+    library = ctypes.CDLL(str(tmp_path / "m.so"))
+    ctype, dtype, span = (
+        (ctypes.c_double, np.float64, 700) if real else (ctypes.c_float, np.float32, 85)
+    )
+
+    def ours(name):
+        function = getattr(library, name)
+        function.restype = ctype
+        return lambda *arguments: function(*map(ctype, arguments))
+
+    def sin_cos(angle):
+        pair = ctype(), ctype()
+        library.hg_sin_cos(ctype(angle), *map(ctypes.byref, pair))
+        return [each.value for each in pair]
+
+    rng = np.random.default_rng(0)
+    wide = np.exp(np.concatenate([rng.uniform(-span, span, 3000), rng.normal(0, 0.3, 3000)]))
+    angles = rng.uniform(-20, 20, 5000)
+    for function, exact, *arguments in (
+        (ours("hg_sqrt"), math.sqrt, wide),
+        (ours("hg_log"), math.log, wide),
+        (ours("hg_exp"), math.exp, np.log(wide)),
+        (ours("hg_atan2"), math.atan2, *rng.normal(size=(2, 5000))),
+        (lambda angle: sin_cos(angle)[0], math.sin, angles),
+        (lambda angle: sin_cos(angle)[1], math.cos, angles),
+    ):
+        rows = np.transpose(arguments).astype(dtype).tolist()
+        expected = np.array([exact(*row) for row in rows])
+        error = np.array([function(*row) for row in rows]) - expected
+        assert np.abs(error / np.spacing(expected.astype(dtype))).max() <= 4, exact

@@ -1,0 +1,175 @@
+import datetime
+import json
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial.receiver import ReceiverDecoder
+from firmware_iface._skips import Skips
+
+PLACE = "4807.038,N,01131.000,W"
+
+
+def gga(stamp, talker="GP", quality=1, place=PLACE):
+    return sentence(f"{talker}GGA,{stamp},{place},{quality},08,,545.4,M,46.9,M,,")
+
+
+def rmc(stamp, talker="GP"):
+    return sentence(f"{talker}RMC,{stamp},A,{PLACE},10.0,90.0,230394,,,A")
+
+
+def vtg(kilometres):
+    return sentence(f"GPVTG,0.0,T,,M,,N,{kilometres},K,A")
+
+
+def decode(chunks):
+    """Chunks are (seconds, bytes)."""
+    skips = Skips()
+    decoder = ReceiverDecoder(skips)
+    epochs = [epoch for time, data in chunks for epoch in decoder.feed(data, round(time * 1e6))]
+    return epochs + decoder.finish(round(chunks[-1][0] * 1e6)), skips
+
+
+def test_a_sentence_from_the_standards_usual_example():
+    assert sentence("GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,").endswith(
+        b"*47\r\n"
+    )
+
+
+@pytest.mark.parametrize("talker", ["GP", "GN", "GL", "GB", "BD", "II", "QQ"])
+def test_one_fix_holds_what_all_of_an_epochs_sentences_say(talker):
+    burst = [
+        rmc("123519.50", talker),
+        gga("123519.50", talker),
+        sentence(f"{talker}GSA,A,3,04,05,,09,12,,,24,,,,,2.5,1.3,2.1"),
+        sentence(f"{talker}GSV,1,1,00"),
+        sentence(f"{talker}GST,123519.50,1.0,2.0,1.0,45.0,,,3.0"),
+        sentence(f"{talker}ZDA,123519.50,23,03,1994,00,00"),
+    ]
+    ((fix, stamp_us, _, _),), skips = decode([(1, b"".join(burst))])
+    assert stamp_us == (12 * 3600 + 35 * 60 + 19.5) * 1e6
+    assert (fix.lat, fix.lon) == pytest.approx((48 + 7.038 / 60, -(11 + 31 / 60)), abs=1e-9)
+    assert (fix.vn, fix.ve) == pytest.approx((0, 18520 / 3600))
+    assert (fix.hdop, fix.alt, fix.date) == (1.3, 545.4, datetime.date(1994, 3, 23))
+    assert fix.position_covariance == pytest.approx((2.5, 2.5, 1.5))
+    assert not skips.total
+
+
+def test_once_it_knows_the_receiver_a_fix_waits_for_nothing():
+    chunks = [
+        (t + d, make(f"00000{t}")) for t in range(1, 5) for d, make in ((0, rmc), (0.05, gga))
+    ]
+    epochs, _ = decode(chunks)
+    assert [epoch.arrival_us for epoch in epochs] == [1_250_000, 2_050_000, 3_050_000, 4_050_000]
+    assert [epoch.began_us for epoch in epochs] == [1_000_000, 2_000_000, 3_000_000, 4_000_000]
+
+
+def test_a_lost_sentence_costs_no_fix():
+    chunks = [(t, rmc(f"00000{t}") + (b"" if t == 4 else gga(f"00000{t}"))) for t in range(1, 8)]
+    assert [epoch.stamp_us / 1e6 for epoch in decode(chunks)[0]] == list(range(1, 8))
+
+
+@pytest.mark.parametrize("vtg_first", [False, True])
+def test_an_unstamped_velocity_goes_with_its_own_epoch(vtg_first):
+    chunks = []
+    for t in range(1, 8):
+        pair = [gga(f"00000{t}"), vtg(3.6 * t)]
+        chunks += zip((t, t + 0.04), pair[::-1] if vtg_first else pair, strict=True)
+    assert [epoch.fix.vn for epoch in decode(chunks)[0]] == pytest.approx(range(1, 8))
+
+
+def test_a_repeated_epoch_is_one_fix():
+    assert len(decode([(t, gga("000001") + rmc("000001")) for t in range(1, 5)])[0]) == 1
+
+
+def test_time_runs_on_through_midnight_and_a_leap_second():
+    stamps = ["235958", "235959", "235960", "000000", "000001"]
+    epochs, _ = decode([(t + 1, gga(stamp)) for t, stamp in enumerate(stamps)])
+    assert [epoch.stamp_us / 1e6 for epoch in epochs] == list(range(86398, 86403))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        gga("000001", quality=0),
+        gga("", quality=0, place=",,,"),
+        rmc("000001") + gga("000001", quality=0),
+    ],
+)
+def test_no_fix(data):
+    assert [epoch.fix.has_position for epoch in decode([(1, data)])[0]] == [False]
+
+
+def test_a_damaged_sentence_is_counted():
+    epochs, skips = decode([(1, gga("000001").replace(b"4807", b"4907")), (2, gga("000002"))])
+    assert [epoch.stamp_us for epoch in epochs] == [2_000_000]
+    assert skips.first == {"sentence with a bad or no checksum": "time 1.000000"}
+
+
+false_starts = st.sampled_from(
+    [b"\xb5\x62\x01\x07\xff\x1f", b"\xd3\x03\xff", b"$GPGGA,12", b"$", b"*"]
+)
+
+
+@given(st.lists(st.binary(max_size=40) | false_starts, min_size=6, max_size=6), st.integers(1, 90))
+def test_noise_and_pieces_lose_no_fix(noise, piece):
+    stream = b"".join(junk + gga(f"00000{t}") for t, junk in enumerate(noise))
+    epochs, _ = decode([(1, stream[at : at + piece]) for at in range(0, len(stream), piece)])
+    assert [epoch.stamp_us / 1e6 for epoch in epochs] == list(range(6))
+
+
+@given(
+    st.sampled_from(["GGA", "RMC", "GST", "VTG", "GSA", "ZDA", "GLL", "GNS"]),
+    st.lists(
+        st.sampled_from(
+            [
+                "",
+                "A",
+                "N",
+                "W",
+                "1",
+                "-1",
+                "0",
+                "1e999",
+                "nan",
+                "4807.038",
+                "99999.9",
+                "123519",
+                "x",
+            ]
+        ),
+        max_size=18,
+    ),
+)
+def test_no_field_crashes_it_or_gives_a_wild_number(kind, cells):
+    for epoch in decode([(1, sentence(",".join([f"GP{kind}", *cells])) + gga("123519"))])[0]:
+        numbers = [value for value in vars(epoch.fix).values() if isinstance(value, float)]
+        assert all(map(math.isfinite, numbers))
+        assert not epoch.fix.has_position or abs(epoch.fix.lat) <= 90
+
+
+@pytest.mark.parametrize(
+    "name", ["beidou-gb", "bu353-glonass", "garmin48", "mt3339", "neo-m8n", "nmea-rtk"]
+)
+def test_real_receivers_agree_with_gpsd(shared, name):
+    epochs, _ = decode([(0, (shared / f"formats/gpsd/{name}.log").read_bytes())])
+    ours = {
+        epoch.fix.time_of_day_us // 1000: epoch.fix for epoch in epochs if epoch.fix.has_position
+    }
+    theirs = {}
+    for line in (shared / f"formats/gpsd/{name}.log.chk").read_text(errors="replace").splitlines():
+        if (
+            line.startswith('{"class":"TPV"')
+            and {"lat", "time"} <= (fix := json.loads(line)).keys()
+        ):
+            theirs[
+                round(datetime.datetime.fromisoformat(fix["time"]).timestamp() * 1000) % 86_400_000
+            ] = fix
+    assert len(theirs.keys() & ours.keys()) >= 0.9 * len(theirs) > 0
+    for time in theirs.keys() & ours.keys():
+        assert (ours[time].lat, ours[time].lon) == pytest.approx(
+            (theirs[time]["lat"], theirs[time]["lon"]), abs=1e-7
+        )

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from firmware_iface._serial.capture import Chunk
+from firmware_iface._skips import Skips
+from gateway._offset import OffsetTracker
+from gateway._timeline import steady
+
+YEAR = 31_536_000
+
+
+def placed(stamps, arrivals):
+    tracker = OffsetTracker(500_000)
+    pairs = np.rint(np.column_stack([stamps, arrivals]) * 1e6).astype(int).tolist()
+    return np.array([tracker.place(*pair) for pair in pairs]) / 1e6
+
+
+TIMES = np.arange(3000) / 5
+JITTER = np.random.default_rng(0).exponential(0.03, len(TIMES))
+
+
+@pytest.mark.parametrize("drift", [0, 2e-4, -2e-4])
+def test_transport_jitter_is_taken_out(drift):
+    error = placed(TIMES * (1 + drift) - 4.3, TIMES + JITTER) - TIMES
+    assert error[100:].max() < 0.015
+    assert error.min() > -1e-6
+
+
+@pytest.mark.parametrize("wrong", [3, -3, YEAR])
+def test_one_wrong_stamp_moves_no_other(wrong):
+    stamps = TIMES.copy()
+    stamps[500] += wrong
+    assert np.abs(np.delete(placed(stamps, TIMES) - TIMES, 500)).max() < 1e-3
+
+
+def test_a_lasting_delay_within_the_bound_keeps_the_epochs():
+    delay = 0.3 * (TIMES > 100) * (TIMES < 130)
+    assert np.abs(placed(TIMES, TIMES + delay) - TIMES).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("at", "step", "settled"), [(100, 2, 100.1), (100, -2, 110.1), (0.5, -2, 1.1)]
+)
+def test_a_step_of_the_receivers_clock_is_followed(at, step, settled):
+    error = placed(TIMES + step * (at <= TIMES), TIMES) - TIMES
+    assert np.abs(error[settled < TIMES]).max() < 1e-3
+
+
+def steadied(seconds):
+    repairs = Skips()
+    chunks = (Chunk(round(each * 1e6), b"") for each in seconds)
+    return [chunk.time_us / 1e6 for chunk in steady(chunks, repairs, 300_000_000)], repairs.total
+
+
+@pytest.mark.parametrize("period", [0.01, 1])
+@pytest.mark.parametrize("index", [0, 1, 15, 29])
+@pytest.mark.parametrize("wrong", [YEAR, -YEAR])
+def test_a_lone_stamp_takes_its_neighbours_time(period, index, wrong):
+    true = 2 * YEAR + period * np.arange(30)
+    times, repairs = steadied(true + wrong * (np.arange(30) == index))
+    assert np.abs(times - true).max() < 1.001 * period
+    assert repairs == 1
+
+
+def test_a_stamp_seconds_ahead_holds_back_no_others():
+    assert steadied([0, 0.01, 3, 0.03, 0.04]) == ([0, 0.01, 0.01, 0.03, 0.04], 1)
+
+
+def test_a_pause_is_kept_and_a_step_back_is_closed():
+    assert steadied([0, 1, 2, 50, 51, 52]) == ([0, 1, 2, 50, 51, 52], 0)
+    assert steadied([*range(100, 120), *range(20)]) == ([*range(100, 120), *range(119, 139)], 1)

@@ -1,0 +1,36 @@
+"""What tests of several packages need."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+from gateway._cli import main
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+EXAMPLES = ROOT / "hil_rigs" / "examples"
+
+
+def hilgate(*arguments):
+    """Runs a command in this process. A traceback fails the test."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+class Results:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.summary = json.loads((self.folder / "summary.json").read_text())
+
+    def rows(self, name):
+        with (self.folder / name).open(newline="") as file:
+            return list(csv.DictReader(file))
+
+    def columns(self, *names, of="state.csv"):
+        return np.array([[float(row[name] or "nan") for name in names] for row in self.rows(of)]).T
+
+    def events(self, *kinds):
+        events = map(json.loads, (self.folder / "events.jsonl").read_text().splitlines())
+        return [event for event in events if event["kind"] in kinds or not kinds]
