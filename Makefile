@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror ckernels/c/*
 	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL)
 	$(CC) $(STRICT_C) -fsyntax-only -DHG_FLOAT64 $(KERNEL)
 	cppcheck --quiet --error-exitcode=1 --std=c99 --enable=warning,style,performance,portability \

@@ -21,7 +21,7 @@ from firmware_iface._frame import ERROR, NUMBER, REMOTE, Frame, key_text
 from gateway._changes import ChangeFinder
 from gateway._config.setup import Setup
 from gateway._events import Event
-from gateway._fixes import NumberSource, ReceiverSource
+from gateway._fixes import make_sources
 from gateway._frames import FrameMaker
 from gateway._sensors import Sample, SensorDecoder
 
@@ -73,11 +73,7 @@ class Core:
         self._fixes: list[Fix] = []
         self._events: list[Event] = []
         self._sensors = SensorDecoder(setup.plan.sensors)
-        source_type = NumberSource if setup.config.filter.model == "linear" else ReceiverSource
-        self.sources = [
-            source_type(index, name, table, self._filter.max_delay, self._fixes, self._events)
-            for index, (name, table) in enumerate(setup.config.fixes.items())
-        ]
+        self.sources = make_sources(setup, self._filter.max_delay, self._fixes, self._events)
         self._link_names = [*setup.config.buses, *setup.config.fixes]
         self._buses = len(setup.config.buses)
         self._frame_maker = FrameMaker(setup)

@@ -14,6 +14,7 @@ from firmware_iface._serial.numbers import NumberDecoder
 from firmware_iface._serial.receiver import ReceiverDecoder
 from firmware_iface._skips import Skips
 from gateway._config.schema import FixesTable
+from gateway._config.setup import Setup
 from gateway._events import Event
 from gateway._offset import OffsetTracker
 
@@ -174,3 +175,13 @@ class NumberSource(FixSource):
 
     def finish(self, time_us: int) -> None:
         self._decoder.finish(time_us)
+
+
+def make_sources(
+    setup: Setup, max_delay: float, fixes: list[Fix], events: list[Event]
+) -> list[FixSource]:
+    source_type = NumberSource if setup.config.filter.model == "linear" else ReceiverSource
+    return [
+        source_type(index, name, table, max_delay, fixes, events)
+        for index, (name, table) in enumerate(setup.config.fixes.items())
+    ]

@@ -1,9 +1,8 @@
 """Runs the core on recorded input, as fast as it goes or paced onto a bus."""
 
 import heapq
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +12,9 @@ from firmware_iface._frame import key_text
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import RunError
+from gateway._folder import finish_summary, staged, write_summary
 from gateway._logs import CanLog, FixLog, LogFile, check_overlap
-from gateway._results import ResultsWriter, claim_folder, finish_summary, write_summary
+from gateway._results import ResultsWriter
 
 if TYPE_CHECKING:
     from gateway._live.pacer import Pacer
@@ -43,19 +43,6 @@ def drive(core: Core, inputs: Iterable[Input], step_us: int) -> Iterator[Batch]:
         last_us = item.time_us
     core.end_input(last_us)
     yield from core.advance(last_us + step_us - 1)
-
-
-@contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A place for results, which reach the folder only if the run succeeds."""
-    claim_folder(folder, overwrite)
-    try:
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as stage:
-            yield Path(stage)
-            for path in Path(stage).iterdir():
-                path.replace(folder / path.name)
-    except OSError as error:
-        raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
 
 
 def _fix_logs(setup: Setup, fixes: Mapping[str, Path]) -> dict[str, FixLog]:

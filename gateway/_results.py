@@ -1,11 +1,10 @@
-"""Writes the results folder."""
+"""Writes what the core gives into the results' files."""
 
 import json
 import math
 from contextlib import ExitStack
-from importlib import metadata
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
@@ -13,26 +12,12 @@ from ckernels import Estimates, Fix, FixReport, Status
 from firmware_iface._canlog.candump import candump_line, stamp_text
 from gateway._config.setup import Setup
 from gateway._core import Batch
-from gateway._errors import RunError
 
-FORMAT = 1
-_STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
-FILES = (*_STREAMED, "out.dbc", "summary.json")
+STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
 
 _STATUS_NAMES = [each.name.lower() for each in Status]
 _FIX_COLUMNS = "time,arrival,source,decision,excluded,fault,onset,hypothesis,log_ratio,p_value,nis"
 _PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
-
-
-def claim_folder(folder: Path, overwrite: bool) -> None:
-    """Makes the folder, and refuses one that holds results."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        taken = [name for name in FILES if (folder / name).exists()]
-    except OSError as error:
-        raise RunError(f"{folder}: {error.strerror}; give another --out") from error
-    if taken and not overwrite:
-        raise RunError(f"{folder}: already holds {taken[0]}; give another --out, or add --force")
 
 
 def _cell(value: float, digits: int = 6) -> str:
@@ -54,7 +39,7 @@ class ResultsWriter:
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
 
         self._closer = ExitStack()
-        self._files = [self._closer.enter_context(self._open(name)) for name in _STREAMED]
+        self._files = [self._closer.enter_context(self._open(name)) for name in STREAMED]
         self._state, self._fixes, self._events, self._frames = self._files
         with self._open("out.dbc") as file:
             file.write(setup.layout.dbc())
@@ -117,11 +102,3 @@ class ResultsWriter:
 
     def close(self) -> None:
         self._closer.close()
-
-
-def finish_summary(parts: dict[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, "hilgate": metadata.version("hilgate"), **parts}
-
-
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._files import read_text
-from gateway._results import claim_folder
+from gateway._folder import claim_folder
 from hil_rigs import _demo_car as car
 from hil_rigs._bench import bench
 from hil_rigs._demo_verdict import Verdict

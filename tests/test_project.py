@@ -34,7 +34,7 @@ def test_the_linear_example_is_in_order(tmp_path):
 
 
 def test_every_key_and_event_is_in_the_manual():
-    tables = [each for each in vars(schema).values() if hasattr(each, "model_fields")]
+    tables = [each for each in vars(schema).values() if isinstance(each, type(schema.Table))]
     keys = {
         key for table in tables if issubclass(table, schema.Table) for key in table.model_fields
     }

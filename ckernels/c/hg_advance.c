@@ -60,7 +60,8 @@ static bool test(hg_filter *self, const hg_fix *fix, hg_report *report)
         hg_ud_project(context->estimate.ud, context->states, observation->jacobian[row], left);
         for (size_t j = 0U; j <= i; j++) {
             const size_t other = index[j];
-            hg_ud_project(context->estimate.ud, context->states, observation->jacobian[other], right);
+            hg_ud_project(context->estimate.ud, context->states, observation->jacobian[other],
+                          right);
             bank->weight.at[row][other] =
                 hg_ud_inner(context->estimate.ud, context->states, left, right) +
                 observation->noise.at[row][other];

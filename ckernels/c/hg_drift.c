@@ -36,8 +36,8 @@ void hg_drift_propagate(hg_context *context, const hg_config *config, int64_t du
             for (; state < end; state++) {
                 context->estimate.drift[state] *= kept;
                 context->transition.column[state][state] = kept;
-                hg_transition_noise(&context->transition, (HG_ONE - kept) * (HG_ONE + kept))[state] =
-                    HG_ONE;
+                hg_transition_noise(&context->transition,
+                                    (HG_ONE - kept) * (HG_ONE + kept))[state] = HG_ONE;
             }
         }
     }

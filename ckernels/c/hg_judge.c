@@ -65,7 +65,8 @@ static void track_agreement(hg_watch *watch, const hg_fix *fix, const hg_report 
         }
     }
     const hg_real allowed = AGREEMENT_SIGMAS + (repeated ? HG_ZERO : (HG_R(0.25) * hg_sqrt(size)));
-    const bool agrees = ((report->excluded & watch->excluded) != 0U) && (change <= hg_square(allowed));
+    const bool agrees =
+        ((report->excluded & watch->excluded) != 0U) && (change <= hg_square(allowed));
     watch->agreeing = agrees ? (watch->agreeing + 1U) : 0U;
     if (!repeated || (report->excluded == 0U)) {
         watch->latitude_ndeg = fix->latitude_ndeg;

@@ -180,7 +180,8 @@ static void measure(hg_context *self, const hg_fix *fix)
     hg_origin_offset(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg, place);
     for (size_t axis = 0U; axis < 2U; axis++) {
         const size_t row = (size_t)HG_PLANAR_FIX_VN + axis;
-        observation->innovation[axis] = (place[axis] + fix->value[axis]) - self->estimate.nominal[axis];
+        observation->innovation[axis] =
+            (place[axis] + fix->value[axis]) - self->estimate.nominal[axis];
         observation->jacobian[axis][axis] = HG_ONE;
         observation->innovation[row] = fix->value[row] - velocity.value[axis];
         for (size_t j = 0U; j < PLANAR_STATES; j++) {
@@ -280,7 +281,8 @@ static void locate(const hg_context *self, int64_t *latitude_ndeg, int64_t *long
 
 const hg_model *hg_planar_model(void)
 {
-    static const hg_model model = {describe, initialise, give_way, hg_planar_propagate, sense,
-                                   measure,  inject,     report,   locate};
+    static const hg_model model = {describe, initialise, give_way, hg_planar_propagate,
+                                   sense,    measure,    inject,   report,
+                                   locate};
     return &model;
 }

@@ -15,7 +15,11 @@
 extern "C" {
 #endif
 
-typedef enum { HG_PLANAR_SPEED = 0, HG_PLANAR_YAW_RATE = 1, HG_PLANAR_HEADING = 2 } hg_planar_channel;
+typedef enum {
+    HG_PLANAR_SPEED = 0,
+    HG_PLANAR_YAW_RATE = 1,
+    HG_PLANAR_HEADING = 2
+} hg_planar_channel;
 
 /* North and east are metres from the fix's latitude and longitude, so usually zero. */
 typedef enum {

@@ -42,15 +42,14 @@ void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
     const hg_real moving = hg_planar_aligned(self) ? x[SPEED] : speed;
     for (size_t axis = 0U; axis < 2U; axis++) {
         const hg_real along = forward->value[axis];
-        hg_real *gradient = velocity->gradient[axis];
         velocity->value[axis] = x[SCALE] * moving * x[DIRECTION] * along;
         for (size_t j = 0U; j < PLANAR_STATES; j++) {
-            gradient[j] = ground_speed * forward->gradient[axis][j];
+            velocity->gradient[axis][j] = ground_speed * forward->gradient[axis][j];
         }
-        gradient[SPEED] = x[SCALE] * x[DIRECTION] * along;
-        gradient[DIRECTION] = x[SCALE] * speed * along;
+        velocity->gradient[axis][SPEED] = x[SCALE] * x[DIRECTION] * along;
+        velocity->gradient[axis][DIRECTION] = x[SCALE] * speed * along;
         if (hg_planar_aligned(self)) {
-            gradient[SCALE] = speed * x[DIRECTION] * along;
+            velocity->gradient[axis][SCALE] = speed * x[DIRECTION] * along;
         }
     }
 }
@@ -112,9 +111,10 @@ static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
     const hg_real *x = self->estimate.nominal;
     hg_transition *transition = &self->transition;
     const hg_real biased_s = blind(self) ? HG_ZERO : dt;
-    const hg_real density = blind(self) ? hg_square(BLIND_HEADING_WALK)
-                                        : (hg_square(model->heading_walk) +
-                                           (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
+    const hg_real density = blind(self)
+                                ? hg_square(BLIND_HEADING_WALK)
+                                : (hg_square(model->heading_walk) +
+                                   (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
     add_walk(transition, HEADING, density, dt);
     if (hg_planar_aligned(self)) {
         transition->column[GYRO_BIAS][HEADING] = -biased_s;

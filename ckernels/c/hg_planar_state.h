@@ -12,9 +12,9 @@
 /* Errors, and the nominal values of the same index. */
 #define NORTH 0U
 #define EAST 1U
-#define HEADING 2U   /* Unaligned, the error of COSINE. */
-#define SCALE 3U     /* Unaligned, the error of SINE. */
-#define SPEED 4U     /* As the sensor reads it. */
+#define HEADING 2U /* Unaligned, the error of COSINE. */
+#define SCALE 3U   /* Unaligned, the error of SINE. */
+#define SPEED 4U   /* As the sensor reads it. */
 #define GYRO_BIAS 5U
 #define DIRECTION 6U /* 1, or -1 when a sensor without a sign is reversing. */
 #define PLANAR_STATES 7U

@@ -68,7 +68,7 @@ typedef enum {
 } hg_result;
 
 typedef enum {
-    HG_STATUS_INIT = 0,     /* Waiting for the input to start from. */
+    HG_STATUS_INIT = 0, /* Waiting for the input to start from. */
     HG_STATUS_OK = 1,
     HG_STATUS_COASTING = 2, /* No fix used for coast_after_us. */
     HG_STATUS_INVALID = 3   /* No fix used for invalid_after_us, or the estimate was lost. */
@@ -234,7 +234,8 @@ hg_result hg_push_fix(hg_filter *self, const hg_fix *fix);
 /* Advances one step: O(n^3), and as much again for each tick by which a new fix is late. */
 void hg_tick(hg_filter *self, hg_output *output);
 
-/* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick. */
+/* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick.
+ */
 const hg_report *hg_fix_report(const hg_filter *self, size_t index);
 
 /* Runs tick_count ticks, pushing before each the samples and fixes that have arrived by then. */

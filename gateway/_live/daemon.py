@@ -9,12 +9,13 @@ from typing import Any, TextIO
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import ConfigError, RunError
+from gateway._folder import claim_folder, finish_summary, write_summary
 from gateway._live.clock import Clock
 from gateway._live.console import Console
 from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
 from gateway._live.worker import Worker
-from gateway._results import ResultsWriter, claim_folder, finish_summary, write_summary
+from gateway._results import ResultsWriter
 
 _OPENING_S = 3.0
 _LONGEST_SLEEP_S = 0.1

@@ -90,9 +90,11 @@ def test_two_buses_an_fd_frame_and_two_sockets(tmp_path):
             tmp_path,
             (
                 "[sensors.speed]",
-                '[buses.motor]\ndbc = "cart.dbc"\ninterface = "virtual"\nchannel = "motor"\nfd = true\n[sensors.speed]\nbus = "motor"',
+                '[buses.motor]\ndbc = "cart.dbc"\ninterface = "virtual"\n'
+                'channel = "motor"\nfd = true\n[sensors.speed]\nbus = "motor"',
             ),
-            f'[fixes.tape]\ncomponents = "x"\nG = [1, 0]\nV = 1\nport = "{tape_url}"\n[output]\nbus = "motor"',
+            f'[fixes.tape]\ncomponents = "x"\nG = [1, 0]\nV = 1\nport = "{tape_url}"\n'
+            '[output]\nbus = "motor"',
         )
         running = pool.submit(
             gateway.run,

@@ -71,8 +71,10 @@ def test_twenty_seconds_without_fixes_in_town():
     began, error, inside = np.transpose(outages)
     settled = began >= SETTLING_S
     print(
-        f"\n{SEAT}: {len(error)} outages, median {np.median(error):.1f} m, {inside.mean():.0%} inside 3 sigma; "
-        f"worst {error[settled].max():.1f} m of {settled.sum()} after {SETTLING_S} s, {error[~settled].max():.1f} m before"
+        f"\n{SEAT}: {len(error)} outages, median {np.median(error):.1f} m, "
+        f"{inside.mean():.0%} inside 3 sigma; "
+        f"worst {error[settled].max():.1f} m of {settled.sum()} after {SETTLING_S} s, "
+        f"{error[~settled].max():.1f} m before"
     )
     assert np.median(error) <= 3
     assert error[settled].max() <= 10
@@ -89,7 +91,8 @@ def test_single_fixes_moved_by_thirty_metres(name):
         assert not estimates.faulty.any()
         moves.append(apart(estimates, untouched))
     print(
-        f"\n{name}: {len(moves)} moved fixes, all excluded; the estimate moves {max(moves):.2f} m at most"
+        f"\n{name}: {len(moves)} moved fixes, all excluded; "
+        f"the estimate moves {max(moves):.2f} m at most"
     )
     assert max(moves) < 1
 

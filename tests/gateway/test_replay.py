@@ -91,7 +91,8 @@ def test_a_row_uses_only_what_had_arrived(tmp_path):
 def test_a_lines_own_stamp_removes_jitter_and_its_sigma_counts(tmp_path):
     rng = np.random.default_rng(0)
     lines = [
-        f"{t + 0.1 + rng.uniform(0, 0.15) * (index % 3 > 0):.6f}\tP;{t - 77:.2f};{cart.position(t):.4f};0,5"
+        f"{t + 0.1 + rng.uniform(0, 0.15) * (index % 3 > 0):.6f}\t"
+        f"P;{t - 77:.2f};{cart.position(t):.4f};0,5"
         for index, t in enumerate(START + np.arange(50) / 5)
     ]
     results = replay(tmp_path, 'columns = ["_", "time", "x", "sigma_x"]', fixes=lines)
