@@ -4,10 +4,14 @@ from ckernels._errors import HilgateError, KernelError
 from ckernels._filter import Filter
 from ckernels._inputs import Samples
 from ckernels._linear import LinearFixes, LinearModel
+from ckernels._memory import Memory
 from ckernels._model import Model
+from ckernels._noise import SkewedConstant, Smoother, skewed_constant
 from ckernels._planar import PlanarModel
+from ckernels._radar import Radar, RadarFix, Station
 from ckernels._results import Decision, Estimates, FixReport, Status
-from ckernels._sources import BayesRule, Fix, Hypothesis, Source
+from ckernels._sensors import Sensor
+from ckernels._sources import BayesRule, Fix, Hypothesis, ShiryaevRule, Source
 
 __all__ = [
     "BayesRule",
@@ -21,9 +25,18 @@ __all__ = [
     "KernelError",
     "LinearFixes",
     "LinearModel",
+    "Memory",
     "Model",
     "PlanarModel",
+    "Radar",
+    "RadarFix",
     "Samples",
+    "Sensor",
+    "ShiryaevRule",
+    "SkewedConstant",
+    "Smoother",
     "Source",
+    "Station",
     "Status",
+    "skewed_constant",
 ]

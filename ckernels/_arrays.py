@@ -64,9 +64,9 @@ def covariance(name: str, value: ArrayLike, size: int, *, definite: bool) -> Flo
     return (array + array.T) / 2
 
 
-def microseconds(name: str, seconds: float | None) -> int:
+def microseconds(name: str, seconds: float) -> int:
     """A duration for the kernel, where 0 means never."""
-    if seconds is None or seconds == math.inf:
+    if seconds == math.inf:
         return 0
     if not 1e-6 <= seconds <= _LONGEST_S:
         raise KernelError(name, f"is {seconds:g} s; it must be from 1e-6 to {_LONGEST_S:g}, or inf")

@@ -6,7 +6,7 @@ from pathlib import Path
 from cffi import FFI
 
 _SOURCES = Path("ckernels/c")
-_PUBLIC_HEADERS = ("hilgate.h", "hg_linear.h", "hg_planar.h")
+_PUBLIC_HEADERS = ("hilgate.h", "hg_linear.h", "hg_planar.h", "hg_radar.h", "hg_noise.h")
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
 

@@ -16,7 +16,8 @@ from ckernels._inputs import Samples
 from ckernels._model import Binding, Model
 from ckernels._native import Precision, load
 from ckernels._results import Estimates, FixReport
-from ckernels._sources import Fix, Hypothesis, Source, fill_source
+from ckernels._sensors import Sensor, fill_sensor
+from ckernels._sources import Fix, Hypothesis, Source, bank_overlap, fill_source, whole_bank
 
 # The kernel's structs are sized for its capacities, so long runs go through them in pieces.
 _TICKS_PER_CALL = 512
@@ -29,7 +30,7 @@ class Filter:
 
     Stamps are whole microseconds and other durations seconds, with `math.inf` for never. The
     first tick is one step after `start_us`. `sources` has one entry for each of the model's, and
-    `timeouts` says after how long a channel is stale.
+    `sensors` says, by channel name, whose health to watch.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Filter:
         max_delay: float = 0.5,
         coast_after: float = 2.5,
         invalid_after: float = 60.0,
-        timeouts: Mapping[str, float] | None = None,
+        sensors: Mapping[str, Sensor] | None = None,
     ) -> None:
         self._native = native = load(precision)
         self._model = model
@@ -52,16 +53,12 @@ class Filter:
         self._set_times(step_us, start_us, max_delay)
         config.coast_after_us = microseconds("coast_after", coast_after)
         config.invalid_after_us = microseconds("invalid_after", invalid_after)
-        self._banks: list[list[Hypothesis]] = []
+        self._banks: list[tuple[Hypothesis, ...]] = []
         self._memory = self._set_sources(sources)
         self._binding = model._bind(native, step_us)
         self._retired: deque[tuple[int, Binding]] = deque()
         config.model, config.parameters = self._binding.table, self._binding.parameters
-        for name, seconds in (timeouts or {}).items():
-            if name not in model.channel_names:
-                raise KernelError("timeouts", f"names {name!r}; use {model.channel_names}")
-            channel = model.channel_names.index(name)
-            config.channel_timeout_us[channel] = microseconds("timeouts", seconds)
+        self._set_sensors(sensors or {})
 
         size = native.lib.hg_memory_bytes(config)
         arena = native.pointer("int64_t", np.empty(size // 8 + 1, np.int64))
@@ -86,6 +83,19 @@ class Filter:
         self._config.step_us, self._config.start_us = step_us, start_us
         self._config.max_delay_us = round(max_delay * 1e6)
 
+    def _set_sensors(self, sensors: Mapping[str, Sensor]) -> None:
+        names = self._model.channel_names
+        self._config.sensors = targets = self._native.ffi.new("hg_sensor[]", len(names))
+        self._memory.append(targets)
+        for name, sensor in sensors.items():
+            if name not in names:
+                raise KernelError("sensors", f"names {name!r}; use one of {', '.join(names)}")
+            try:
+                fill_sensor(self._native, targets[names.index(name)], sensor)
+            except KernelError as error:
+                argument = f"channels[{names.index(name)}].{error.argument}"
+                raise KernelError(argument, error.problem) from None
+
     def _set_sources(self, sources: Sequence[Source] | None) -> list[Any]:
         native, config, components = self._native, self._config, self._model.component_names
         sources = [Source()] * len(components) if sources is None else sources
@@ -99,8 +109,8 @@ class Filter:
         config.sources, config.source_count = memory[0], len(sources)
         quantities: dict[str, int] = {}
         for index, (source, names) in enumerate(zip(sources, components, strict=True)):
-            target, bank = config.sources[index], source.hypotheses
-            bank = self._model._default_bank(index) if bank is None else list(bank)
+            target = config.sources[index]
+            bank = whole_bank(source, names, self._model._default_bank(index))
             self._banks.append(bank)
             if len(names) > native.lib.HG_MAX_COMPONENTS:
                 limit = native.lib.HG_MAX_COMPONENTS
@@ -109,6 +119,9 @@ class Filter:
                 memory.append(fill_source(native, target, source, names, bank))
             except KernelError as error:
                 raise KernelError(f"sources[{index}].{error.argument}", error.problem) from None
+            target.overlap = bank_overlap(
+                source, names, bank, self._model._default_covariance(index)
+            )
             for component, name in enumerate(names):
                 target.quantity[component] = quantities.setdefault(name, len(quantities) + 1) % 256
         window_us = config.max_delay_us + 2 * config.step_us
@@ -156,6 +169,22 @@ class Filter:
         size = len(self._model.state_names)
         values = np.full((size, size), np.nan, self._native.real)
         self._native.lib.hg_covariance(self._filter, self._native.pointer("hg_real", values))
+        return values.astype(np.float64)
+
+    @property
+    def hypotheses(self) -> tuple[tuple[Hypothesis, ...], ...]:
+        """Each source's whole bank."""
+        return tuple(self._banks)
+
+    def innovation_covariance(self, fix: Fix) -> Floats:
+        """What this fix's would be at the last tick; NaN without an estimate. Nothing changes."""
+        (checked,) = _inputs.checked_fixes([fix], self._model, self.time_us)
+        native, size = self._native, len(checked.values)
+        record = _inputs.fix_records(native, [checked], self._model)
+        values = np.full((size, size), np.nan, native.real)
+        native.lib.hg_innovation_covariance(
+            self._filter, native.pointer("hg_fix", record), native.pointer("hg_real", values)
+        )
         return values.astype(np.float64)
 
     @property

@@ -73,6 +73,7 @@ class CheckedFix:
     arrival_us: int
     epoch_us: int
     source: int
+    flags: int
     values: Floats
     covariance: Floats
 
@@ -97,6 +98,7 @@ def _checked(fix: Fix, model: Model, last_tick_us: int) -> CheckedFix:
         arrival_us,
         arrival_us if fix.epoch_us is None else int(fix.epoch_us),
         fix.source,
+        fix.flags & 0xFFFF_FFFF,
         values,
         np.diag(covariance) if covariance.ndim == 1 else covariance,
     )
@@ -112,7 +114,7 @@ def fix_records(native: Native, fixes: list[CheckedFix], model: Model) -> NDArra
     for record, fix in zip(records, fixes, strict=True):
         count = len(fix.values)
         record["epoch_us"], record["arrival_us"] = fix.epoch_us, fix.arrival_us
-        record["source"] = fix.source
+        record["source"], record["flags"] = fix.source, fix.flags
         record["present"] = sum(1 << i for i, value in enumerate(fix.values) if value == value)
         with np.errstate(over="ignore"):
             record["covariance"][:count, :count] = fix.covariance

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ckernels._arrays import Floats, covariance, floats, matrix
 from ckernels._errors import KernelError
+from ckernels._memory import Memory, held_states, memory_fields
 from ckernels._model import Binding, Model
 from ckernels._native import Native
 from ckernels._sources import Hypothesis
@@ -27,6 +28,15 @@ def _at_most(argument: str, count: int, what: str, limit: int) -> None:
         raise KernelError(argument, f"has {count} {what}; the kernel takes at most {limit}")
 
 
+def stacked_rows(
+    name: str, value: ArrayLike, rows: int | None, present: int, stacked: int
+) -> Floats:
+    """Rows of H or G, with zeros for the past states if they leave those off."""
+    if np.atleast_1d(floats(name, value)).shape[-1] != present:
+        return matrix(name, value, rows, stacked)
+    return np.pad(matrix(name, value, rows, present), ((0, 0), (0, stacked - present)))
+
+
 @dataclass(frozen=True, eq=False)
 class LinearFixes:
     """One source of fixes y = G x + e, where e has covariance V."""
@@ -41,7 +51,8 @@ class LinearModel(Model):
     """dx/dt = F x + B u + w and z = H x + v, where w and v are white, of densities Q and R.
 
     One sample of a sensor has variance R over its entry of `periods`, in seconds, which are the
-    filter's step if not given. A covariance may be given as its diagonal.
+    filter's step if not given. A covariance may be given as its diagonal. H and G have a column for
+    each state, and then for each state of each of the `memories`; those may be left off.
     """
 
     F: ArrayLike
@@ -53,6 +64,7 @@ class LinearModel(Model):
     R: ArrayLike | None = None
     periods: ArrayLike | None = None
     fixes: Sequence[LinearFixes] = ()
+    memories: Sequence[Memory] = ()
     names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
@@ -61,8 +73,12 @@ class LinearModel(Model):
 
     @cached_property
     def _matrices(self) -> dict[str, Floats]:
-        n = len(self.names) if self.names else len(np.atleast_1d(floats("F", self.F)))
-        sensing = np.zeros((0, n)) if self.H is None else matrix("H", self.H, None, n)
+        n, stacked = len(self._present_names), len(self.state_names)
+        sensing = (
+            np.zeros((0, stacked))
+            if self.H is None
+            else stacked_rows("H", self.H, None, n, stacked)
+        )
         if (self.R is None) != (self.H is None):
             raise KernelError("R", "and H go together; give both or neither")
         return {
@@ -79,7 +95,8 @@ class LinearModel(Model):
     def _fix_matrices(self) -> list[tuple[Floats, Floats]]:
         pairs = []
         for index, each in enumerate(self.fixes):
-            rows = matrix(f"fixes[{index}].G", each.G, None, len(self.state_names))
+            sizes = len(self._present_names), len(self.state_names)
+            rows = stacked_rows(f"fixes[{index}].G", each.G, None, *sizes)
             pairs.append((rows, covariance(f"fixes[{index}].V", each.V, len(rows), definite=True)))
         return pairs
 
@@ -93,8 +110,17 @@ class LinearModel(Model):
         return np.array(periods)
 
     @cached_property
+    def _present_names(self) -> tuple[str, ...]:
+        count = len(self.names) if self.names else len(np.atleast_1d(floats("F", self.F)))
+        return _names("names", self.names, "x", count)
+
+    @cached_property
     def state_names(self) -> tuple[str, ...]:
-        return _names("names", self.names, "x", len(self._matrices["F"]))
+        held = held_states(self.memories, self._present_names)
+        past = [f"{name}_{state}" for name, states in held.items() for state in states]
+        return _names(
+            "memories", [*self._present_names, *past], "", len(self._present_names) + len(past)
+        )
 
     @cached_property
     def channel_names(self) -> tuple[str, ...]:
@@ -115,7 +141,7 @@ class LinearModel(Model):
     def _default_bank(self, source: int) -> list[Hypothesis]:
         names = self.component_names[source]
         whole = [Hypothesis(names)] if len(names) > 1 else []
-        return [Hypothesis([name]) for name in names] + whole
+        return [Hypothesis((name,)) for name in names] + whole
 
     def _default_covariance(self, source: int) -> Floats:
         return self._fix_matrices[source][1]
@@ -131,7 +157,9 @@ class LinearModel(Model):
         model = native.ffi.new("hg_linear *")
         model.states, model.inputs = matrices["B"].shape
         model.sensors = len(matrices["H"])
-        memory = []
+        pasts = memory_fields(self.memories, self._present_names, len(self.fixes))
+        memory = [native.ffi.new("hg_memory[]", pasts)]
+        model.memories, model.memory_count = memory[0], len(pasts)
         for name, values in matrices.items():
             memory.append(native.reals(values))
             setattr(model, name, memory[-1])

@@ -39,6 +39,7 @@ class FixReport:
     source: int
     epoch_us: int
     arrival_us: int
+    flags: int
     decision: Decision
     excluded: tuple[str, ...]
     faulty: tuple[str, ...]
@@ -48,6 +49,8 @@ class FixReport:
     p_value: float
     divergence_faulty: float
     divergence_nominal: float
+    fault_probability: float
+    jump: float
     nis: float
     innovation: Floats
     innovation_sigma: Floats
@@ -58,15 +61,20 @@ class FixReport:
 class Estimates:
     """One row for each tick. `state` and `sigma` are NaN where there is no estimate.
 
-    `stale_channels` and `silent_sources` are bit masks. `excluded` and `faulty` hold a mask of
-    components for each source.
+    The `_channels` and `silent_sources` are bit masks. `excluded` and `faulty` hold a mask of
+    components for each source. `noise` is each channel's learnt deviation, or 0.
     """
 
     time_us: NDArray[np.int64]
     status: NDArray[np.uint32]
     state: Floats
     sigma: Floats
+    noise: Floats
     stale_channels: NDArray[np.uint32]
+    stuck_channels: NDArray[np.uint32]
+    out_of_range_channels: NDArray[np.uint32]
+    noisy_channels: NDArray[np.uint32]
+    inconsistent_channels: NDArray[np.uint32]
     silent_sources: NDArray[np.uint32]
     resets: NDArray[np.uint32]
     excluded: NDArray[np.uint32]
@@ -86,6 +94,7 @@ def packed_dtype(output: np.dtype[Any], model: Model) -> np.dtype[Any]:
     """hg_output cut to the sizes in use, so that its bytes do not depend on the capacities."""
     states, sources = len(model.state_names), len(model.component_names)
     lengths = {"value": states, "sigma": states, "excluded": sources, "faulty": sources}
+    lengths["noise"] = len(model.channel_names)
     return np.dtype(
         [
             (name, output[name].base.newbyteorder("<"), (lengths[name],) if name in lengths else ())
@@ -110,7 +119,12 @@ def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model)
         status=packed["status"],
         state=state,
         sigma=sigma,
+        noise=packed["noise"].astype(np.float64),
         stale_channels=packed["stale_channels"],
+        stuck_channels=packed["stuck_channels"],
+        out_of_range_channels=packed["out_of_range_channels"],
+        noisy_channels=packed["noisy_channels"],
+        inconsistent_channels=packed["inconsistent_channels"],
         silent_sources=packed["silent_sources"],
         resets=packed["resets"],
         excluded=packed["excluded"],
@@ -135,6 +149,7 @@ def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]
         source=report.source,
         epoch_us=report.epoch_us,
         arrival_us=report.arrival_us,
+        flags=report.flags,
         decision=Decision(report.decision),
         excluded=_chosen(report.excluded, names),
         faulty=_chosen(report.faulty, names),
@@ -144,6 +159,8 @@ def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]
         p_value=report.p_value if weighed else np.nan,
         divergence_faulty=report.divergence_faulty if weighed else np.nan,
         divergence_nominal=report.divergence_nominal if weighed else np.nan,
+        fault_probability=report.fault_probability,
+        jump=report.jump if report.decision == Decision.RESET else np.nan,
         nis=report.nis if report.tested else np.nan,
         innovation=_where(report.tested, report.innovation, len(names)),
         innovation_sigma=_where(report.tested, report.innovation_sigma, len(names)),

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ckernels._arrays import microseconds
+from ckernels._arrays import Floats, microseconds
 from ckernels._errors import KernelError
 from ckernels._native import Native
+from ckernels._overlap import overlap
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,8 @@ class Fix:
     """One discrete measurement. NaN marks a missing component.
 
     Without `arrival_us` it arrives at the last tick of the call that takes it, and without
-    `epoch_us` it was true on arrival. Without `covariance` it has the model's V.
+    `epoch_us` it was true on arrival. Without `covariance` it has the model's V. `flags` are
+    32 bits of the caller's own, which come back in the report.
     """
 
     values: ArrayLike
@@ -25,6 +28,7 @@ class Fix:
     epoch_us: int | None = field(default=None, kw_only=True)
     arrival_us: int | None = field(default=None, kw_only=True)
     source: int = field(default=0, kw_only=True)
+    flags: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,25 @@ class BayesRule:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ShiryaevRule:
+    """A fault begins at each fix with this `prior`; declare it when 1 - `false_alarm` sure."""
+
+    prior: float
+    false_alarm: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Source:
     """How one source's fixes are judged. Durations are seconds, and `math.inf` is never.
 
     `hypotheses` of None is the model's own bank, and an empty one believes every fix.
-    `bayes` replaces the Neyman-Pearson rule and its `false_alarm`.
+    `bayes` replaces the Neyman-Pearson rule and its `false_alarm`, and `shiryaev` replaces
+    `false_fault_interval`. Each of `biases` adds, for each component, the pair of hypotheses that
+    it is off by so many deviations: they find a small lasting bias much sooner.
     """
 
     hypotheses: Sequence[Hypothesis] | None = None
+    biases: Sequence[float] = ()
     false_alarm: float = 1e-3
     bayes: BayesRule | None = None
     policy: Literal["exclude", "inflate"] = "exclude"
@@ -61,6 +76,8 @@ class Source:
     correlated_share: Mapping[str, float] = field(default_factory=dict)
     correlation_time: float = 30.0
     false_fault_interval: float = 36_000.0
+    shiryaev: ShiryaevRule | None = None
+    confirmations: int = 3
     reset_after: float = 15.0
     timeout: float = 2.5
 
@@ -112,11 +129,41 @@ def _fill_rule(native: Native, target: Any, source: Source) -> None:
             raise KernelError("bayes", "needs losses above 0")
         target.rule = native.lib.HG_RULE_BAYES
         target.threshold = native.lib.hg_bayes_threshold(
-            _probability("prior", rule.prior), rule.false_alarm_loss, rule.miss_loss
+            _probability("bayes.prior", rule.prior), rule.false_alarm_loss, rule.miss_loss
         )
+    if onset := source.shiryaev:
+        target.onset_prior = _probability("shiryaev.prior", onset.prior)
+        target.onset_false_alarm = _probability("shiryaev.false_alarm", onset.false_alarm)
+    if not 1 <= source.confirmations <= 1000:
+        raise KernelError("confirmations", f"is {source.confirmations}; keep it from 1 to 1000")
+    target.confirmations = source.confirmations
     if source.policy not in ("exclude", "inflate"):
         raise KernelError("policy", f"is {source.policy!r}; use 'exclude' or 'inflate'")
     target.policy = getattr(native.lib, f"HG_POLICY_{source.policy.upper()}")
+
+
+def whole_bank(
+    source: Source, components: Sequence[str], default: Sequence[Hypothesis]
+) -> tuple[Hypothesis, ...]:
+    pairs = (
+        Hypothesis((name,), shift=sign * size, spread=0)
+        for size in source.biases
+        for name in components
+        for sign in (1, -1)
+    )
+    return (*(default if source.hypotheses is None else source.hypotheses), *pairs)
+
+
+def bank_overlap(
+    source: Source, components: Sequence[str], bank: Sequence[Hypothesis], noise: Floats | None
+) -> float:
+    used = [name for name in components if name not in source.ignore]
+    groups = [tuple(i for i, name in enumerate(used) if name in each.components) for each in bank]
+    tests = tuple((g, each.shift, each.spread) for g, each in zip(groups, bank, strict=True) if g)
+    rows = [components.index(name) for name in used]
+    noise = np.eye(len(rows)) if noise is None else noise[np.ix_(rows, rows)]
+    correlation = noise / np.sqrt(np.outer(noise.diagonal(), noise.diagonal()))
+    return overlap(tests, tuple(map(tuple, correlation.tolist())), source.false_alarm)
 
 
 def fill_source(

@@ -24,7 +24,7 @@ class SignalReader:
         self.key = dbc_key(message)
         self.unit = signal.unit or ""
         self.period_s = (message.cycle_time or 0) / 1e3
-        self.step = abs(float(signal.scale))
+        self.step = 0.0 if signal.is_float else abs(float(signal.scale))
         self._scale, self._offset = float(signal.scale), float(signal.offset)
         self._choices = {str(label): raw for raw, label in (signal.choices or {}).items()}
         self._little = signal.byte_order == "little_endian"
@@ -42,8 +42,7 @@ class SignalReader:
         low, high = signal.minimum, signal.maximum
         self._range = None
         if low is not None and high is not None and low < high:
-            slack = 0 if signal.is_float else self.step / 2
-            self._range = (low - slack, high + slack)
+            self._range = (low - self.step / 2, high + self.step / 2)
         self._selector = None
         self._selected = frozenset(signal.multiplexer_ids or ())
         if self._selected and signal.multiplexer_signal:

@@ -7,6 +7,7 @@ import numpy as np
 from ckernels import Decision, Estimates, FixReport, Status
 from gateway._config.setup import Setup
 from gateway._events import Event
+from gateway._layout import SENSOR_FLAGS
 
 
 @dataclass
@@ -15,17 +16,20 @@ class _SourceStanding:
     excluded: tuple[str, ...] = ()
     faulty: tuple[str, ...] = ()
     late: bool = False
+    rejected: int = 0
 
 
 class ChangeFinder:
     def __init__(self, setup: Setup) -> None:
         self._sources = [_SourceStanding(name) for name in setup.config.fixes]
         self._sensor_names = {sensor.channel: sensor.name for sensor in setup.plan.sensors}
-        self._last = np.array([[Status.INIT], [0], [0]], dtype=np.uint32)
+        self._radars = setup.radars
+        self._last = np.zeros((2 + len(SENSOR_FLAGS), 1), dtype=np.uint32)
 
     def find(self, estimates: Estimates) -> list[Event]:
         events = [event for report in estimates.reports for event in self._of_fix(report)]
-        now = np.array([estimates.status, estimates.stale_channels, estimates.silent_sources])
+        health = [getattr(estimates, f"{flag}_channels") for flag in SENSOR_FLAGS]
+        now = np.array([estimates.status, estimates.silent_sources, *health])
         before = np.hstack([self._last, now[:, :-1]])
         self._last = now[:, -1:]
         for row in np.flatnonzero((now != before).any(axis=0)):
@@ -34,17 +38,24 @@ class ChangeFinder:
         return events
 
     def _of_tick(self, time_us: int, before: list[int], now: list[int]) -> list[Event]:
-        events = []
-        sources = dict(enumerate(source.name for source in self._sources))
-        for old, new, names, kinds in (
-            (before[1], now[1], self._sensor_names, ("sensor_fresh", "sensor_stale")),
-            (before[2], now[2], sources, ("source_heard", "source_silent")),
-        ):
-            events += [
-                Event(time_us, kinds[new >> bit & 1], name, {})
-                for bit, name in names.items()
-                if (old ^ new) >> bit & 1
-            ]
+        events = [
+            Event(
+                time_us, "source_silent" if now[1] >> bit & 1 else "source_heard", source.name, {}
+            )
+            for bit, source in enumerate(self._sources)
+            if (before[1] ^ now[1]) >> bit & 1
+        ]
+        events += [
+            Event(
+                time_us,
+                "sensor_fault" if new >> bit & 1 else "sensor_recovered",
+                name,
+                {"fault": flag},
+            )
+            for flag, old, new in zip(SENSOR_FLAGS, before[2:], now[2:], strict=True)
+            for bit, name in self._sensor_names.items()
+            if (old ^ new) >> bit & 1
+        ]
         if now[0] != before[0]:
             events.append(
                 Event(time_us, "status", "filter", {"status": Status(now[0]).name.lower()})
@@ -57,6 +68,9 @@ class ChangeFinder:
         def note(kind: str, **details: object) -> None:
             events.append(Event(report.arrival_us, kind, source.name, details))
 
+        if report.flags and report.flags != source.rejected:
+            note("stations_rejected", measurements=self._radars[source.name].names(report.flags))
+        source.rejected = report.flags
         late = report.decision is Decision.LATE
         if late and not source.late:
             note("late", delay=(report.arrival_us - report.epoch_us) / 1e6)
@@ -68,7 +82,7 @@ class ChangeFinder:
             note(
                 "reset",
                 components=excluded,
-                jump=report.anomaly[~np.isnan(report.anomaly)].tolist(),
+                jump=report.jump,
             )
             excluded = ()
         if excluded and excluded != source.excluded:

@@ -5,12 +5,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ckernels import Fix
 from ckernels._arrays import covariance
 from firmware_iface._serial.epochs import Epoch
 from firmware_iface._serial.gnss import GnssFix
 from firmware_iface._serial.numbers import NumberDecoder
+from firmware_iface._serial.radar import RadarDecoder, Sweep
 from firmware_iface._serial.receiver import ReceiverDecoder
 from firmware_iface._skips import Skips
 from gateway._config.schema import FixesTable
@@ -25,7 +27,9 @@ _BYTES_WITHOUT_A_MESSAGE = 2048
 
 
 def wanted_columns(table: FixesTable) -> list[bool]:
-    return [name != "_" for name in table.columns or table.components or ()]
+    """Empty for a source of sentences."""
+    columns = () if table.radar else table.columns or table.components or ()
+    return [name != "_" for name in columns]
 
 
 def _dilution(fix: GnssFix) -> float:
@@ -42,24 +46,23 @@ class FixSource(ABC):
 
     def __init__(
         self,
+        setup: Setup,
         index: int,
-        name: str,
-        table: FixesTable,
         max_delay: float,
         fixes: list[Fix],
         events: list[Event],
     ) -> None:
         self.counts: Counter[str] = Counter(bytes=0)
         self.skips = Skips()
-        self.name = name
+        self.name, table = list(setup.config.fixes.items())[index]
         self._index, self._table, self._fixes, self._events = index, table, fixes, events
         self._latency_us = round(table.latency * 1e6)
-        self._clock = OffsetTracker(round(max_delay * 1e6) - self._latency_us)
+        self._clock = OffsetTracker(round(max_delay * 1e6) - self._latency_us, table.jitter)
         self._messages = self._barren_bytes = 0
-        self._set_up()
+        self._set_up(setup)
 
     @abstractmethod
-    def _set_up(self) -> None: ...
+    def _set_up(self, setup: Setup) -> None: ...
 
     @abstractmethod
     def _decode(self, data: bytes, time_us: int) -> int:
@@ -82,6 +85,20 @@ class FixSource(ABC):
         if before < _BYTES_WITHOUT_A_MESSAGE <= self._barren_bytes:
             self._note(time_us, "garbled", baud=self._table.baud)
 
+    def _add(
+        self, values: ArrayLike, noise: ArrayLike, epoch_us: int, arrival_us: int, flags: int = 0
+    ) -> None:
+        self._fixes.append(
+            Fix(
+                values,
+                noise,
+                epoch_us=epoch_us,
+                arrival_us=arrival_us,
+                source=self._index,
+                flags=flags,
+            )
+        )
+
     def _note(self, time_us: int, kind: str, **details: object) -> None:
         self._events.append(Event(time_us, kind, self.name, details))
 
@@ -96,7 +113,7 @@ class FixSource(ABC):
 
 
 class ReceiverSource(FixSource):
-    def _set_up(self) -> None:
+    def _set_up(self, setup: Setup) -> None:
         self._decoder = ReceiverDecoder(self.skips)
         self._has_fix = True
 
@@ -122,9 +139,7 @@ class ReceiverSource(FixSource):
                 continue
             epoch_us = self._epoch_us(stamp_us, began_us, arrival_us)
             values, noise = self._measurement(fix)
-            self._fixes.append(
-                Fix(values, noise, epoch_us=epoch_us, arrival_us=arrival_us, source=self._index)
-            )
+            self._add(values, noise, epoch_us, arrival_us)
 
     def _measurement(self, fix: GnssFix) -> tuple[list[float], list[list[float]]]:
         table = self._table
@@ -146,7 +161,7 @@ class ReceiverSource(FixSource):
 
 
 class NumberSource(FixSource):
-    def _set_up(self) -> None:
+    def _set_up(self, setup: Setup) -> None:
         self._components = self._table.components or []
         self._columns = self._table.columns or self._components
         self._decoder = NumberDecoder(wanted_columns(self._table), self.skips)
@@ -165,9 +180,7 @@ class NumberSource(FixSource):
                 noise = self._noise * np.outer(ratio, ratio)
             values = [cell[name] for name in self._components]
             epoch_us = self._epoch_us(stamp_us, time_us, time_us)
-            self._fixes.append(
-                Fix(values, noise, epoch_us=epoch_us, arrival_us=time_us, source=self._index)
-            )
+            self._add(values, noise, epoch_us, time_us)
         return self._decoder.messages
 
     def poll(self, time_us: int) -> None:
@@ -177,11 +190,36 @@ class NumberSource(FixSource):
         self._decoder.finish(time_us)
 
 
+class RadarSource(FixSource):
+    def _set_up(self, setup: Setup) -> None:
+        self._plan = setup.radars[self.name]
+        self._decoder = RadarDecoder(self._plan.addresses, self.skips)
+        self._radar = self._plan.new_radar()
+
+    def _decode(self, data: bytes, time_us: int) -> int:
+        self._take(self._decoder.feed(data, time_us))
+        return self._decoder.messages
+
+    def poll(self, time_us: int) -> None:
+        self._take(self._decoder.poll(time_us))
+
+    def finish(self, time_us: int) -> None:
+        self._take(self._decoder.finish(time_us))
+
+    def _take(self, sweeps: list[Sweep]) -> None:
+        for rows, stamp_us, began_us, arrival_us in sweeps:
+            found = self._radar.locate(rows)
+            epoch_us = self._epoch_us(stamp_us, began_us, arrival_us)
+            self._add(
+                *self._plan.measurement(found), epoch_us, arrival_us, found.rejected if found else 0
+            )
+
+
 def make_sources(
     setup: Setup, max_delay: float, fixes: list[Fix], events: list[Event]
 ) -> list[FixSource]:
-    source_type = NumberSource if setup.config.filter.model == "linear" else ReceiverSource
+    usual = NumberSource if setup.config.linear else ReceiverSource
     return [
-        source_type(index, name, table, max_delay, fixes, events)
-        for index, (name, table) in enumerate(setup.config.fixes.items())
+        (RadarSource if table.radar else usual)(setup, index, max_delay, fixes, events)
+        for index, table in enumerate(setup.config.fixes.values())
     ]

@@ -6,24 +6,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckernels import Estimates, FixReport, Status
+from ckernels import Decision, Estimates, FixReport, Status
 from firmware_iface._frame import Frame
 from firmware_iface._serial.gnss import DAY_US
 from gateway._config.setup import Setup
 from gateway._events import Event
-from gateway._layout import NO_DECISION
+from gateway._layout import NO_DECISION, SENSOR_FLAGS
 
 
 @dataclass
 class _SourceFlags:
     components: tuple[str, ...]
-    decision: int = NO_DECISION
     fixes: int = 0
     # Fixes may come faster than frames go, and no exclusion may pass unseen.
     excluded_since_sent: int = 0
+    rejected_since_sent: int = 0
+    latest: FixReport | None = None
+    onset_us: int | None = None
+    jump: float = 0.0
 
     def take(self, report: FixReport) -> None:
-        self.decision = report.decision
+        self.latest = report
+        self.rejected_since_sent |= report.flags
+        if report.onset_us is not None or not report.faulty:
+            self.onset_us = report.onset_us
+        if report.decision is Decision.RESET:
+            self.jump = report.jump
         self.fixes += 1
         for name in report.excluded:
             self.excluded_since_sent |= 1 << self.components.index(name)
@@ -63,7 +71,12 @@ class FrameMaker:
         for row in np.flatnonzero(times % period_us < self._setup.step_us).tolist():
             time_us = int(times[row])
             self._catch_up(time_us)
-            raws = self._flags(estimates, row) + self._states(estimates, row, events)
+            raws = [
+                *self._flags(estimates, row),
+                *self._faults(time_us),
+                *self._stations(),
+                *self._states(estimates, row, events),
+            ]
             for message, values in zip(self._layout.messages, raws, strict=True):
                 data = message.pack(values, self._cycles)
                 frames.append(Frame(time_us, self._channel, message.key, data))
@@ -73,15 +86,19 @@ class FrameMaker:
 
     def _flags(self, estimates: Estimates, row: int) -> list[list[int]]:
         buses = len(self._setup.config.buses)
-        stale_mask, silent = int(estimates.stale_channels[row]), int(estimates.silent_sources[row])
-        stale = [stale_mask >> sensor.channel & 1 for sensor in self._setup.plan.sensors]
+        silent = int(estimates.silent_sources[row])
+        masks = [int(getattr(estimates, f"{flag}_channels")[row]) for flag in SENSOR_FLAGS]
+        health = [
+            [mask >> sensor.channel & 1 for sensor in group for mask in masks]
+            for group in self._layout.sensor_groups
+        ]
         sources = []
         for index, flags in enumerate(self._sources):
             excluded = int(estimates.excluded[row, index]) | flags.excluded_since_sent
             flags.excluded_since_sent = 0
             sources.append(
                 [
-                    flags.decision,
+                    flags.latest.decision if flags.latest else NO_DECISION,
                     flags.fixes,
                     bool(estimates.faulty[row, index]),
                     silent >> index & 1,
@@ -93,12 +110,29 @@ class FrameMaker:
         overall = [
             status,
             status in (Status.OK, Status.COASTING),
-            bool(self._down) or any(stale) or any(any(source[2:]) for source in sources),
+            bool(self._down) or any(masks) or any(any(source[2:]) for source in sources),
             any(link < buses for link in self._down),
             int(estimates.resets[row]),
             int(estimates.time_us[row]) % DAY_US // 1000,
         ]
-        return [overall, stale, *sources]
+        return [overall, *health, *sources]
+
+    def _faults(self, time_us: int) -> list[list[int]]:
+        raws = []
+        for flags, message in zip(self._sources, self._layout.faults, strict=True):
+            age = 0 if flags.onset_us is None else (time_us - flags.onset_us) / 1e6
+            values = (flags.latest.fault_probability if flags.latest else 0, age, flags.jump)
+            raws.append([field.raw(v)[0] for field, v in zip(message.fields, values, strict=True)])
+        return raws
+
+    def _stations(self) -> list[list[int]]:
+        raws = []
+        for index, message in self._layout.stations.items():
+            flags = self._sources[index]
+            rejected = flags.rejected_since_sent | (flags.latest.flags if flags.latest else 0)
+            raws.append([rejected >> bit & 1 for bit in range(len(message.fields))])
+            flags.rejected_since_sent = 0
+        return raws
 
     def _states(self, estimates: Estimates, row: int, events: list[Event]) -> list[list[int]]:
         values, sigmas = estimates.state[row].tolist(), estimates.sigma[row].tolist()

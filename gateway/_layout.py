@@ -4,12 +4,23 @@ from collections.abc import Mapping, Sequence
 
 from ckernels import Decision, Status
 from firmware_iface._output import Field, OutputMessage, dbc_text
+from firmware_iface._serial.radar import COORDINATES
 from gateway._columns import Column
 from gateway._sensors import Sensor
 
 VERSION = "hilgate frames 1"
 NO_DECISION = 7
-_STATUS_ID, _SENSORS_ID, _FIRST_SOURCE_ID, _FIRST_STATE_ID = 0x00, 0x01, 0x08, 0x20
+_STATUS_ID, _FIRST_SENSORS_ID, _FIRST_STATE_ID = 0x00, 0x01, 0x20
+_FIRST_SOURCE_ID, _FIRST_FAULT_ID, _FIRST_STATIONS_ID = 0x08, 0x10, 0x18
+_SENSORS_IN_A_FRAME = 10
+# Each is a mask in the kernel's output, `<flag>_channels`.
+SENSOR_FLAGS = {
+    "stale": "No sample within its timeout",
+    "stuck": "It does not change, though it should",
+    "out_of_range": "A sample was, within the last second",
+    "noisy": "Its noise is far above the stated one",
+    "inconsistent": "The filter is against it",
+}
 
 _STATUS = Field(
     "status",
@@ -36,11 +47,35 @@ def _status_message(key: int) -> OutputMessage:
     return OutputMessage("HG_Status", key, "Sent first in each cycle", fields)
 
 
-def _sensors_message(key: int, sensors: Sequence[Sensor]) -> OutputMessage:
+def _sensors_message(key: int, number: int, sensors: Sequence[Sensor]) -> OutputMessage:
     fields = [
-        Field(f"{sensor.name}_stale", 1, "No sample within its timeout") for sensor in sensors
+        Field(f"{sensor.name}_{flag}", 1, meaning)
+        for sensor in sensors
+        for flag, meaning in SENSOR_FLAGS.items()
     ]
-    return OutputMessage("HG_Sensors", key, "Flags of the CAN sensors", fields)
+    return OutputMessage(f"HG_Sensors{number or ''}", key, "Flags of the CAN sensors", fields)
+
+
+def _fault_message(key: int, name: str) -> OutputMessage:
+    fields = [
+        Field(f"{name}_fault_probability", 10, "That a lasting fault is there", 0.001),
+        Field(f"{name}_fault_age", 16, "Since it probably began; 0 without one", 0.1, unit="s"),
+        Field(f"{name}_jump", 26, "How far its latest reset moved the estimate", 0.01),
+    ]
+    return OutputMessage(f"HG_Fault_{name}", key, "Lasting faults of one source", fields)
+
+
+def _stations_message(key: int, name: str, stations: Sequence[str]) -> OutputMessage:
+    fields = [
+        Field(
+            f"{name}_{station}_{coordinate}_rejected",
+            1,
+            "Since the last frame, or in the latest fix",
+        )
+        for station in stations
+        for coordinate in COORDINATES
+    ]
+    return OutputMessage(f"HG_Stations_{name}", key, "Gross errors of a radar's stations", fields)
 
 
 def _source_message(key: int, name: str, components: Sequence[str]) -> OutputMessage:
@@ -81,11 +116,28 @@ class Layout:
         sent_states: Sequence[str],
         sensors: Sequence[Sensor],
         sources: Mapping[str, Sequence[str]],
+        stations: Mapping[str, Sequence[str]],
     ) -> None:
         self.bus, self.period_us = bus, period_us
-        self.status = _status_message(base_key + _STATUS_ID)
-        self.sensors = _sensors_message(base_key + _SENSORS_ID, sensors)
-        self.sources = [
+        status = _status_message(base_key + _STATUS_ID)
+        self.sensor_groups = [
+            sensors[start : start + _SENSORS_IN_A_FRAME]
+            for start in range(0, len(sensors), _SENSORS_IN_A_FRAME)
+        ]
+        health = [
+            _sensors_message(base_key + _FIRST_SENSORS_ID + number, number, group)
+            for number, group in enumerate(self.sensor_groups)
+        ]
+        self.faults = [
+            _fault_message(base_key + _FIRST_FAULT_ID + index, name)
+            for index, name in enumerate(sources)
+        ]
+        self.stations = {
+            index: _stations_message(base_key + _FIRST_STATIONS_ID + index, name, stations[name])
+            for index, name in enumerate(sources)
+            if name in stations
+        }
+        flags = [
             _source_message(base_key + _FIRST_SOURCE_ID + index, *source)
             for index, source in enumerate(sources.items())
         ]
@@ -94,7 +146,14 @@ class Layout:
             for index, column in enumerate(columns)
             if column.name in sent_states
         }
-        self.messages = [self.status, self.sensors, *self.sources, *self.states.values()]
+        self.messages = [
+            status,
+            *health,
+            *flags,
+            *self.faults,
+            *self.stations.values(),
+            *self.states.values(),
+        ]
 
     def dbc(self) -> str:
         return dbc_text(self.messages, max(1, round(self.period_us / 1000)), VERSION)

@@ -16,7 +16,10 @@ from gateway._core import Batch
 STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
 
 _STATUS_NAMES = [each.name.lower() for each in Status]
-_FIX_COLUMNS = "time,arrival,source,decision,excluded,fault,onset,hypothesis,log_ratio,p_value,nis"
+_FIX_COLUMNS = (
+    "time,arrival,source,decision,excluded,fault,fault_probability,onset,jump,"
+    "hypothesis,shift,log_ratio,p_value,nis,rejected"
+)
 _PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
 
 
@@ -27,13 +30,17 @@ def _cell(value: float, digits: int = 6) -> str:
 class ResultsWriter:
     def __init__(self, folder: Path, setup: Setup) -> None:
         self._folder, self._plan = folder, setup.plan
-        self._source_names = list(setup.config.fixes)
+        self._source_names, self._radars = list(setup.config.fixes), setup.radars
+        self._learning = [
+            s for s, w in zip(setup.plan.sensors, setup.plan.watches, strict=True) if w.noise
+        ]
         columns = setup.plan.columns
         self._factors = np.array([column.factor for column in columns])
         every_digit = "%.9g" if setup.config.filter.precision == "float32" else "%.17g"
         formats = [every_digit if c.decimals is None else f"%.{c.decimals}f" for c in columns]
-        self._row = ",".join(["%s", "%s", *formats, *[every_digit] * len(columns)]) + "\n"
-        self._empty_row = "%s,%s" + "," * 2 * len(columns) + "\n"
+        noises = ",%.4g" * len(self._learning) + "\n"
+        self._row = ",".join(["%s", "%s", *formats, *[every_digit] * len(columns)]) + noises
+        self._empty_row = "%s,%s" + ",%.0s" * 2 * len(columns) + noises
         self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
         components = setup.plan.model.component_names
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
@@ -51,6 +58,7 @@ class ResultsWriter:
     def _write_headers(self) -> None:
         columns = self._plan.columns
         names = [column.name for column in columns] + [column.sigma_name for column in columns]
+        names += [f"noise_{sensor.name}" for sensor in self._learning]
         self._state.write(",".join(["time", "status", *names]) + "\n")
         values = [f"fix_{name}" for name in self._value_names]
         rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
@@ -65,27 +73,37 @@ class ResultsWriter:
         self._frames.writelines(map(candump_line, batch.frames))
 
     def _write_states(self, estimates: Estimates) -> None:
-        rows = np.hstack([estimates.state * self._factors, estimates.sigma * self._factors])
+        # Noise is in the signal's unit, as the configuration states it.
+        noises = [
+            estimates.noise[:, each.channel] / abs(each.factors[0]) for each in self._learning
+        ]
+        rows = np.column_stack(
+            [estimates.state * self._factors, estimates.sigma * self._factors, *noises]
+        )
         self._state.writelines(
-            self._empty_row % (stamp_text(time_us), _STATUS_NAMES[status])
-            if math.isnan(row[0])
-            else self._row % (stamp_text(time_us), _STATUS_NAMES[status], *row)
+            (self._empty_row if math.isnan(row[0]) else self._row)
+            % (stamp_text(time_us), _STATUS_NAMES[status], *row)
             for time_us, status, row in zip(
                 estimates.time_us.tolist(), estimates.status.tolist(), rows.tolist(), strict=True
             )
         )
 
     def _fix_row(self, fix: Fix, report: FixReport) -> str:
+        source = self._source_names[report.source]
         cells = [
             stamp_text(report.epoch_us),
             stamp_text(report.arrival_us),
-            self._source_names[report.source],
+            source,
             report.decision.name.lower(),
             " ".join(report.excluded),
             "1" if report.faulty else "0",
+            _cell(report.fault_probability),
             "" if report.onset_us is None else stamp_text(report.onset_us),
+            _cell(report.jump),
             " ".join(report.hypothesis.components) if report.hypothesis else "",
+            _cell(report.hypothesis.shift) if report.hypothesis else "",
             *map(_cell, (report.log_ratio, report.p_value, report.nis)),
+            " ".join(self._radars[source].names(report.flags)) if report.flags else "",
         ]
         names = self._plan.fix_value_names[report.source]
         values = dict(zip(names, np.ravel(fix.values), strict=True))

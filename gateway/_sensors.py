@@ -32,7 +32,6 @@ class Sensor:
     valid: Condition | None
     reverse: Condition | None
     period_s: float
-    timeout_s: float
 
     @property
     def keys(self) -> set[int]:
@@ -86,6 +85,8 @@ class _Tracker:
         if loss:
             self.counts[loss] += 1
             self._parts.clear()
+        if loss == "out_of_range":
+            return math.inf  # The kernel flags it, and uses none of it.
         if len(self._parts) < len(sensor.readers):
             return None
         value = math.fsum(self._parts.values()) / len(self._parts) + sensor.offset

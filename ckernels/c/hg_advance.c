@@ -9,7 +9,7 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
     for (size_t i = 0U; i < HG_UD_SIZE(context->states); i++) {
         estimate->ud[i] = HG_ZERO;
     }
-    estimate->started = context->model->initialise(context, fix);
+    estimate->started = context->config->model->initialise(context, fix);
     if (estimate->started && (context->states > context->shape.states)) {
         (void)hg_begin_transition(context);
         hg_drift_start(context);
@@ -24,47 +24,47 @@ void hg_abandon_estimate(hg_context *context)
     context->estimate.failures++;
 }
 
+static void remember(hg_context *context, const hg_fix *fix)
+{
+    if (context->estimate.started && (context->config->model->remember != NULL)) {
+        context->config->model->remember(context, fix);
+    }
+}
+
 static void propagate(hg_filter *self, int64_t duration_us)
 {
     hg_context *context = &self->context;
     if (context->estimate.started && (duration_us > 0)) {
         (void)hg_begin_transition(context);
-        context->model->propagate(context, duration_us);
+        context->config->model->propagate(context, duration_us);
         hg_drift_propagate(context, &self->config, duration_us);
         hg_apply_transition(context);
     }
 }
 
-static void observe(hg_filter *self, const hg_fix *fix)
+void hg_observe(hg_filter *self, const hg_fix *fix)
 {
     hg_context *context = &self->context;
     (void)hg_begin_observation(context, context->shape.components[fix->source]);
-    context->model->measure(context, fix);
+    context->config->model->measure(context, fix);
     hg_drift_observe(context, &self->config, fix);
 }
 
 /* Hands the bank the innovation of the observed fix, and its covariance. */
 static bool test(hg_filter *self, const hg_fix *fix, hg_report *report)
 {
-    hg_context *context = &self->context;
+    const hg_context *context = &self->context;
     const hg_observation *observation = &context->observation;
     hg_bank *bank = &self->judge.bank;
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(fix->present, index);
-    hg_real left[HG_MAX_STATES];
-    hg_real right[HG_MAX_STATES];
     for (size_t i = 0U; i < count; i++) {
         const size_t row = index[i];
         report->innovation[row] = observation->innovation[row];
         bank->scale[row] = hg_sqrt(fix->covariance[row][row]);
-        hg_ud_project(context->estimate.ud, context->states, observation->jacobian[row], left);
         for (size_t j = 0U; j <= i; j++) {
             const size_t other = index[j];
-            hg_ud_project(context->estimate.ud, context->states, observation->jacobian[other],
-                          right);
-            bank->weight.at[row][other] =
-                hg_ud_inner(context->estimate.ud, context->states, left, right) +
-                observation->noise.at[row][other];
+            bank->weight.at[row][other] = hg_observed_covariance(context, row, other);
             bank->weight.at[other][row] = bank->weight.at[row][other];
         }
     }
@@ -105,7 +105,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         hg_judge_start(&self->judge, fix->epoch_us);
     }
     if (context->estimate.started) {
-        observe(self, fix);
+        hg_observe(self, fix);
     }
     if (!held->judged) {
         judge(self, held);
@@ -115,14 +115,15 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     }
     uint32_t rows = fix->present;
     if (held->report.decision == HG_FIX_RESET) {
-        context->model->give_way(context, fix, held->report.excluded);
-        observe(self, fix);
+        context->config->model->give_way(context, fix, held->report.excluded);
+        hg_observe(self, fix);
     } else if (held->inflation != NULL) {
         inflate(&context->observation, held);
     } else {
         rows &= ~held->report.excluded;
     }
     hg_fuse(context, rows);
+    remember(context, fix);
 }
 
 /* Applies the fixes from `next` on with epochs up to limit_us, and moves the time along. */
@@ -152,15 +153,20 @@ void hg_advance(hg_filter *self, int64_t tick, const hg_step *step)
     }
     context->parameters = step->parameters;
     context->signals = &step->signals;
+    context->elapsed_us = time_us - self->config.start_us;
+    for (size_t c = 0U; c < context->shape.channels; c++) {
+        context->surprise[c] = -HG_ONE;
+    }
     if (!context->estimate.started) {
         (void)hg_try_start(self, NULL);
     }
+    remember(context, NULL);
 
     next = apply_fixes(self, next, end_us - 1, &time_us);
     propagate(self, end_us - time_us);
     time_us = end_us;
     if (context->estimate.started) {
-        context->model->sense(context);
+        context->config->model->sense(context);
     }
     (void)apply_fixes(self, next, end_us, &time_us);
 

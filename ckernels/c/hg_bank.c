@@ -87,7 +87,8 @@ static void choose(hg_bank *self, const hg_source *source, hg_report *report)
     /* The candidates share the prior, or the false-alarm probability, equally. */
     const bool alarm = (source->rule == HG_RULE_BAYES)
                            ? ((log_total - hg_log(candidates)) >= source->threshold)
-                           : ((report->p_value * candidates) <= source->false_alarm);
+                           : ((report->p_value * hg_max(candidates * (HG_ONE - source->overlap),
+                                                        HG_ONE)) <= source->false_alarm);
     if (alarm) {
         self->anomalous = source->hypotheses[best].components & report->tested;
     }

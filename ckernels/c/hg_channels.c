@@ -2,10 +2,14 @@
 
 void hg_channels_start(hg_channels *self, int64_t time_us)
 {
-    const hg_channel unheard = {time_us, time_us, HG_ZERO, HG_ZERO, 0U};
+    const hg_channel unheard = {0};
     self->seen = 0U;
     for (size_t c = 0U; c < self->shape->channels; c++) {
-        self->channel[c] = unheard;
+        hg_channel *channel = &self->channel[c];
+        *channel = unheard;
+        channel->heard_us = time_us;
+        channel->summed_to_us = time_us;
+        (void)hg_health_start(&channel->health, hg_sensor_of(self->config, c), time_us);
     }
 }
 
@@ -20,11 +24,15 @@ static void hold_until(hg_channel *channel, int64_t time_us, int64_t step_us)
 
 bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us)
 {
-    if ((sample->channel >= self->shape->channels) || !hg_finite(sample->value) ||
-        (sample->time_us > tick_us) || (self->channel[sample->channel].count == UINT16_MAX)) {
+    if ((sample->channel >= self->shape->channels) || (sample->time_us > tick_us) ||
+        !hg_sane_time(sample->time_us)) {
         return false;
     }
     hg_channel *channel = &self->channel[sample->channel];
+    if ((channel->count == UINT16_MAX) ||
+        !hg_health_sample(&channel->health, hg_sensor_of(self->config, sample->channel), sample)) {
+        return false;
+    }
     if (hg_has(self->shape->inputs, sample->channel)) {
         hold_until(channel, sample->time_us, self->config->step_us);
     } else {
@@ -39,13 +47,20 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
     return true;
 }
 
+static bool stale(const hg_channel *channel, const hg_sensor *sensor, int64_t tick_us)
+{
+    return (sensor->timeout_us > 0) && ((tick_us - channel->heard_us) > sensor->timeout_us);
+}
+
+static uint32_t flag(bool set, size_t channel) { return set ? hg_bit(channel) : 0U; }
+
 void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
 {
     signals->seen = self->seen;
-    signals->stale = 0U;
+    signals->lost = 0U;
     for (size_t c = 0U; c < self->shape->channels; c++) {
         hg_channel *channel = &self->channel[c];
-        const int64_t timeout_us = self->config->channel_timeout_us[c];
+        const hg_sensor *sensor = hg_sensor_of(self->config, c);
         if (hg_has(self->shape->inputs, c)) {
             hold_until(channel, tick_us, self->config->step_us);
             signals->value[c] = channel->sum;
@@ -54,11 +69,37 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
         } else {
             signals->value[c] = channel->last;
         }
-        if ((timeout_us > 0) && ((tick_us - channel->heard_us) > timeout_us)) {
-            signals->stale |= hg_bit(c);
-        }
-        signals->count[c] = channel->count;
+        signals->lost |= flag(channel->health.stuck || stale(channel, sensor, tick_us), c);
+        signals->count[c] = channel->health.stuck ? 0U : channel->count;
+        signals->noise_scale[c] = hg_health_noise_scale(&channel->health, sensor);
         channel->sum = HG_ZERO;
         channel->count = 0U;
+    }
+}
+
+void hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
+                        hg_output *output)
+{
+    const bool contradicted = (faulty & self->shape->witnesses) != 0U;
+    output->stale_channels = 0U;
+    output->stuck_channels = 0U;
+    output->out_of_range_channels = 0U;
+    output->noisy_channels = 0U;
+    output->inconsistent_channels = 0U;
+    for (size_t c = 0U; c < self->shape->channels; c++) {
+        hg_health *health = &self->channel[c].health;
+        const hg_sensor *sensor = hg_sensor_of(self->config, c);
+        const bool silent = stale(&self->channel[c], sensor, output->time_us);
+        if (silent || !hg_has(self->seen, c)) {
+            /* No samples is not the same sample. */
+            health->changed_us = output->time_us;
+        }
+        hg_health_tick(health, sensor, output->time_us, context->surprise[c], contradicted);
+        output->stale_channels |= flag(silent, c);
+        output->stuck_channels |= flag(health->stuck, c);
+        output->out_of_range_channels |= flag(output->time_us < health->in_range_us, c);
+        output->noisy_channels |= flag(health->noisy, c);
+        output->inconsistent_channels |= flag(health->inconsistent, c);
+        output->noise[c] = hg_sqrt(health->smoother.variance);
     }
 }

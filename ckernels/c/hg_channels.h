@@ -2,6 +2,7 @@
 #ifndef HG_CHANNELS_H
 #define HG_CHANNELS_H
 
+#include "hg_health.h"
 #include "hg_model.h"
 
 typedef struct {
@@ -10,6 +11,7 @@ typedef struct {
     hg_real last;
     hg_real sum; /* Of a sensor's samples, or of an input over shares of the tick. */
     uint16_t count;
+    hg_health health;
 } hg_channel;
 
 typedef struct {
@@ -22,5 +24,10 @@ typedef struct {
 void hg_channels_start(hg_channels *self, int64_t time_us);
 bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us);
 void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals);
+
+/* After the tick has run: judges each sensor by it, and writes their part of the output.
+ * `faulty` has the components that are under a lasting fault in every source that has them. */
+void hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
+                        hg_output *output);
 
 #endif

@@ -4,6 +4,8 @@
 
 static bool valid_duration(int64_t us) { return (us >= 0) && (us <= HG_MAX_TIME_US); }
 
+static bool probability(hg_real p) { return (p > HG_ZERO) && (p < HG_ONE); }
+
 static bool valid_bank(const hg_source *source, size_t components)
 {
     bool valid = (source->hypothesis_count <= (uint32_t)HG_MAX_HYPOTHESES) &&
@@ -16,9 +18,8 @@ static bool valid_bank(const hg_source *source, size_t components)
                 ((hypothesis->shift != HG_ZERO) || (hypothesis->spread > HG_ZERO));
     }
     if (valid && (source->hypothesis_count > 0U)) {
-        valid = (source->rule == HG_RULE_BAYES)
-                    ? hg_finite(source->threshold)
-                    : ((source->false_alarm > HG_ZERO) && (source->false_alarm < HG_ONE));
+        valid = (source->rule == HG_RULE_BAYES) ? hg_finite(source->threshold)
+                                                : probability(source->false_alarm);
     }
     return valid;
 }
@@ -28,7 +29,10 @@ static bool valid_source(const hg_source *source, size_t components)
     bool valid = (components > 0U) && (components <= (size_t)HG_MAX_COMPONENTS) &&
                  valid_bank(source, components) && valid_duration(source->timeout_us) &&
                  valid_duration(source->reset_after_us) &&
-                 valid_duration(source->false_fault_interval_us);
+                 valid_duration(source->false_fault_interval_us) &&
+                 hg_not_negative(source->overlap) && (source->overlap < HG_ONE) &&
+                 ((source->onset_prior == HG_ZERO) ||
+                  (probability(source->onset_prior) && probability(source->onset_false_alarm)));
     for (size_t c = 0U; valid && (c < components); c++) {
         const hg_real share = source->correlated_share[c];
         valid = (share == HG_ZERO) ||
@@ -40,8 +44,7 @@ static bool valid_source(const hg_source *source, size_t components)
 static bool valid_times(const hg_config *config)
 {
     return valid_duration(config->step_us) && (config->step_us > 0) &&
-           (config->start_us >= -HG_MAX_TIME_US) && (config->start_us <= HG_MAX_TIME_US) &&
-           valid_duration(config->max_delay_us) &&
+           hg_sane_time(config->start_us) && valid_duration(config->max_delay_us) &&
            ((config->max_delay_us / config->step_us) <= HG_MAX_HISTORY_TICKS) &&
            valid_duration(config->coast_after_us) && valid_duration(config->invalid_after_us);
 }
@@ -60,6 +63,10 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
                  (shape->outputs <= (size_t)HG_MAX_STATES);
     for (size_t s = 0U; valid && (s < config->source_count); s++) {
         valid = valid_source(&config->sources[s], shape->components[s]);
+    }
+    for (size_t c = 0U; valid && (c < shape->channels); c++) {
+        hg_health health;
+        valid = hg_health_start(&health, hg_sensor_of(config, c), 0);
     }
     return valid && ((shape->states + hg_drift_states(config, shape)) <= (size_t)HG_MAX_STATES);
 }

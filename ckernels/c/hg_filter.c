@@ -60,8 +60,7 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
 
     hg_context *context = &self->context;
     (void)hg_config_valid(config, &context->shape);
-    context->model = config->model;
-    context->step_us = config->step_us;
+    context->config = &self->config;
     context->states = context->shape.states + hg_drift_states(config, &context->shape);
     self->channels.config = &self->config;
     self->channels.shape = &context->shape;

@@ -5,9 +5,6 @@
 #include "hg_channels.h"
 #include "hg_judge.h"
 
-/* Keeps sums and small multiples of times far from overflow: about 9,000 years. */
-#define HG_MAX_TIME_US (INT64_C(1) << 58)
-
 /* All that is needed to run one tick again. */
 typedef struct {
     const void *parameters;
@@ -56,6 +53,7 @@ void hg_drop_fixes(hg_filter *self);
 /* hg_advance.c */
 bool hg_try_start(hg_filter *self, const hg_fix *fix);
 void hg_abandon_estimate(hg_context *context);
+void hg_observe(hg_filter *self, const hg_fix *fix);
 void hg_advance(hg_filter *self, int64_t tick, const hg_step *step);
 
 /* hg_output.c */

@@ -65,7 +65,7 @@ static bool sound(hg_filter *self, const hg_fix *fix)
 /* HG_FIX_USED here means only that the fix is worth a test. */
 static hg_decision screen(hg_filter *self, const hg_fix *fix)
 {
-    if ((fix->epoch_us < -HG_MAX_TIME_US) || (fix->epoch_us > fix->arrival_us) ||
+    if (!hg_sane_time(fix->epoch_us) || (fix->epoch_us > fix->arrival_us) ||
         (fix->arrival_us > hg_next_tick_us(self)) || !sound(self, fix)) {
         return HG_FIX_UNUSABLE;
     }
@@ -113,7 +113,9 @@ hg_result hg_push_fix(hg_filter *self, const hg_fix *fix)
     held->report.epoch_us = fix->epoch_us;
     held->report.arrival_us = fix->arrival_us;
     held->report.source = fix->source;
+    held->report.flags = fix->flags;
     held->report.hypothesis = -1;
+    held->report.fault_probability = hg_onset_probability(&self->judge.watch[fix->source].onset);
     held->report.faulty = hg_judge_faulty(&self->judge, fix->source);
     held->report.decision = screen(self, &held->fix);
     held->applies = held->report.decision == HG_FIX_USED;

@@ -1,7 +1,13 @@
 #include "hg_judge.h"
 
 #define AGREEING_FOR_RESET 2U
-#define AGREEMENT_SIGMAS HG_R(4.0)
+
+/* Good fixes differ by 2 for each component, in variances; this much for each is allowed. */
+#define AGREEMENT HG_R(8.0)
+
+/* A burst of noise agrees with itself now and then, but not on average. */
+#define SCATTER_FIXES HG_R(32.0)
+#define MOST_SCATTER HG_R(0.5)
 
 /* An estimate that fixes have supported only briefly holds out for this many times as long,
  * so that a bad first fix is soon undone. */
@@ -56,18 +62,26 @@ static void track_agreement(hg_watch *watch, const hg_fix *fix, const hg_report 
                     (fix->longitude_ndeg == watch->longitude_ndeg);
     hg_real change = HG_ZERO;
     hg_real size = HG_ZERO;
+    hg_real noise = AGREEMENT;
     for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
         if (hg_has(report->excluded, c)) {
             const hg_real sigma = report->innovation_sigma[c];
             repeated = repeated && (fix->value[c] == watch->value[c]);
             change += hg_square((report->innovation[c] - watch->innovation[c]) / sigma);
+            noise += AGREEMENT;
             size += hg_square(report->innovation[c] / sigma);
         }
     }
-    const hg_real allowed = AGREEMENT_SIGMAS + (repeated ? HG_ZERO : (HG_R(0.25) * hg_sqrt(size)));
-    const bool agrees =
-        ((report->excluded & watch->excluded) != 0U) && (change <= hg_square(allowed));
+    const hg_real allowed = hg_sqrt(noise) + (repeated ? HG_ZERO : (HG_R(0.25) * hg_sqrt(size)));
+    const bool ongoing = (report->excluded & watch->excluded) != 0U;
+    const bool agrees = ongoing && (change <= hg_square(allowed));
     watch->agreeing = agrees ? (watch->agreeing + 1U) : 0U;
+    watch->compared = ongoing ? hg_min(watch->compared + HG_ONE, SCATTER_FIXES) : HG_ZERO;
+    watch->scatter = ongoing
+                         ? (watch->scatter +
+                            ((hg_min(change / hg_square(allowed), HG_R(10.0)) - watch->scatter) /
+                             watch->compared))
+                         : HG_ZERO;
     if (!repeated || (report->excluded == 0U)) {
         watch->latitude_ndeg = fix->latitude_ndeg;
         watch->longitude_ndeg = fix->longitude_ndeg;
@@ -119,7 +133,8 @@ static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *repor
                                   !vouched_for(self, report, c));
         }
     }
-    return expired && (source->reset_after_us > 0) && (watch->agreeing >= AGREEING_FOR_RESET);
+    return expired && (source->reset_after_us > 0) && (watch->agreeing >= AGREEING_FOR_RESET) &&
+           (watch->scatter < MOST_SCATTER);
 }
 
 static void remember(hg_judge *self, const hg_report *report)
@@ -169,6 +184,14 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_repor
     report->faulty = hg_judge_faulty(self, report->source);
     report->onset_us = onset->declared ? onset->suspicion[onset->hypothesis].onset_us : 0;
     hg_bank_anomaly(&self->bank, report);
+    report->fault_probability = hg_onset_probability(onset);
+    for (size_t c = 0U; (report->decision == HG_FIX_RESET) && (c < (size_t)HG_MAX_COMPONENTS);
+         c++) {
+        report->jump += hg_has(report->excluded & self->anchors, c)
+                            ? hg_square(report->innovation[c])
+                            : HG_ZERO;
+    }
+    report->jump = hg_sqrt(hg_min(report->jump, HG_HUGE));
     remember(self, report);
     return inflation;
 }

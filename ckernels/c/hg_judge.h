@@ -15,6 +15,8 @@ typedef struct {
     uint32_t excluded;
     int64_t excluded_since_us[HG_MAX_COMPONENTS];
     uint32_t agreeing; /* Excluded fixes in a row that agree with the one before. */
+    hg_real scatter;   /* Their mean squared disagreement, over what is allowed, */
+    hg_real compared;  /* and of how many. */
     int64_t latitude_ndeg;
     int64_t longitude_ndeg;
     hg_real value[HG_MAX_COMPONENTS];

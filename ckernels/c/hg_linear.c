@@ -1,5 +1,5 @@
 #include "hg_discretise.h"
-#include "hg_model.h"
+#include "hg_memory.h"
 
 /* How much wider than the innovation the estimate is made at a reset. */
 #define RESET_WIDTH HG_R(100.0)
@@ -40,17 +40,18 @@ static bool definite(const hg_real *covariance, size_t size)
 hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
 {
     const size_t n = self->states;
+    const size_t stacked = hg_stacked_states(self);
     const size_t sensors = self->sensors;
-    bool valid = (step_us > 0) && (n > 0U) && (n <= (size_t)HG_MAX_STATES) &&
+    bool valid = (step_us > 0) && (stacked > 0U) && (stacked <= (size_t)HG_MAX_STATES) &&
                  (sensors <= (size_t)HG_MAX_CHANNELS) &&
                  (self->inputs <= ((size_t)HG_MAX_CHANNELS - sensors)) && given(self->F, n, n) &&
                  given(self->B, n, self->inputs) && given(self->Q, n, n) &&
-                 given(self->H, sensors, n) && given(self->R, sensors, sensors) &&
+                 given(self->H, sensors, stacked) && given(self->R, sensors, sensors) &&
                  given(self->x0, n, 1U) && given(self->P0, n, n) && definite(self->R, sensors) &&
                  factor(self->Q, n, &self->step) && factor(self->P0, n, &self->step);
     for (size_t s = 0U; valid && (s < (size_t)HG_MAX_SOURCES); s++) {
         valid = (self->components[s] <= (uint32_t)HG_MAX_COMPONENTS) &&
-                given(self->G[s], self->components[s], n);
+                given(self->G[s], self->components[s], stacked);
     }
     if (valid) {
         hg_discretise(self, step_us, &self->step);
@@ -63,8 +64,8 @@ hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
 static bool describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_linear *model = parameters;
-    shape->states = model->states;
-    shape->outputs = model->states;
+    shape->states = hg_stacked_states(model);
+    shape->outputs = shape->states;
     shape->channels = (size_t)model->sensors + model->inputs;
     shape->inputs = hg_first_bits(shape->channels) & ~hg_first_bits(model->sensors);
     shape->anchors = UINT32_MAX;
@@ -101,6 +102,7 @@ static bool initialise(hg_context *self, const hg_fix *fix)
         self->estimate.nominal[i] = model->x0[i];
     }
     add_initial_covariance(self);
+    hg_memories_start(self);
     return true;
 }
 
@@ -108,7 +110,7 @@ static bool initialise(hg_context *self, const hg_fix *fix)
 static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
 {
     const hg_linear *model = self->parameters;
-    const size_t n = model->states;
+    const size_t n = self->shape.states;
     add_initial_covariance(self);
     for (size_t c = 0U; c < model->components[fix->source]; c++) {
         const hg_real *row = &model->G[fix->source][c * n];
@@ -145,7 +147,9 @@ static void take_step(hg_context *self, const hg_linear_step *step)
             self->transition.column[j][i] += step->change[(i * n) + j];
         }
     }
-    inject(self, motion);
+    for (size_t i = 0U; i < n; i++) {
+        self->estimate.nominal[i] += motion[i];
+    }
     add_noises(&self->transition, step, n);
 }
 
@@ -174,16 +178,25 @@ static void sense(hg_context *self)
 {
     const hg_linear *model = self->parameters;
     const uint16_t *count = self->signals->count;
+    const hg_real *scale = self->signals->noise_scale;
     hg_observation *observation = hg_begin_observation(self, model->sensors);
     uint32_t fresh = 0U;
     for (size_t i = 0U; i < model->sensors; i++) {
         if (count[i] > 0U) {
-            fresh |= hg_bit(i);
-            fill_row(self, i, &model->H[i * model->states], self->signals->value[i]);
+
+            fill_row(self, i, &model->H[i * self->shape.states], self->signals->value[i]);
             for (size_t j = 0U; j < model->sensors; j++) {
                 /* The covariance of two means, whose samples pair up as far as they can. */
                 const uint16_t most = (count[i] > count[j]) ? count[i] : count[j];
-                observation->noise.at[i][j] = model->R[(i * model->sensors) + j] / (hg_real)most;
+                const hg_real both =
+                    (scale[i] == scale[j]) ? scale[i] : hg_sqrt(scale[i] * scale[j]);
+                observation->noise.at[i][j] =
+                    (both * model->R[(i * model->sensors) + j]) / (hg_real)most;
+            }
+            const hg_sensor *sensor = hg_sensor_of(self->config, i);
+            if ((!sensor->compare && (sensor->gate == HG_ZERO)) ||
+                hg_admit(self, i, observation->innovation[i], hg_observed_covariance(self, i, i))) {
+                fresh |= hg_bit(i);
             }
         }
     }
@@ -195,7 +208,7 @@ static void measure(hg_context *self, const hg_fix *fix)
     const hg_linear *model = self->parameters;
     for (size_t c = 0U; c < model->components[fix->source]; c++) {
         if (hg_has(fix->present, c)) {
-            fill_row(self, c, &model->G[fix->source][c * model->states], fix->value[c]);
+            fill_row(self, c, &model->G[fix->source][c * self->shape.states], fix->value[c]);
         }
     }
 }
@@ -208,7 +221,7 @@ static hg_real report(const hg_context *self, size_t index, hg_real *gradient)
 
 const hg_model *hg_linear_model(void)
 {
-    static const hg_model model = {describe, initialise, give_way, propagate, sense,
-                                   measure,  inject,     report,   NULL};
+    static const hg_model model = {describe, initialise, give_way, propagate,         sense,
+                                   measure,  inject,     report,   hg_memories_renew, NULL};
     return &model;
 }

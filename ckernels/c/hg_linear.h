@@ -4,7 +4,8 @@
  *     z = H x + v                one sample's v has covariance R
  *     y = G x + e                e has the covariance that comes with the fix
  *
- * Channels are the sensors z, then the inputs u. The reported values are the states.
+ * Channels are the sensors z, then the inputs u. The reported values are the states, then
+ * the smoothed estimates of those in each memory.
  * It starts at once, from x0 and P0. */
 #ifndef HG_LINEAR_H
 #define HG_LINEAR_H
@@ -25,12 +26,25 @@ typedef struct {
     hg_real weight[HG_MAX_STATES];
 } hg_linear_step;
 
-/* Matrices are dense, row by row, and the caller's. One with no entries may be NULL. */
+/* A copy of some states, taken at some instant. Until the first, it holds the start. */
+typedef struct {
+    uint64_t states;
+    uint32_t from;  /* 0 copies the present; j copies the earlier memory j - 1, for a delay line. */
+    bool after_fix; /* Copy right after each fix of `source`, and ignore the times. */
+    uint32_t source;
+    int64_t at_us;    /* Copy at the first tick at or after this time from the start, */
+    int64_t every_us; /* and then this often; 0: never again. */
+} hg_memory;
+
+/* Matrices are dense, row by row, and the caller's. One with no entries may be NULL.
+ * H and G have a column for each state, and then for each state of each memory. */
 typedef struct {
     uint32_t states;
     uint32_t inputs;
     uint32_t sensors;
     uint32_t components[HG_MAX_SOURCES];
+    const hg_memory *memories;
+    uint32_t memory_count;
     const hg_real *F;
     const hg_real *B;
     const hg_real *Q;

@@ -32,6 +32,13 @@ static inline bool hg_positive(hg_real x) { return (x > HG_ZERO) && (x <= HG_HUG
 static inline bool hg_not_negative(hg_real x) { return (x >= HG_ZERO) && (x <= HG_HUGE); }
 static inline hg_real hg_seconds(int64_t us) { return (hg_real)us / HG_R(1e6); }
 
+/* Keeps sums and small multiples of times far from overflow: about 9,000 years. */
+#define HG_MAX_TIME_US (INT64_C(1) << 58)
+static inline bool hg_sane_time(int64_t us)
+{
+    return (us >= -HG_MAX_TIME_US) && (us <= HG_MAX_TIME_US);
+}
+
 static inline uint32_t hg_bit(size_t index) { return (uint32_t)1U << index; }
 static inline bool hg_has(uint32_t mask, size_t index) { return (mask & hg_bit(index)) != 0U; }
 static inline uint32_t hg_first_bits(size_t count)

@@ -70,7 +70,7 @@ void hg_fuse(hg_context *self, uint32_t rows)
         }
     }
     if (count > 0U) {
-        self->model->inject(self, correction);
+        self->config->model->inject(self, correction);
         for (size_t j = self->shape.states; j < self->states; j++) {
             self->estimate.drift[j] += correction[j];
         }
@@ -84,6 +84,29 @@ void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real v
     observation->jacobian[0][state] = HG_ONE;
     observation->noise.at[0][0] = variance;
     hg_fuse(self, 1U);
+}
+
+bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real variance)
+{
+    const hg_real gate = hg_sensor_of(self->config, channel)->gate;
+    self->surprise[channel] = hg_square(innovation) / variance;
+    return (gate == HG_ZERO) || (self->surprise[channel] <= hg_square(gate));
+}
+
+hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
+{
+    const hg_real *ud = self->estimate.ud;
+    hg_real left[HG_MAX_STATES];
+    hg_real right[HG_MAX_STATES];
+    hg_ud_project(ud, self->states, self->observation.jacobian[row], left);
+    hg_ud_project(ud, self->states, self->observation.jacobian[other], right);
+    return hg_ud_inner(ud, self->states, left, right) + self->observation.noise.at[row][other];
+}
+
+const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)
+{
+    static const hg_sensor unwatched = {0};
+    return (config->sensors != NULL) ? &config->sensors[channel] : &unwatched;
 }
 
 hg_real hg_state_variance(const hg_context *self, size_t state)

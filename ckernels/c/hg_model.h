@@ -14,18 +14,20 @@ typedef struct {
     size_t states;
     size_t channels;
     size_t outputs;
-    uint32_t inputs;  /* Channels that drive the model, and are not fused. */
-    uint32_t anchors; /* Fix components without which the estimate is coasting. */
+    uint32_t inputs;    /* Channels that drive the model, and are not fused. */
+    uint32_t anchors;   /* Fix components without which the estimate is coasting. */
+    uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
 } hg_shape;
 
 /* The channels during one tick. */
 typedef struct {
     uint32_t seen;
-    uint32_t stale;
+    uint32_t lost;                   /* Stale or stuck. */
     uint16_t count[HG_MAX_CHANNELS]; /* Fresh samples. */
     /* A sensor's mean of those samples, or its last one; an input's mean over the tick. */
     hg_real value[HG_MAX_CHANNELS];
+    hg_real noise_scale[HG_MAX_CHANNELS]; /* On the variance of its samples. */
 } hg_signals;
 
 typedef struct {
@@ -45,12 +47,13 @@ typedef struct {
 } hg_observation;
 
 typedef struct {
-    const hg_model *model;
+    const hg_config *config;
     const void *parameters;
     const hg_signals *signals;
     hg_shape shape;
-    int64_t step_us;
-    size_t states; /* Of the whole filter. */
+    int64_t elapsed_us;                /* At the start of the tick. */
+    size_t states;                     /* Of the whole filter. */
+    hg_real surprise[HG_MAX_CHANNELS]; /* Squared innovation over its variance, or negative. */
     hg_estimate estimate;
     hg_transition transition;
     hg_observation observation;
@@ -81,6 +84,9 @@ struct hg_model {
     /* Returns one reported value and writes its gradient over a row of zeros. */
     hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
 
+    /* May be NULL. Called at the start of each tick without a fix, and after each fix. */
+    void (*remember)(hg_context *self, const hg_fix *fix);
+
     /* NULL unless the model navigates. */
     void (*locate)(const hg_context *self, int64_t *latitude_ndeg, int64_t *longitude_ndeg);
 };
@@ -96,6 +102,14 @@ void hg_fuse(hg_context *self, uint32_t rows);
 
 /* Fuses a direct measurement of one state. */
 void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance);
+
+/* Notes how surprising a sensor's sample is. False if it is beyond the sensor's gate. */
+bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real variance);
+
+/* The covariance of two rows of the observation's innovation. */
+hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other);
+
+const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
 
 hg_real hg_state_variance(const hg_context *self, size_t state);
 

@@ -13,12 +13,12 @@ typedef struct {
 typedef struct {
     bool declared;
     size_t hypothesis;
+    hg_real log_odds; /* That a fault is there, by the likeliest hypothesis. */
     hg_real recovery_log_odds;
     hg_suspicion suspicion[HG_MAX_HYPOTHESES];
 } hg_onset;
 
-/* The log-odds that the change has happened, after one more fix. */
-hg_real hg_shiryaev(hg_real log_odds, hg_real prior, hg_real log_ratio);
+hg_real hg_onset_probability(const hg_onset *self);
 
 void hg_onset_clear(hg_onset *self);
 

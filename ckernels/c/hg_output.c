@@ -8,7 +8,7 @@ static hg_real project_output(const hg_context *context, size_t index, hg_real *
     for (size_t j = 0U; j < context->states; j++) {
         gradient[j] = HG_ZERO;
     }
-    const hg_real value = context->model->report(context, index, gradient);
+    const hg_real value = context->config->model->report(context, index, gradient);
     hg_ud_project(context->estimate.ud, context->states, gradient, projected);
     return value;
 }
@@ -25,17 +25,22 @@ static bool write_values(const hg_context *context, hg_output *output)
            hg_all_finite(output->sigma, context->shape.outputs);
 }
 
-static void write_flags(const hg_filter *self, hg_output *output)
+static void write_flags(hg_filter *self, hg_output *output)
 {
-    output->stale_channels = self->context.signals->stale;
+    uint32_t faulty = 0U;
+    uint32_t used = 0U;
     output->silent_sources = 0U;
     for (size_t s = 0U; s < self->config.source_count; s++) {
         if (hg_judge_silent(&self->judge, s, output->time_us)) {
             output->silent_sources |= hg_bit(s);
+        } else {
+            faulty |= hg_judge_faulty(&self->judge, s);
+            used |= self->judge.watch[s].used;
         }
         output->excluded[s] = self->judge.watch[s].excluded;
         output->faulty[s] = hg_judge_faulty(&self->judge, s);
     }
+    hg_channels_review(&self->channels, &self->context, faulty & ~used, output);
 }
 
 void hg_write_output(hg_filter *self, hg_output *output)
@@ -52,8 +57,9 @@ void hg_write_output(hg_filter *self, hg_output *output)
     output->resets = self->judge.resets + restarts;
     if (context->estimate.started) {
         output->status = hg_judge_status(&self->judge, output->time_us);
-        if (context->model->locate != NULL) {
-            context->model->locate(context, &output->latitude_ndeg, &output->longitude_ndeg);
+        if (context->config->model->locate != NULL) {
+            context->config->model->locate(context, &output->latitude_ndeg,
+                                           &output->longitude_ndeg);
         }
     } else {
         output->status = (restarts > 0U) ? HG_STATUS_INVALID : HG_STATUS_INIT;
@@ -81,6 +87,21 @@ bool hg_covariance(const hg_filter *self, hg_real *covariance)
         }
     }
     return context->estimate.started;
+}
+
+bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covariance)
+{
+    if (!self->context.estimate.started || (self->ticks == 0) ||
+        (fix->source >= self->config.source_count) ||
+        !hg_on_earth(fix->latitude_ndeg, fix->longitude_ndeg)) {
+        return false;
+    }
+    const size_t size = self->context.shape.components[fix->source];
+    hg_observe(self, fix);
+    for (size_t i = 0U; i < (size * size); i++) {
+        covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);
+    }
+    return true;
 }
 
 hg_counters hg_get_counters(const hg_filter *self)

@@ -33,6 +33,7 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
     shape->outputs = OUTPUTS;
     shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
     shape->anchors = POSITION;
+    shape->witnesses = VELOCITY;
     for (size_t s = 0U; s < config->source_count; s++) {
         shape->components[s] = COMPONENTS;
     }
@@ -68,7 +69,7 @@ static void forget_motion(hg_context *self, hg_transition *transition)
 static bool initialise(hg_context *self, const hg_fix *fix)
 {
     if ((fix == NULL) || ((fix->present & POSITION) != POSITION) ||
-        ((self->signals->seen & ~self->signals->stale & MOTION_CHANNELS) != MOTION_CHANNELS)) {
+        ((self->signals->seen & ~self->signals->lost & MOTION_CHANNELS) != MOTION_CHANNELS)) {
         return false;
     }
     const hg_planar *model = self->parameters;
@@ -96,15 +97,45 @@ static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
     hg_apply_transition(self);
 }
 
+static hg_real sample_variance(const hg_context *self, hg_planar_channel channel, hg_real sigma)
+{
+    return (hg_square(sigma) * self->signals->noise_scale[channel]) /
+           (hg_real)self->signals->count[channel];
+}
+
+static void sense_state(hg_context *self, hg_planar_channel channel, size_t state,
+                        hg_real innovation, hg_real variance)
+{
+    if (hg_admit(self, (size_t)channel, innovation, variance + hg_state_variance(self, state))) {
+        hg_fuse_state(self, state, innovation, variance);
+    }
+}
+
+/* The filter follows these two sensors, so their faults show as calibrations beyond belief. */
+static void doubt_calibration(hg_context *self)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real *x = self->estimate.nominal;
+    if (hg_planar_aligned(self)) {
+        hg_real *speed = &self->surprise[HG_PLANAR_SPEED];
+        const hg_real scale = hg_square(x[SCALE] - HG_ONE) / (hg_square(model->speed_scale_sigma) +
+                                                              hg_state_variance(self, SCALE));
+        *speed = (*speed < HG_ZERO) ? *speed : hg_max(scale, *speed);
+        self->surprise[HG_PLANAR_YAW_RATE] =
+            hg_square(x[GYRO_BIAS]) /
+            (hg_square(model->gyro_bias_sigma) + hg_state_variance(self, GYRO_BIAS));
+    }
+}
+
 static void sense_heading(hg_context *self)
 {
     const hg_planar *model = self->parameters;
     const hg_real *x = self->estimate.nominal;
     const hg_real heading = hg_wrap_angle(self->signals->value[HG_PLANAR_HEADING]);
-    const hg_real variance =
-        hg_square(model->heading_sigma) / (hg_real)self->signals->count[HG_PLANAR_HEADING];
+    const hg_real variance = sample_variance(self, HG_PLANAR_HEADING, model->heading_sigma);
     if (hg_planar_aligned(self)) {
-        hg_fuse_state(self, HEADING, hg_wrap_angle(heading - x[HEADING]), variance);
+        sense_state(self, HG_PLANAR_HEADING, HEADING, hg_wrap_angle(heading - x[HEADING]),
+                    variance);
     } else {
         const hg_real widened = variance + hg_square(LEAST_VECTOR_SIGMA);
         hg_real sine;
@@ -118,10 +149,10 @@ static void sense_heading(hg_context *self)
 static void sense_stillness(hg_context *self)
 {
     const hg_planar *model = self->parameters;
-    const hg_real step_s = hg_seconds(self->step_us);
+    const hg_real step_s = hg_seconds(self->config->step_us);
     const hg_real noise = hg_square(model->heading_walk) / step_s;
     const hg_real rate = hg_planar_yaw_rate(self);
-    if (((self->signals->stale & MOTION_CHANNELS) == 0U) &&
+    if (((self->signals->lost & MOTION_CHANNELS) == 0U) &&
         (hg_abs(self->signals->value[HG_PLANAR_SPEED]) < STANDING_M_S) &&
         (hg_square(rate) < (HG_R(9.0) * (noise + hg_state_variance(self, GYRO_BIAS))))) {
         hg_fuse_state(self, GYRO_BIAS, rate, noise + (hg_square(CREEP_WALK) / step_s));
@@ -133,8 +164,9 @@ static void sense(hg_context *self)
     const hg_planar *model = self->parameters;
     const hg_signals *signals = self->signals;
     if (signals->count[HG_PLANAR_SPEED] > 0U) {
-        hg_fuse_state(self, SPEED, signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
-                      hg_square(model->speed_sigma) / (hg_real)signals->count[HG_PLANAR_SPEED]);
+        sense_state(self, HG_PLANAR_SPEED, SPEED,
+                    signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
+                    sample_variance(self, HG_PLANAR_SPEED, model->speed_sigma));
     }
     if (signals->count[HG_PLANAR_HEADING] > 0U) {
         sense_heading(self);
@@ -144,6 +176,7 @@ static void sense(hg_context *self)
     }
     hg_planar_revise_heading(self);
     hg_planar_revise_direction(self);
+    doubt_calibration(self);
 }
 
 /* Adds a vector given along and to the right of the vehicle to a pair of predicted rows. */
@@ -283,6 +316,6 @@ const hg_model *hg_planar_model(void)
 {
     static const hg_model model = {describe, initialise, give_way, hg_planar_propagate,
                                    sense,    measure,    inject,   report,
-                                   locate};
+                                   NULL,     locate};
     return &model;
 }

@@ -67,7 +67,7 @@ hg_real hg_planar_unexplained_speed_variance(const hg_context *self)
 
 static bool blind(const hg_context *self)
 {
-    return hg_has(self->signals->stale, (size_t)HG_PLANAR_YAW_RATE);
+    return hg_has(self->signals->lost, (size_t)HG_PLANAR_YAW_RATE);
 }
 
 hg_real hg_planar_yaw_rate(const hg_context *self)
@@ -111,10 +111,11 @@ static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
     const hg_real *x = self->estimate.nominal;
     hg_transition *transition = &self->transition;
     const hg_real biased_s = blind(self) ? HG_ZERO : dt;
-    const hg_real density = blind(self)
-                                ? hg_square(BLIND_HEADING_WALK)
-                                : (hg_square(model->heading_walk) +
-                                   (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
+    const hg_real density =
+        blind(self)
+            ? hg_square(BLIND_HEADING_WALK)
+            : ((hg_square(model->heading_walk) * self->signals->noise_scale[HG_PLANAR_YAW_RATE]) +
+               (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
     add_walk(transition, HEADING, density, dt);
     if (hg_planar_aligned(self)) {
         transition->column[GYRO_BIAS][HEADING] = -biased_s;

@@ -14,7 +14,7 @@
  * A filter is used from one thread at a time, and no pointer may be NULL unless stated.
  * Below, n is the number of states and k the number of components of a fix.
  *
- * This header, hg_linear.h and hg_planar.h are public. The other headers are not. */
+ * This header, hg_linear.h, hg_planar.h, hg_radar.h and hg_noise.h are public; no other is. */
 #ifndef HILGATE_H
 #define HILGATE_H
 
@@ -47,6 +47,9 @@ typedef float hg_real;
 #endif
 #ifndef HG_MAX_HYPOTHESES
 #define HG_MAX_HYPOTHESES 128 /* For each source. */
+#endif
+#ifndef HG_MAX_WINDOW
+#define HG_MAX_WINDOW 32 /* Samples from which noise is learnt. */
 #endif
 #ifndef HG_MAX_HISTORY_TICKS
 #define HG_MAX_HISTORY_TICKS 10000
@@ -101,8 +104,11 @@ typedef struct {
     uint32_t ignored; /* Components that are never used. */
     hg_rule rule;
     hg_policy policy;
-    hg_real false_alarm; /* Neyman-Pearson: most probability that the bank flags a good fix. */
-    hg_real threshold;   /* Bayes: see hg_bayes_threshold(). */
+    hg_real false_alarm; /* Neyman-Pearson: the probability that the bank flags a good fix. */
+    /* Hypotheses that overlap count for less than their number: by this share, found at design
+     * time. With 0 they count in full, and false_alarm is an upper bound. */
+    hg_real overlap;
+    hg_real threshold; /* Bayes: see hg_bayes_threshold(). */
 
     /* The share, below 1, of each component's variance that persists from fix to fix. */
     hg_real correlated_share[HG_MAX_COMPONENTS];
@@ -111,10 +117,40 @@ typedef struct {
     /* Components of different sources with the same nonzero label measure the same thing. */
     uint8_t quantity[HG_MAX_COMPONENTS];
 
+    /* If above 0, Shiryaev's rule has this prior of onset at each fix, and alarms at a
+     * probability of 1 - onset_false_alarm. Otherwise it follows from false_fault_interval_us. */
+    hg_real onset_prior;
+    hg_real onset_false_alarm;
+    uint32_t confirmations; /* The fewest fixes that can declare a lasting fault, or its end. */
     int64_t false_fault_interval_us; /* Least mean time between false lasting faults; 0: off. */
     int64_t reset_after_us;          /* Give way to fixes excluded for this long; 0: never. */
     int64_t timeout_us;              /* Silent after this long without a fix; 0: never. */
 } hg_source;
+
+/* How one channel is watched. Whatever is zero is not checked. */
+typedef struct {
+    int64_t timeout_us; /* Stale after this long without a sample. */
+    hg_real low;        /* Samples outside this range are flagged and not used. */
+    hg_real high;
+    bool compare; /* Flag it while its innovations are far too large. */
+    hg_real gate; /* Do not fuse a sample that is over this many deviations off. */
+
+    /* Stuck, and not used, once it has not changed for this long: if the filter has been against
+     * it all that time, or if its noise is too large for its resolution to let it repeat.
+     * Its noise excuses it at `rest`, as a parked car's speed. */
+    int64_t stuck_after_us;
+    hg_real resolution;
+    hg_real rest;
+
+    /* With a window, its noise is learnt as hg_noise.h describes. */
+    uint32_t window;
+    uint32_t degree;
+    hg_real memory;
+    hg_real noise;       /* The deviation of a sample that the model assumes. */
+    hg_real noisy_above; /* Flag it at this many times that. */
+    hg_real adapt_least; /* Give the filter the learnt noise, between these many times that. */
+    hg_real adapt_most;
+} hg_sensor;
 
 typedef struct {
     const hg_model *model;
@@ -125,9 +161,9 @@ typedef struct {
     int64_t start_us;      /* The first tick is one step later. */
     int64_t step_us;
     int64_t max_delay_us;
-    int64_t coast_after_us;                      /* 0: never. */
-    int64_t invalid_after_us;                    /* 0: never. */
-    int64_t channel_timeout_us[HG_MAX_CHANNELS]; /* Stale after this long; 0: never. */
+    int64_t coast_after_us;   /* 0: never. */
+    int64_t invalid_after_us; /* 0: never. */
+    const hg_sensor *sensors; /* One for each channel, or NULL. */
 } hg_config;
 
 /* A sensor's sample is fused once, at the next tick. An input's holds until its next sample. */
@@ -144,6 +180,7 @@ typedef struct {
     int64_t longitude_ndeg;
     uint32_t source;
     uint32_t present; /* Entries of the other components are not read. */
+    uint32_t flags;   /* The caller's own; they come back in the report. */
     hg_real value[HG_MAX_COMPONENTS];
     hg_real covariance[HG_MAX_COMPONENTS][HG_MAX_COMPONENTS]; /* The lower triangle is read. */
 } hg_fix;
@@ -154,6 +191,7 @@ typedef struct {
     int64_t arrival_us;
     int64_t onset_us; /* When the lasting fault probably began, if there is one. */
     uint32_t source;
+    uint32_t flags;
     hg_decision decision;
     uint32_t tested;    /* Components compared with the estimate. */
     uint32_t excluded;  /* Components excluded or inflated; at a reset, those adopted. */
@@ -163,7 +201,9 @@ typedef struct {
     hg_real p_value;            /* Probability of such a log_ratio from a good fix. */
     hg_real divergence_faulty;  /* I(1:0) */
     hg_real divergence_nominal; /* I(0:1) */
-    hg_real nis;                /* Normalised innovation squared. */
+    hg_real fault_probability;  /* That a lasting fault has begun and not ended. */
+    hg_real jump; /* At a reset, how far the estimate moved; for navigation, in metres. */
+    hg_real nis;  /* Normalised innovation squared. */
     hg_real innovation[HG_MAX_COMPONENTS];
     hg_real innovation_sigma[HG_MAX_COMPONENTS];
     hg_real anomaly[HG_MAX_COMPONENTS]; /* Its estimate, for the excluded components. */
@@ -177,12 +217,17 @@ typedef struct {
     hg_status status;
     uint32_t has_estimate; /* If 0, position, value and sigma are zero. */
     uint32_t stale_channels;
+    uint32_t stuck_channels;
+    uint32_t out_of_range_channels;
+    uint32_t noisy_channels;
+    uint32_t inconsistent_channels;
     uint32_t silent_sources;
     uint32_t resets;                   /* Jumps so far: resets to a fix, and restarts. */
     uint32_t excluded[HG_MAX_SOURCES]; /* From each source's latest tested fix. */
     uint32_t faulty[HG_MAX_SOURCES];
     hg_real value[HG_MAX_STATES]; /* The model's header lists them; the rest are not written. */
     hg_real sigma[HG_MAX_STATES];
+    hg_real noise[HG_MAX_CHANNELS]; /* The learnt deviation of a sample, or 0. */
 } hg_output;
 
 typedef struct {
@@ -223,8 +268,8 @@ hg_result hg_set_parameters(hg_filter *self, const void *parameters);
  * tick through. Fails with HG_BAD_INPUT if that is before the last tick. */
 hg_result hg_restart(hg_filter *self, int64_t time_us);
 
-/* O(1). Fails with HG_BAD_INPUT for an unknown channel, a value that is not finite, or a time
- * after the next tick. */
+/* O(1). Fails with HG_BAD_INPUT for an unknown channel, a value that is not finite or
+ * out of range, or a time after the next tick. */
 hg_result hg_push_sample(hg_filter *self, const hg_sample *sample);
 
 /* Copies the fix; the next tick judges it and reports, also if it is late or unusable. O(k^3).
@@ -247,6 +292,10 @@ int64_t hg_next_tick_us(const hg_filter *self);
 /* Writes the covariance of the reported values, row by row. O(n^4): not for every tick.
  * Returns false, and writes nothing, while there is no estimate. */
 bool hg_covariance(const hg_filter *self, hg_real *covariance);
+
+/* Writes the k by k covariance that the innovation of this fix would have at the last tick, for
+ * design. Rows of missing components mean nothing. Returns false while there is no estimate. */
+bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covariance);
 
 hg_counters hg_get_counters(const hg_filter *self);
 

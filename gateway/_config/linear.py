@@ -1,21 +1,24 @@
 """The linear model, from the configuration."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ckernels import KernelError, LinearFixes, LinearModel
+from ckernels import KernelError, LinearFixes, LinearModel, Memory
 from ckernels._arrays import Floats, covariance, matrix
+from ckernels._linear import stacked_rows
+from ckernels._memory import held_states
 from firmware_iface._dbc import Dbc
 from firmware_iface._errors import suggest
-from gateway._columns import plain_column
-from gateway._config.document import Document
+from gateway._columns import Column, plain_column
+from gateway._config.document import Document, Place
 from gateway._config.observability import unobserved_states
 from gateway._config.plan import ModelPlan, refuse_keys
-from gateway._config.schema import Config, FixesTable, LinearTable
-from gateway._config.sensors import bind_sensor
+from gateway._config.schema import Config, FixesTable, LinearTable, SignalTable
+from gateway._config.sensors import bind_sensor, watch
 from gateway._sensors import Sensor
 
 _DEFAULT_RESOLUTION = 0.001
@@ -23,17 +26,9 @@ _RESERVED = ("time", "status", "counter", "crc", "saturated")
 _NMEA_KEYS = ("position_sigma", "velocity_sigma", "reported_accuracy", "antenna")
 
 
-@contextmanager
-def _matrices_of(document: Document, *table: str) -> Iterator[None]:
-    try:
-        yield
-    except KernelError as error:
-        document.complain((*table, error.argument), error.problem)
-
-
 def _check_names(document: Document, place: tuple[str, ...], names: list[str]) -> None:
     for name in names:
-        if name in _RESERVED or name.startswith("sigma_") or names.count(name) > 1:
+        if name in _RESERVED or name.startswith(("sigma_", "noise_")) or names.count(name) > 1:
             document.complain(place, f"{name!r} is taken; choose another name")
 
 
@@ -51,7 +46,7 @@ def _check_columns(document: Document, name: str, table: FixesTable, components:
 
 
 def _check_tables(document: Document, config: Config, linear: LinearTable) -> None:
-    refuse_keys(document, (), config, "linear", "planar")
+    refuse_keys(document, (), config, "the linear model", "planar")
     _check_names(document, ("linear", "states"), linear.states)
     for key in ("units", "resolution", "unobserved"):
         for name in getattr(linear, key):
@@ -66,71 +61,75 @@ def _check_tables(document: Document, config: Config, linear: LinearTable) -> No
         if (sensor.noise is None) == (linear.R is None):
             document.complain(("sensors", name, "noise"), "give either this or linear.R, not both")
     for name, table in config.fixes.items():
-        refuse_keys(document, ("fixes", name), table, "linear", *_NMEA_KEYS)
+        refuse_keys(document, ("fixes", name), table, "the linear model", *_NMEA_KEYS)
         if table.format == "nmea":
-            document.complain(("fixes", name, "format"), 'the linear model takes "lines"; use that')
-        for key in ("components", "G", "V"):
+            document.complain(
+                ("fixes", name, "format"), 'the linear model takes "lines" or "radar"'
+            )
+        if table.radar:
+            refuse_keys(document, ("fixes", name), table, "a radar", "V", "columns")
+        for key in ("components", "G") if table.radar else ("components", "G", "V"):
             if not getattr(table, key):
                 document.complain(("fixes", name, key), "missing; add it")
         _check_names(document, ("fixes", name, "components"), table.components or [])
         _check_columns(document, name, table, table.components or [])
 
 
-def _check_matrices(document: Document, config: Config, linear: LinearTable) -> None:
-    """Each on its own, so that every mistake is named with its key."""
+def _memories(document: Document, config: Config, linear: LinearTable) -> list[Memory]:
+    memories = []
+    for name, table in linear.memory.items():
+        keys = table.given("states", "at", "every", "of")
+        if table.after_fix in config.fixes:
+            keys["after_fix"] = list(config.fixes).index(table.after_fix)
+        elif table.after_fix:
+            problem = f"no source {table.after_fix!r}; {suggest(table.after_fix, config.fixes)}"
+            document.complain(("linear", "memory", name, "after_fix"), problem)
+        memories.append(Memory(name, **keys))
+    return memories
+
+
+def _matrices(
+    document: Document, config: Config, linear: LinearTable, stacked: int
+) -> dict[Place, Floats]:
+    """Each is checked on its own, so that every mistake is named with its key."""
     n = len(linear.states)
-    checks: list[tuple[tuple[str, ...], str, Any, int, int]] = [
-        (("linear",), "F", linear.F, n, n),
-        (("linear",), "x0", linear.x0, 1, n),
-        *((("sensors", name), "H", table.H, 1, n) for name, table in config.sensors.items()),
-        *((("inputs", name), "B", table.B, n, 1) for name, table in config.inputs.items()),
-    ]
-    covariances: list[tuple[tuple[str, ...], str, Any, int]] = [
-        (("linear",), "Q", linear.Q, n),
-        (("linear",), "P0", linear.P0, n),
-        (("linear",), "R", linear.R, len(config.sensors)),
-    ]
-    for name, table in config.fixes.items():
-        checks.append((("fixes", name), "G", table.G, len(table.components or ()), n))
-        covariances.append((("fixes", name), "V", table.V, len(table.components or ())))
-    for place, key, value, rows, columns in checks:
-        with _matrices_of(document, *place):
-            if value is not None and rows:
-                matrix(key, value, rows, columns)
-    for place, key, value, size in covariances:
-        with _matrices_of(document, *place):
-            if value is not None:
-                covariance(key, value, size, definite=key in "RV")
+    found: dict[Place, Floats] = {}
+
+    def take(place: tuple[str, ...], value: Any, check: Callable[..., Floats], *sizes: int) -> None:
+        try:
+            if value is not None and sizes[0]:
+                found[place] = check(place[-1], value, *sizes)
+        except KernelError as error:
+            document.complain(place, error.problem)
+
+    definite, semidefinite = (partial(covariance, definite=each) for each in (True, False))
+    take(("linear", "F"), linear.F, matrix, n, n)
+    take(("linear", "x0"), linear.x0, matrix, 1, n)
+    take(("linear", "Q"), linear.Q, semidefinite, n)
+    take(("linear", "P0"), linear.P0, semidefinite, n)
+    take(("linear", "R"), linear.R, definite, len(config.sensors))
+    for name, sensor in config.sensors.items():
+        take(("sensors", name, "H"), sensor.H, stacked_rows, 1, n, stacked)
+    for name, each in config.inputs.items():
+        take(("inputs", name, "B"), each.B, matrix, n, 1)
+    for name, fixes in config.fixes.items():
+        take(("fixes", name, "G"), fixes.G, stacked_rows, len(fixes.components or ()), n, stacked)
+        take(("fixes", name, "V"), fixes.V, definite, len(fixes.components or ()))
+    return found
 
 
-def _rows(values: list[Any], n: int) -> Floats:
-    return np.array([np.ravel(row) for row in values], dtype=float).reshape(-1, n)
-
-
-def _model(config: Config, linear: LinearTable, sensors: list[Sensor]) -> LinearModel:
-    n, measured = len(linear.states), sensors[: len(config.sensors)]
-    densities = [
-        ((config.sensors[sensor.name].noise or 0) * sensor.factors[0]) ** 2 * sensor.period_s
-        for sensor in measured
-    ]
-    return LinearModel(
-        names=linear.states,
-        **linear.given("F", "Q", "P0", "x0"),
-        B=_rows([table.B for table in config.inputs.values()], n).T,
-        H=_rows([table.H for table in config.sensors.values()], n),
-        R=linear.R or densities,
-        periods=[sensor.period_s for sensor in measured],
-        fixes=[LinearFixes(t.G or [], t.V or [], t.components) for t in config.fixes.values()],
-    )
-
-
-def _warnings(document: Document, config: Config, linear: LinearTable) -> list[str]:
+def _warnings(
+    document: Document,
+    linear: LinearTable,
+    held: Mapping[str, list[str]],
+    dynamics: Floats,
+    rows: Floats,
+) -> list[str]:
     n = len(linear.states)
-    rows: list[Any] = [table.H for table in config.sensors.values()]
-    for table in config.fixes.values():
-        named = zip(table.components or (), np.reshape(table.G or [], (-1, n)), strict=True)
-        rows += [row for name, row in named if name not in table.ignore]
-    hidden = unobserved_states(matrix("F", linear.F, n, n), _rows(rows, n))
+    past = np.eye(n)[[linear.states.index(state) for states in held.values() for state in states]]
+    # To first order a past state is the present one less some time of its rate.
+    seen = np.vstack([rows[:, :n] + rows[:, n:] @ past, rows[:, n:] @ past @ dynamics])
+    hidden = unobserved_states(dynamics, seen)
     return [
         document.describe(
             ("linear", "states"),
@@ -142,6 +141,23 @@ def _warnings(document: Document, config: Config, linear: LinearTable) -> list[s
     ]
 
 
+def _columns(linear: LinearTable, held: Mapping[str, list[str]]) -> list[Column]:
+    states = {name: name for name in linear.states}
+    states |= {f"{name}_{state}": state for name, each in held.items() for state in each}
+    return [
+        plain_column(
+            name, linear.units.get(state, ""), linear.resolution.get(state, _DEFAULT_RESOLUTION)
+        )
+        for name, state in states.items()
+    ]
+
+
+def _sample_noise(config: Config, density: Floats | None, sensor: Sensor) -> float:
+    if density is None:
+        return abs((config.sensors[sensor.name].noise or 0) * sensor.factors[0])
+    return math.sqrt(density[sensor.channel, sensor.channel] / sensor.period_s)
+
+
 def plan_linear(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> ModelPlan:
     if config.linear is None:
         document.complain(("linear",), "missing; add [linear] with states, F, Q and P0")
@@ -149,21 +165,50 @@ def plan_linear(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     linear = config.linear
     assert linear
     _check_tables(document, config, linear)
-    _check_matrices(document, config, linear)
-    tables = [(("sensors", name), table) for name, table in config.sensors.items()]
-    inputs = [(("inputs", name), table) for name, table in config.inputs.items()]
+    memories = _memories(document, config, linear)
+    held = held_states(memories, linear.states)
+    n, stacked = len(linear.states), len(linear.states) + sum(map(len, held.values()))
+    found = _matrices(document, config, linear, stacked)
+    tables: dict[tuple[str, str], SignalTable] = {
+        ("sensors", k): t for k, t in config.sensors.items()
+    }
+    tables |= {("inputs", name): table for name, table in config.inputs.items()}
     bound = [
         bind_sensor(document, config, dbcs, place, table, channel, None)
-        for channel, (place, table) in enumerate([*tables, *inputs])
+        for channel, (place, table) in enumerate(tables.items())
     ]
     document.stop_if_wrong()
+
     sensors = list(filter(None, bound))
-    model = _model(config, linear, sensors)
-    columns = [
-        plain_column(
-            name, linear.units.get(name, ""), linear.resolution.get(name, _DEFAULT_RESOLUTION)
-        )
-        for name in linear.states
-    ]
-    warnings = _warnings(document, config, linear)
-    return ModelPlan(model, sensors, columns, list(model.component_names), warnings=warnings)
+    measured, density = sensors[: len(config.sensors)], found.get(("linear", "R"))
+    noises = {sensor.name: _sample_noise(config, density, sensor) for sensor in measured}
+    sensing = np.vstack(
+        [np.zeros((0, stacked)), *(found["sensors", s, "H"] for s in config.sensors)]
+    )
+    fixes, seen = [], [sensing]
+    for name, table in config.fixes.items():
+        rows, names = found["fixes", name, "G"], table.components or []
+        # A radar's covariance comes with each fix.
+        fixes.append(LinearFixes(rows, found.get(("fixes", name, "V"), np.eye(len(rows))), names))
+        seen.append(rows[[each not in table.ignore for each in names]])
+    model = LinearModel(
+        names=linear.states,
+        **linear.given("F", "Q", "P0", "x0"),
+        B=np.hstack([np.zeros((n, 0)), *(found["inputs", name, "B"] for name in config.inputs)]),
+        H=sensing,
+        R=[noises[s.name] ** 2 * s.period_s for s in measured] if density is None else density,
+        periods=[sensor.period_s for sensor in measured],
+        fixes=fixes,
+        memories=memories,
+    )
+    return ModelPlan(
+        model,
+        sensors,
+        [
+            watch(s, table, noises.get(s.name))
+            for s, table in zip(sensors, tables.values(), strict=True)
+        ],
+        _columns(linear, held),
+        list(model.component_names),
+        warnings=_warnings(document, linear, held, found["linear", "F"], np.vstack(seen)),
+    )

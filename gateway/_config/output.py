@@ -49,6 +49,7 @@ def plan_output(
         columns=plan.columns,
         sent_states=names if output.states is None else output.states,
         sensors=plan.sensors,
+        stations={name: list(t.radar.stations) for name, t in config.fixes.items() if t.radar},
         sources=dict(zip(config.fixes, plan.model.component_names, strict=True)),
     )
     if dbc := dbcs.get(list(config.buses)[bus]):

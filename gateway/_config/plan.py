@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ckernels import Model
+from ckernels import Sensor as Watch
 from gateway._columns import Column
 from gateway._config.document import Document, Place
 from gateway._config.schema import Table
@@ -14,6 +15,7 @@ from gateway._sensors import Sensor
 class ModelPlan:
     model: Model
     sensors: list[Sensor]
+    watches: list[Watch]  # For each of the sensors.
     columns: list[Column]
     fix_value_names: list[Sequence[str]]
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -21,7 +23,7 @@ class ModelPlan:
     warnings: Sequence[str] = ()
 
 
-def refuse_keys(document: Document, place: Place, table: Table, model: str, *keys: str) -> None:
+def refuse_keys(document: Document, place: Place, table: Table, user: str, *keys: str) -> None:
     for key in keys:
         if key in table.model_fields_set:
-            document.complain((*place, key), f"the {model} model has no use for it; remove it")
+            document.complain((*place, key), f"{user} has no use for it; remove it")

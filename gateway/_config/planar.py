@@ -11,7 +11,7 @@ from gateway._columns import Column, plain_column
 from gateway._config.document import Document
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, PlanarTable
-from gateway._config.sensors import bind_sensor
+from gateway._config.sensors import bind_sensor, watch
 from gateway._sensors import Sensor
 
 _UNITS = {"speed": "m/s", "yaw_rate": "rad/s", "heading": "rad"}
@@ -32,9 +32,9 @@ _CORRELATED_SHARE = {"position": 0.8}
 
 
 def _check_tables(document: Document, config: Config) -> None:
-    refuse_keys(document, (), config, "planar", "linear", "inputs")
+    refuse_keys(document, (), config, "the planar model", "linear", "inputs")
     for name, table in config.sensors.items():
-        refuse_keys(document, ("sensors", name), table, "planar", "H", "convert_to")
+        refuse_keys(document, ("sensors", name), table, "the planar model", "H", "convert_to")
         if name not in _UNITS:
             document.complain(("sensors", name), f"unknown sensor; {suggest(name, _UNITS)}")
     for name in ("speed", "yaw_rate"):
@@ -43,9 +43,11 @@ def _check_tables(document: Document, config: Config) -> None:
     if not config.fixes:
         document.complain(("fixes",), "missing, so nothing observes the position; add [fixes.gnss]")
     for name, fixes in config.fixes.items():
-        refuse_keys(document, ("fixes", name), fixes, "planar", "components", "columns", "G", "V")
+        refuse_keys(
+            document, ("fixes", name), fixes, "the planar model", "components", "columns", "G", "V"
+        )
         if fixes.format == "lines":
-            document.complain(("fixes", name, "format"), 'the planar model takes "nmea"; use that')
+            document.complain(("fixes", name, "format"), 'the planar model takes "nmea" or "radar"')
 
 
 def _numbers(config: Config, sensors: list[Sensor]) -> dict[str, Any]:
@@ -74,9 +76,13 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     document.stop_if_wrong()
     sensors = list(filter(None, bound))
     antennas = [table.antenna for table in config.fixes.values()]
+    model = PlanarModel(antennas=antennas, **_numbers(config, sensors))
+    noises = {"speed": model.speed_sigma, "heading": model.heading_sigma}
+    noises["yaw_rate"] = model.heading_walk / math.sqrt(sensors[1].period_s)
     return ModelPlan(
-        PlanarModel(antennas=antennas, **_numbers(config, sensors)),
+        model,
         sensors,
+        [watch(each, config.sensors[each.name], noises[each.name]) for each in sensors],
         _COLUMNS,
         fix_value_names=[("lat", "lon", "vn", "ve")] * len(antennas),
         groups=_GROUPS,

@@ -22,6 +22,8 @@ Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Duration = Annotated[float, Field(gt=0)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Choices = Annotated[list[int | str], BeforeValidator(_listed)]
 # The kernel's wrapper checks shapes, and says more than a union of list types would.
 Matrix = Annotated[list[Any], BeforeValidator(_listed)]
@@ -56,6 +58,14 @@ class PlanarTable(Table):
     still_when_stopped: bool | None = None
 
 
+class MemoryTable(Table):
+    states: Names | None = None
+    at: NotNegative | None = None
+    every: Positive | None = None
+    after_fix: Name | None = None
+    of: Name | None = None
+
+
 class LinearTable(Table):
     states: Annotated[Names, Field(min_length=1)]
     F: Matrix
@@ -63,6 +73,7 @@ class LinearTable(Table):
     P0: Matrix
     x0: Matrix | None = None
     R: Matrix | None = None
+    memory: dict[Name, MemoryTable] = {}
     units: dict[Name, str] = {}
     resolution: dict[Name, Positive] = {}
     unobserved: Names = []
@@ -100,11 +111,20 @@ class SignalTable(Table):
     valid: Condition | None = None
     reverse: Condition | None = None
     not_available: Choices = []
+    range: Pair | None = None
 
 
 class SensorTable(SignalTable):
     noise: Positive | None = None
     H: Matrix | None = None
+    gate: Duration | None = None
+    stuck_after: Duration = 3
+    rest: Number = 0
+    window: int | None = None
+    degree: int | None = None
+    memory: Number | None = None
+    noisy_above: Duration | None = None
+    adapt: Pair | None = None
 
 
 class InputTable(SignalTable):
@@ -123,16 +143,45 @@ class BayesTable(Table):
     miss_loss: Positive | None = None
 
 
+class ShiryaevTable(Table):
+    prior: Number
+    false_alarm: Number
+
+
+class StationTable(Table):
+    position: Triple | None = None
+    place: Triple | None = None
+    range_sigma: Positive = 5
+    azimuth_sigma: Positive = 0.06
+    elevation_sigma: Positive = 0.06
+    talker: Annotated[str, StringConstraints(min_length=2, max_length=2)] | None = None
+    target: Annotated[int, Field(ge=0)] | None = None
+
+
+class RadarTable(Table):
+    stations: Annotated[dict[Name, StationTable], Field(min_length=1)]
+    origin: Triple | None = None
+    start: Triple | None = None
+    height: Number | None = None
+    tolerance: Positive | None = None
+    gate: Positive | None = None
+    significance: Positive | None = None
+    as_printed: bool | None = None
+
+
 class FixesTable(Table):
     port: str | None = None
     baud: Annotated[int, Field(gt=0)] = 115_200
-    format: Literal["nmea", "lines"] | None = None
+    format: Literal["nmea", "lines", "radar"] | None = None
     latency: Annotated[Number, Field(ge=0, le=1e4)] = 0
+    jitter: Literal["exponential", "half_normal", "rayleigh"] = "exponential"
+    rate: Positive = 1
+    radar: RadarTable | None = None
 
     position_sigma: Positive = 1.5
     velocity_sigma: Positive = 0.2
     reported_accuracy: bool = True
-    antenna: Annotated[list[Number], Field(min_length=2, max_length=2)] = [0, 0]
+    antenna: Pair = [0, 0]
 
     components: Names | None = None
     columns: list[str] | None = None
@@ -140,6 +189,7 @@ class FixesTable(Table):
     V: Matrix | None = None
 
     hypotheses: list[HypothesisTable] | None = None
+    biases: Annotated[list[Positive], BeforeValidator(_listed)] | None = None
     false_alarm: Number | None = None
     bayes: BayesTable | None = None
     policy: Literal["exclude", "inflate"] | None = None
@@ -147,6 +197,8 @@ class FixesTable(Table):
     correlated_share: dict[Name, NotNegative] | None = None
     correlation_time: Positive | None = None
     false_fault_interval: Duration | None = None
+    shiryaev: ShiryaevTable | None = None
+    confirmations: int | None = None
     reset_after: Duration | None = None
     timeout: Duration | None = None
 

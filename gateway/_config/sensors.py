@@ -1,17 +1,20 @@
 """Binds the configuration's sensors and inputs to signals of its DBC files."""
 
 from collections.abc import Mapping
+from typing import Any
 
+from ckernels import Sensor as Watch
 from firmware_iface._dbc import Dbc
 from firmware_iface._errors import suggest
 from firmware_iface._signals import SignalReader
 from firmware_iface._units import conversion
 from gateway._config.document import Document, Place
-from gateway._config.schema import ConditionTable, Config, SignalTable
+from gateway._config.schema import ConditionTable, Config, SensorTable, SignalTable
 from gateway._sensors import Condition, Sensor
 
 _PERIODS_UNTIL_STALE = 5
 _LEAST_TIMEOUT_S = 0.25
+_SLOW_PERIOD_S = 0.04
 
 
 def bus_index(document: Document, config: Config, place: Place, name: str | None) -> int:
@@ -78,5 +81,24 @@ def bind_sensor(
         valid=conditions.get("valid"),
         reverse=conditions.get("reverse"),
         period_s=period_s,
-        timeout_s=table.timeout or max(_PERIODS_UNTIL_STALE * period_s, _LEAST_TIMEOUT_S),
     )
+
+
+def watch(sensor: Sensor, table: SignalTable, noise: float | None) -> Watch:
+    """How the kernel is to watch it. `noise` is of one sample, in the model's unit."""
+    factor = sensor.factors[0]
+    keys: dict[str, Any] = {
+        "timeout": table.timeout or max(_PERIODS_UNTIL_STALE * sensor.period_s, _LEAST_TIMEOUT_S)
+    }
+    if table.range:
+        ends = [end * factor + sensor.offset for end in table.range][:: 1 if factor > 0 else -1]
+        keys["range"] = (-max(map(abs, ends)), max(map(abs, ends))) if sensor.reverse else ends
+    if isinstance(table, SensorTable):
+        # Over a long window a slow sensor's own movement would pass for noise.
+        keys["window"] = 10 if sensor.period_s < _SLOW_PERIOD_S else 5
+        keys |= table.given(
+            "gate", "stuck_after", "window", "degree", "memory", "noisy_above", "adapt"
+        )
+        keys |= {"noise": noise, "rest": table.rest * factor + sensor.offset}
+        keys["resolution"] = sensor.readers[0].step * abs(factor)
+    return Watch(**keys)

@@ -13,6 +13,7 @@ from gateway._config.linear import plan_linear
 from gateway._config.output import plan_output
 from gateway._config.plan import ModelPlan
 from gateway._config.planar import plan_planar
+from gateway._config.radar import RadarPlan, plan_radars
 from gateway._config.schema import FORMAT, Config, FilterTable
 from gateway._config.sources import plan_source
 from gateway._errors import ConfigError
@@ -28,6 +29,7 @@ class Setup:
     dbc_texts: dict[str, str]  # By bus.
     plan: ModelPlan
     sources: list[Source]
+    radars: dict[str, RadarPlan]  # By source.
     layout: Layout
 
     @property
@@ -41,20 +43,33 @@ class Setup:
             self.sources,
             step_us=self.step_us,
             start_us=start_us,
-            timeouts={model.channel_names[s.channel]: s.timeout_s for s in self.plan.sensors},
+            sensors={
+                model.channel_names[s.channel]: watch
+                for s, watch in zip(self.plan.sensors, self.plan.watches, strict=True)
+            },
             **self.config.filter.given("precision", "max_delay", "coast_after", "invalid_after"),
         )
 
 
 def _place_of(argument: str, config: Config) -> Place:
     """The key behind an argument that the kernel refused."""
-    if match := re.fullmatch(r"(?:sources|fixes)\[(\d+)\]\.(\w+)", argument):
-        return ("fixes", list(config.fixes)[int(match[1])], match[2])
+    if match := re.fullmatch(r"(\w+)\[(\d+)\]\.(.+)", argument):
+        sensors = config.sensors if config.linear else ("speed", "yaw_rate", "heading")
+        tables: dict[str, list[Place]] = {
+            "channels": [
+                *(("sensors", n) for n in sensors),
+                *(("inputs", n) for n in config.inputs),
+            ],
+            "memories": [("linear", "memory", n) for n in config.linear.memory]
+            if config.linear
+            else [],
+        }
+        places = tables.get(match[1], [("fixes", name) for name in config.fixes])
+        return (*places[int(match[2])], *match[3].split("."))
     if argument in FilterTable.model_fields:
         return ("filter", argument)
-    return {"sources": ("fixes",), "timeouts": ("sensors",), "H": ("sensors",)}.get(
-        argument, (config.filter.model, argument)
-    )
+    known = {"sources": ("fixes",), "H": ("sensors",), "memories": ("linear", "memory")}
+    return known.get(argument, (config.filter.model, argument))
 
 
 def _check_latencies(document: Document, config: Config, max_delay: float) -> None:
@@ -83,11 +98,12 @@ def parse_setup(name: str, text: str, read_dbc: Callable[[str, str], str]) -> Se
             plan_source(document, plan, index, *named)
             for index, named in enumerate(config.fixes.items())
         ]
+        radars = plan_radars(document, config)
         document.stop_if_wrong()
         # The kernel's limits come first, since the frames are laid out within them.
         Filter(plan.model, sources)
         layout = plan_output(document, config, dbcs, plan)
-        setup = Setup(document, config, texts, plan, sources, layout)
+        setup = Setup(document, config, texts, plan, sources, radars, layout)
         _check_latencies(document, config, setup.new_filter(0).max_delay)
     except KernelError as error:
         place = _place_of(error.argument, config)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 
-from ckernels import BayesRule, Hypothesis, Source
+from ckernels import BayesRule, Hypothesis, ShiryaevRule, Source
 from firmware_iface._errors import suggest
 from gateway._config.document import Document
 from gateway._config.plan import ModelPlan
 from gateway._config.schema import BayesTable, FixesTable
 
 _PLAIN_KEYS = (
+    "biases",
+    "confirmations",
     "false_alarm",
     "policy",
     "correlation_time",
@@ -30,9 +32,12 @@ def plan_source(
                 document.complain(("fixes", name, key), problem)
         return [component for each in names for component in known.get(each, ())]
 
-    if table.bayes and table.false_alarm is not None:
-        document.complain(("fixes", name, "bayes"), "replaces false_alarm; remove one of them")
-    shares = plan.correlated_share if table.correlated_share is None else table.correlated_share
+    for rule, usual in (("bayes", "false_alarm"), ("shiryaev", "false_fault_interval")):
+        if len(table.given(rule, usual)) == 2:
+            document.complain(("fixes", name, rule), f"replaces {usual}; remove one of them")
+    shares = table.correlated_share
+    if shares is None:
+        shares = {} if table.radar else dict(plan.correlated_share)
     hypotheses = [
         Hypothesis(components("hypotheses", each.components), **each.given("shift", "spread"))
         for each in table.hypotheses or ()
@@ -40,6 +45,7 @@ def plan_source(
     return Source(
         hypotheses=None if table.hypotheses is None else hypotheses,
         bayes=BayesRule(**table.bayes.given(*BayesTable.model_fields)) if table.bayes else None,
+        shiryaev=ShiryaevRule(**table.shiryaev.model_dump()) if table.shiryaev else None,
         ignore=components("ignore", table.ignore),
         correlated_share={
             component: share

@@ -49,7 +49,8 @@ def test_a_bad_fix_is_reported_and_changes_nothing(fix, precision):
 def test_bad_samples_are_counted_and_change_nothing():
     kernel = Filter(MODEL)
     estimate = kernel.advance(1, Samples([0, 0, 0, 0], [0, 0, 1, -1], [math.nan, math.inf, 1, 1]))
-    assert estimate.to_bytes() == Filter(MODEL).step().to_bytes()
+    untouched = Filter(MODEL).step()
+    assert np.array_equal([estimate.state, estimate.sigma], [untouched.state, untouched.sigma])
     assert kernel.counters["samples_refused"] == 4
 
 

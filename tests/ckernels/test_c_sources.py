@@ -29,6 +29,7 @@ SMALL = [
     "-DHG_MAX_COMPONENTS=4",
     "-DHG_MAX_SOURCES=1",
     "-DHG_MAX_HYPOTHESES=3",
+    "-DHG_MAX_WINDOW=10",
 ]
 BOTH = pytest.mark.parametrize("real", [[], ["-DHG_FLOAT64"]], ids=["float32", "float64"])
 

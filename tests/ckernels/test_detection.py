@@ -194,7 +194,7 @@ def test_the_bank_names_the_bad_component():
 
 
 @pytest.mark.parametrize("whole_bank", [False, True])
-def test_good_fixes_are_flagged_no_more_often_than_asked(whole_bank):
+def test_good_fixes_are_flagged_as_often_as_asked(whole_bank):
     rng, count, alpha = np.random.default_rng(5), 20_000, 0.02
     noise = positive(rng, 3)
     bank = None if whole_bank else [Hypothesis(["y0", "y2"], shift=1, spread=3)]
@@ -207,4 +207,4 @@ def test_good_fixes_are_flagged_no_more_often_than_asked(whole_bank):
         .reports
     )
     low, high = stats.binom.interval(0.999, count, alpha)
-    assert (low / 4 if whole_bank else low) < sum(bool(r.excluded) for r in reports) < high
+    assert low < sum(bool(r.excluded) for r in reports) < high

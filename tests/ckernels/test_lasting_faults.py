@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ckernels import Decision, Filter, Fix, LinearFixes, LinearModel, Source, Status
+from ckernels import Decision, Filter, Fix, LinearFixes, LinearModel, Sensor, Source, Status
 
 
 def run(*tracks, walk=0.01, **options):
@@ -91,7 +91,11 @@ def test_a_healthy_source_keeps_the_estimate_from_a_faulty_one():
 def test_status_and_flags_follow_the_silence():
     model = LinearModel(F=0, Q=1, P0=1, H=1, R=1, fixes=[LinearFixes(1, 1)])
     kernel = Filter(
-        model, [Source(timeout=0.5)], coast_after=1, invalid_after=2, timeouts={"z0": 0.2}
+        model,
+        [Source(timeout=0.5)],
+        coast_after=1,
+        invalid_after=2,
+        sensors={"z0": Sensor(timeout=0.2)},
     )
     kernel.step([0], fixes=[Fix([0])])
     quiet = kernel.advance(250)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ckernels import Decision, Filter, Fix, PlanarModel, Source, Status
+from ckernels import Decision, Filter, Fix, PlanarModel, Sensor, Source, Status
 from hil_rigs._drive import drive, miss, moved
 
 BIAS, SCALE = math.radians(0.6), 1.03
@@ -67,7 +67,7 @@ class Run:
             PlanarModel(antennas=[antenna], **model),
             [Source()],
             precision=precision,
-            timeouts={"yaw_rate": 0.25},
+            sensors={"yaw_rate": Sensor(timeout=0.25)},
         )
         z = np.column_stack([speed if signed else np.abs(speed), heading])
         self.estimates = estimates = kernel.run(z, rate, fixes)

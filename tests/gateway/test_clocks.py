@@ -9,8 +9,8 @@ from gateway._timeline import steady
 YEAR = 31_536_000
 
 
-def placed(stamps, arrivals):
-    tracker = OffsetTracker(500_000)
+def placed(stamps, arrivals, shape="exponential"):
+    tracker = OffsetTracker(500_000, shape)
     pairs = np.rint(np.column_stack([stamps, arrivals]) * 1e6).astype(int).tolist()
     return np.array([tracker.place(*pair) for pair in pairs]) / 1e6
 
@@ -22,8 +22,26 @@ JITTER = np.random.default_rng(0).exponential(0.03, len(TIMES))
 @pytest.mark.parametrize("drift", [0, 2e-4, -2e-4])
 def test_transport_jitter_is_taken_out(drift):
     error = placed(TIMES * (1 + drift) - 4.3, TIMES + JITTER) - TIMES
-    assert error[100:].max() < 0.015
-    assert error.min() > -1e-6
+    assert np.abs(error[100:]).max() < 0.015
+    assert abs(error.mean()) < 0.003
+
+
+@pytest.mark.parametrize(
+    ("shape", "delays"),
+    [
+        ("exponential", lambda rng: rng.exponential(0.03, 12)),
+        ("half_normal", lambda rng: np.abs(rng.normal(0, 0.03, 12))),
+        ("rayleigh", lambda rng: rng.rayleigh(0.03, 12)),
+    ],
+)
+def test_the_estimated_floor_beats_the_quickest_message(shape, delays):
+    rng, ours, quickest = np.random.default_rng(1), [], []
+    for _ in range(300):
+        delay = delays(rng)
+        ours.append(placed(TIMES[:12], TIMES[:12] + delay, shape)[-1] - TIMES[11])
+        quickest.append(delay.min())
+    assert abs(np.mean(ours)) < 0.5 * np.mean(quickest)
+    assert np.mean(np.square(ours)) < np.mean(np.square(quickest))
 
 
 @pytest.mark.parametrize("wrong", [3, -3, YEAR])

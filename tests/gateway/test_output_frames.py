@@ -90,7 +90,7 @@ def test_the_largest_model_fits_classic_frames(tmp_path):
         ("[0.0004]", str([1] * 32)),
     )
     database = cantools.database.load_string(load_setup(path).layout.dbc(), strict=True)
-    assert [message.length for message in database.messages] == [8] * 51
+    assert [message.length for message in database.messages] == [8] * 52
 
 
 def test_the_released_layout_stays():
@@ -111,7 +111,9 @@ def test_the_released_layout_stays():
             "time_of_day": (0x500, 13, 27, 0.001),
             "counter": (0x500, 52, 4, 1),
             "crc": (0x500, 56, 8, 1),
-            "yaw_rate_stale": (0x501, 1, 1, 1),
+            "speed_inconsistent": (0x501, 4, 1, 1),
+"yaw_rate_stale": (0x501, 5, 1, 1),
+"gnss_jump": (0x510, 26, 26, 0.01),
             "gnss_decision": (0x508, 0, 3, 1),
             "gnss_fault": (0x508, 7, 1, 1),
             "gnss_silent": (0x508, 8, 1, 1),

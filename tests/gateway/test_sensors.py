@@ -1,5 +1,6 @@
 """From frames to samples."""
 
+import math
 import struct
 
 import pytest
@@ -44,7 +45,7 @@ def test_signals_of_two_frames_are_averaged_once_both_are_new(tmp_path):
 def test_what_is_missing_is_counted_by_its_reason(tmp_path):
     frames = [motion(360, ok=0), motion(-1), motion(10_001), (MOTION, b"\0\0"), motion(10_000)]
     values, counts = speeds(tmp_path, with_keys('valid = "Ok"\nnot_available = -1'), *frames)
-    assert values == pytest.approx([100 / 3.6])
+    assert values == pytest.approx([math.inf, 100 / 3.6])
     assert counts == {
         "samples": 1,
         "not_valid": 1,

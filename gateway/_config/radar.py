@@ -1,0 +1,127 @@
+"""A radar's stations, from the configuration, and how its positions become fixes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ckernels import KernelError, Radar, RadarFix, Station
+from ckernels._arrays import Floats
+from firmware_iface._serial.radar import COORDINATES, Address
+from gateway._config.document import Document, Place
+from gateway._config.plan import refuse_keys
+from gateway._config.schema import Config, FixesTable, RadarTable, StationTable
+
+
+def _axes(place: list[float], origin: list[float]) -> Floats:
+    """Rows: east, north and up at the place, in the origin's frame."""
+    import pymap3d
+
+    return np.transpose(pymap3d.uvw2enu(*pymap3d.enu2uvw(*np.eye(3), *place[:2]), *origin[:2]))
+
+
+@dataclass(frozen=True)
+class RadarPlan:
+    addresses: list[Address]
+    stations: list[Station]
+    options: dict[str, Any]
+    components: int
+    origin: list[float] | None  # Set if the fixes are to be latitudes and longitudes.
+
+    def new_radar(self) -> Radar:
+        return Radar(self.stations, **self.options)
+
+    def names(self, rejected: int) -> tuple[str, ...]:
+        every = [
+            f"{each.name}.{coordinate}" for each in self.addresses for coordinate in COORDINATES
+        ]
+        return tuple(name for bit, name in enumerate(every) if rejected >> bit & 1)
+
+    def measurement(self, found: RadarFix | None) -> tuple[Floats, Floats]:
+        values, noise = np.full(self.components, np.nan), np.eye(self.components)
+        if found and self.origin:
+            import pymap3d
+
+            place = pymap3d.enu2geodetic(*found.position, *self.origin)
+            north_east = _axes(list(place), self.origin)[[1, 0]]
+            values[:2], noise[:2, :2] = place[:2], north_east @ found.covariance @ north_east.T
+        elif found:
+            values = found.position[: self.components]
+            noise = found.covariance[: self.components, : self.components]
+        return values, noise
+
+
+def _station(
+    document: Document, place: Place, table: StationTable, origin: list[float] | None
+) -> Station:
+    sigma = [
+        table.range_sigma,
+        math.radians(table.azimuth_sigma),
+        math.radians(table.elevation_sigma),
+    ]
+    if (table.position is None) == (table.place is None):
+        document.complain(
+            place, "give either position (east, north, up) or place (lat, lon, height)"
+        )
+    elif table.place and not (origin and abs(table.place[0]) <= 90):
+        document.complain((*place, "place"), "needs a latitude within 90, and the radar's origin")
+    elif table.place and origin:
+        import pymap3d
+
+        return Station(
+            pymap3d.geodetic2enu(*table.place, *origin), sigma, axes=_axes(table.place, origin)
+        )
+    return Station(table.position or [0, 0, 0], sigma)
+
+
+def _check(
+    document: Document, place: Place, fixes: FixesTable, table: RadarTable, planar: bool
+) -> None:
+    refuse_keys(
+        document,
+        place[:-1],
+        fixes,
+        "a radar",
+        "position_sigma",
+        "velocity_sigma",
+        "reported_accuracy",
+    )
+    if (planar and not table.origin) or (table.origin and abs(table.origin[0]) > 90):
+        document.complain((*place, "origin"), "must be the frame's latitude, longitude and height")
+    allowed = (2, 3) if table.height is None else (2,)
+    if not planar and len(fixes.components or ()) not in allowed:
+        problem = "must name the radar's east and north, and without a fixed height may name its up"
+        document.complain((*place[:-1], "components"), problem)
+    heard = [(each.talker, each.target) for each in table.stations.values() if each.talker]
+    if len(set(heard)) < len(heard):
+        document.complain((*place, "stations"), "two have one talker and target; make them differ")
+
+
+def plan_radars(document: Document, config: Config) -> dict[str, RadarPlan]:
+    plans, planar = {}, config.filter.model == "planar"
+    for name, fixes in config.fixes.items():
+        place, table = ("fixes", name, "radar"), fixes.radar
+        if (fixes.format == "radar") != (table is not None):
+            document.complain(place, 'goes with format = "radar"; give both or neither')
+        if table is None:
+            continue
+        _check(document, place, fixes, table, planar)
+        options = table.given("start", "tolerance", "gate", "significance", "as_printed")
+        if table.height is not None:
+            options |= {"fixed_height": True, "start": [*(table.start or [0, 0])[:2], table.height]}
+        plans[name] = RadarPlan(
+            [Address(key, each.talker, each.target) for key, each in table.stations.items()],
+            [
+                _station(document, (*place, "stations", key), each, table.origin)
+                for key, each in table.stations.items()
+            ],
+            options,
+            4 if planar else len(fixes.components or ()),
+            table.origin if planar else None,
+        )
+        try:
+            plans[name].new_radar()
+        except KernelError as error:
+            document.complain((*place, error.argument), error.problem)
+    return plans
