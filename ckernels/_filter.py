@@ -176,6 +176,11 @@ class Filter:
         """Each source's whole bank."""
         return tuple(self._banks)
 
+    @property
+    def overlaps(self) -> tuple[float, ...]:
+        """By what share each bank's hypotheses count for less than their number."""
+        return tuple(self._config.sources[index].overlap for index in range(len(self._banks)))
+
     def innovation_covariance(self, fix: Fix) -> Floats:
         """What this fix's would be at the last tick; NaN without an estimate. Nothing changes."""
         (checked,) = _inputs.checked_fixes([fix], self._model, self.time_us)

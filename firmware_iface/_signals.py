@@ -44,14 +44,14 @@ class SignalReader:
         if low is not None and high is not None and low < high:
             self._range = (low - self.step / 2, high + self.step / 2)
         self._selector = None
-        self._selected = frozenset(signal.multiplexer_ids or ())
-        if self._selected and signal.multiplexer_signal:
+        self.pages = frozenset(signal.multiplexer_ids or ())
+        if self.pages and signal.multiplexer_signal:
             selector = message.get_signal_by_name(signal.multiplexer_signal)
             self._selector = SignalReader(message, selector, depth + 1)
 
     def raw(self, data: bytes) -> float | None:
         """None if the frame is multiplexed to other signals."""
-        if self._selector and self._selector.raw(data) not in self._selected:
+        if self._selector and self._selector.raw(data) not in self.pages:
             return None
         if len(data) < self._bytes:
             raise ShortFrameError

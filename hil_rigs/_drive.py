@@ -68,9 +68,9 @@ def drive(
     return Drive(time, lats, lons, headings, speed, yaw_rate)
 
 
-def wandering(rng: np.random.Generator, count: int, kept: float) -> Floats:
-    """Two columns of Gauss-Markov noise of unit variance; `kept` of each row stays in the next."""
-    noise = rng.standard_normal((count, 2))
+def wandering(rng: np.random.Generator, count: int, kept: float, columns: int) -> Floats:
+    """Gauss-Markov noise of unit variance; `kept` of each row stays in the next."""
+    noise = rng.standard_normal((count, columns))
     for row in range(1, count):
         noise[row] = kept * noise[row - 1] + math.sqrt(1 - kept**2) * noise[row]
     return noise

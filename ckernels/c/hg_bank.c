@@ -7,6 +7,7 @@ typedef struct {
     hg_quadratic form;
     hg_real level;
     hg_real constant;
+    hg_real explained; /* The part of the NIS that goes when its components are excluded. */
     hg_real divergence_faulty;
     hg_real divergence_nominal;
 } evidence;
@@ -38,6 +39,7 @@ static void weigh(hg_bank *self, const hg_hypothesis *hypothesis, uint32_t teste
     found->form.terms = count;
     found->level = HG_ZERO;
     found->constant = HG_ZERO;
+    found->explained = HG_ZERO;
     found->divergence_faulty = HG_ZERO;
     found->divergence_nominal = HG_ZERO;
     for (size_t i = 0U; i < count; i++) {
@@ -51,10 +53,43 @@ static void weigh(hg_bank *self, const hg_hypothesis *hypothesis, uint32_t teste
         found->form.square[i] = (HG_HALF * spread) / wide;
         found->form.linear[i] = mean / wide;
         found->level += ((found->form.square[i] * z) + found->form.linear[i]) * z;
+        found->explained += hg_square(z);
         found->constant -= HG_HALF * (log_wide + (hg_square(mean) / wide));
         found->divergence_faulty += HG_HALF * ((spread - log_wide) + hg_square(mean));
         found->divergence_nominal += HG_HALF * (log_wide + ((hg_square(mean) - spread) / wide));
     }
+}
+
+static bool passes(uint32_t components, hg_real nis, hg_real false_alarm)
+{
+    size_t index[HG_MAX_ROWS];
+    hg_quadratic chi_square = {0};
+    chi_square.terms = hg_list_bits(components, index);
+    for (size_t i = 0U; i < chi_square.terms; i++) {
+        chi_square.square[i] = HG_ONE;
+    }
+    return hg_tail(&chi_square, nis) > false_alarm;
+}
+
+/* A sound component that is a little off can make a wider hypothesis the most probable. So the
+ * likeliest one within it is taken instead, if the rest of the fix then passes on its own. */
+static size_t narrow(const hg_bank *self, const hg_source *source, const hg_report *report,
+                     size_t wide)
+{
+    const uint32_t blamed = source->hypotheses[wide].components & report->tested;
+    size_t best = wide;
+    for (size_t h = 0U; h < source->hypothesis_count; h++) {
+        const uint32_t part = source->hypotheses[h].components & report->tested;
+        if ((part != 0U) && (part != blamed) && ((part & ~blamed) == 0U) &&
+            ((best == wide) || (self->log_ratio[h] > self->log_ratio[best]))) {
+            best = h;
+        }
+    }
+    const uint32_t rest = report->tested & ~source->hypotheses[best].components;
+    return ((best != wide) &&
+            passes(rest, report->nis - self->explained[best], source->false_alarm))
+               ? best
+               : wide;
 }
 
 static void choose(hg_bank *self, const hg_source *source, hg_report *report)
@@ -66,6 +101,7 @@ static void choose(hg_bank *self, const hg_source *source, hg_report *report)
     for (size_t h = 0U; h < source->hypothesis_count; h++) {
         weigh(self, &source->hypotheses[h], report->tested, &found);
         self->log_ratio[h] = found.level + found.constant;
+        self->explained[h] = found.explained;
         if (found.form.terms > 0U) {
             if ((candidates == HG_ZERO) || (self->log_ratio[h] > self->log_ratio[best])) {
                 best = h;
@@ -90,7 +126,8 @@ static void choose(hg_bank *self, const hg_source *source, hg_report *report)
                            : ((report->p_value * hg_max(candidates * (HG_ONE - source->overlap),
                                                         HG_ONE)) <= source->false_alarm);
     if (alarm) {
-        self->anomalous = source->hypotheses[best].components & report->tested;
+        self->chosen = (source->rule == HG_RULE_BAYES) ? best : narrow(self, source, report, best);
+        self->anomalous = source->hypotheses[self->chosen].components & report->tested;
     }
 }
 

@@ -11,7 +11,9 @@ typedef struct {
 
     hg_real score[HG_MAX_COMPONENTS];     /* The innovation over W. */
     hg_real log_ratio[HG_MAX_HYPOTHESES]; /* 0 for one whose components are all missing. */
-    uint32_t anomalous;                   /* The most probable one's components, if it alarms. */
+    hg_real explained[HG_MAX_HYPOTHESES];
+    uint32_t anomalous; /* If the fix is flagged: the components to blame, */
+    size_t chosen;      /* and their hypothesis. */
     hg_matrix scratch;
 } hg_bank;
 

@@ -174,8 +174,7 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_repor
     } else if (report->excluded == 0U) {
         report->decision = HG_FIX_USED;
     } else if (source->policy == HG_POLICY_INFLATE) {
-        inflation =
-            &source->hypotheses[(anomalous != 0U) ? (size_t)report->hypothesis : onset->hypothesis];
+        inflation = &source->hypotheses[(anomalous != 0U) ? self->bank.chosen : onset->hypothesis];
         report->decision = HG_FIX_PARTIAL;
     } else {
         report->decision = (report->excluded == report->tested) ? HG_FIX_REJECTED : HG_FIX_PARTIAL;

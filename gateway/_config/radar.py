@@ -12,6 +12,7 @@ from firmware_iface._serial.radar import COORDINATES, Address
 from gateway._config.document import Document, Place
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable, RadarTable, StationTable
+from gateway._errors import ConfigError
 
 
 def _axes(place: list[float], origin: list[float]) -> Floats:
@@ -37,6 +38,21 @@ class RadarPlan:
             f"{each.name}.{coordinate}" for each in self.addresses for coordinate in COORDINATES
         ]
         return tuple(name for bit, name in enumerate(every) if rejected >> bit & 1)
+
+    def usual_noise(self) -> Floats:
+        """The covariance of a fix of a target at the start, if every station sees it whole."""
+        rows = []
+        for station in self.stations:
+            offset = np.subtract(self.options.get("start", [0, 0, 0]), station.position)
+            east, north, up = offset if station.axes is None else np.dot(station.axes, offset)
+            ground = math.hypot(east, north)
+            rows.append([math.hypot(ground, up), math.atan2(east, north), math.atan2(up, ground)])
+        found = self.new_radar().locate(rows)
+        if found is None or min(row[0] for row in rows) < 1:
+            raise ConfigError(
+                "a radar's accuracy depends on the place; set its start to a usual one"
+            )
+        return self.measurement(found)[1]
 
     def measurement(self, found: RadarFix | None) -> tuple[Floats, Floats]:
         values, noise = np.full(self.components, np.nan), np.eye(self.components)

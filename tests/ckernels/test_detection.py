@@ -193,6 +193,12 @@ def test_the_bank_names_the_bad_component():
         assert (report.decision, "".join(report.excluded)) == (decision, excluded)
 
 
+def test_a_sound_component_that_is_a_little_off_stays_in_use():
+    kernel = static_filter(np.zeros((2, 2)), np.eye(2), [1, 1], Source())
+    report = kernel.step(fixes=[Fix([30, 2.9])]).reports[0]
+    assert (report.hypothesis.components, report.excluded) == (("y0", "y1"), ("y0",))
+
+
 @pytest.mark.parametrize("whole_bank", [False, True])
 def test_good_fixes_are_flagged_as_often_as_asked(whole_bank):
     rng, count, alpha = np.random.default_rng(5), 20_000, 0.02

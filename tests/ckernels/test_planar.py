@@ -5,83 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from ckernels import Decision, Filter, Fix, PlanarModel, Sensor, Source, Status
-from hil_rigs._drive import drive, miss, moved
-
-BIAS, SCALE = math.radians(0.6), 1.03
-WINDING = [(0, 0), (10, 0.1), (20, -0.15), (30, 0), (40, 0.12), (50, 0)]
-TOWN = [(0, 10), (20, 15), (40, 8), (60, 12)]
-PULLING_AWAY = [(0, 0), (20, 0), (26, 10), (60, 12)]
-PARKING = [
-    (0, 8),
-    (20, 8),
-    (24, 0),
-    (27, 0),
-    (29, -2),
-    (39, -2),
-    (41, 0),
-    (44, 0),
-    (50, 10),
-    (60, 10),
-]
-
-
-class Run:
-    """Sensors at 100 Hz, and fixes at 5 Hz that arrive 0.2 s late."""
-
-    def __init__(
-        self,
-        truth,
-        *,
-        seed=0,
-        antenna=(0, 0),
-        velocity=True,
-        compass=False,
-        signed=False,
-        spoil=None,
-        precision="float32",
-        gyro_gap=(0, 0),
-        **model,
-    ):
-        rng, count = np.random.default_rng(seed), len(truth.time) - 1
-        speed = truth.speed[1:] / SCALE + rng.normal(0, 0.05, count)
-        heading = (
-            truth.heading[1:] + rng.normal(0, 0.03, count) if compass else np.full(count, np.nan)
-        )
-        rate = (truth.yaw_rate[1:] + truth.yaw_rate[:-1]) / 2 + BIAS + rng.normal(0, 0.005, count)
-        rate[slice(*gyro_gap)] = np.nan
-        ticks = np.arange(20, count - 20, 20)
-        values, error = truth.antenna(*antenna)[ticks], rng.normal(0, 0.5, (len(ticks), 2))
-        values[:, 0], values[:, 1] = moved(values[:, 0], values[:, 1], *error.T)
-        values[:, 2:] += rng.normal(0, 0.1, (len(ticks), 2)) if velocity else np.nan
-        if spoil:
-            spoil(ticks / 100, values)
-        fixes = [
-            Fix(
-                y, [0.25, 0.25, 0.01, 0.01], epoch_us=tick * 10_000, arrival_us=(tick + 20) * 10_000
-            )
-            for tick, y in zip(ticks, values, strict=True)
-        ]
-        model = {"speed_sigma": 0.05, "max_reverse_speed": 0 if signed else 6, **model}
-        kernel = Filter(
-            PlanarModel(antennas=[antenna], **model),
-            [Source()],
-            precision=precision,
-            sensors={"yaw_rate": Sensor(timeout=0.25)},
-        )
-        z = np.column_stack([speed if signed else np.abs(speed), heading])
-        self.estimates = estimates = kernel.run(z, rate, fixes)
-        self.state = dict(zip(kernel.model.state_names, estimates.state.T, strict=True))
-        self.sigma = dict(zip(kernel.model.state_names, estimates.sigma.T, strict=True))
-        self.miss = miss(self.state["lat"], self.state["lon"], truth.lat[1:], truth.lon[1:])
-        self.error = np.hypot(*self.miss.T)
-        self.heading_error = np.abs(
-            np.angle(np.exp(1j * (self.state["heading"] - truth.heading[1:])))
-        )
-        self.decisions = [report.decision for report in estimates.reports]
-
-    def share(self, decision):
-        return self.decisions.count(decision) / len(self.decisions)
+from ckernels import Decision, Sensor, Status
+from hil_rigs._drive import drive
+from tests.ckernels.car import BIAS, PARKING, PULLING_AWAY, SCALE, TOWN, WINDING, Run
 
 
 @pytest.mark.parametrize("velocity", [True, False])
@@ -180,7 +106,12 @@ def test_outage_errors_stay_within_the_stated_sigma():
 
 
 def test_goes_on_from_the_fixes_while_the_gyro_is_silent():
-    run = Run(drive(TOWN, WINDING), gyro_gap=(1500, 3500))
+    def silent(speed, rate):
+        rate[1500:3500] = np.nan
+
+    run = Run(
+        drive(TOWN, WINDING), spoil_sensors=silent, sensors={"yaw_rate": Sensor(timeout=0.25)}
+    )
     assert run.estimates.stale_channels[2000] == 0b10
     assert run.share(Decision.USED) > 0.97
     assert run.error[1000:].max() < 1.5

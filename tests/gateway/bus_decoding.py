@@ -1,6 +1,8 @@
 """What another node does with the gateway's frames: it has cantools, the DBC and nothing else."""
 
+import can
 import cantools
+import numpy as np
 from crccheck.crc import Crc8SaeJ1850
 
 
@@ -21,3 +23,13 @@ def decode_cycles(dbc_text, messages):
             signals["saturated"] = signals.get("saturated", 0) | cycles[-1]["saturated"]
             cycles[-1] |= signals
     return [cycle for cycle in cycles if cycle["frames"] == len(database.messages)]
+
+
+def cycles_of(results):
+    return decode_cycles(
+        (results.folder / "out.dbc").read_text(), can.LogReader(results.folder / "out.log")
+    )
+
+
+def column(cycles, name):
+    return np.array([cycle[name] for cycle in cycles])

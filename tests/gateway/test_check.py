@@ -7,6 +7,8 @@ from gateway._config.observability import unobserved_states
 from tests.gateway.cart import CONFIG, edited, write_config
 from tests.support import EXAMPLES, hilgate
 
+CONFIGURATIONS = sorted(p for p in EXAMPLES.glob("*.toml") if "[filter]" in p.read_text())
+
 
 def line_of(path, text):
     return next(n for n, line in enumerate(path.read_text().splitlines(), 1) if text in line)
@@ -19,7 +21,7 @@ def assert_refused(path, at, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CONFIGURATIONS, ids=lambda path: path.stem)
 def test_the_examples_are_in_order(path):
     done = hilgate("check", path)
     assert (done.exit_code, done.stderr) == (0, "")
@@ -59,6 +61,20 @@ def test_the_examples_are_in_order(path):
             "has no value 'Rev'",
         ),
         ('precision = "float64"', "max_delay = 1000", "keep it from 0 to 100"),
+        ("noise = 0.2", "window = 2\nnoise = 0.2", "sensors.speed.window: is 2; for degree 2"),
+        ("noise = 0.2", "adapt = [2, 1]\nnoise = 0.2", "give two rising numbers"),
+        (
+            "latency = 0.1",
+            "shiryaev = {prior = 2, false_alarm = 0.1}",
+            "fixes.laser.shiryaev.prior: is 2",
+        ),
+        ("P0 =", 'memory.last = {after_fix = "lazer"}\nP0 =', "did you mean 'laser'?"),
+        (
+            "P0 =",
+            'memory.last = {states = "w"}\nP0 =',
+            "linear.memory.last.states: must be among x, v",
+        ),
+        ("latency = 0.1", "confirmations = 0", "keep it from 1 to 1000"),
         ("format = 1", "format = 2", "upgrade hilgate"),
     ],
 )

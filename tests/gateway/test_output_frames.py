@@ -1,22 +1,11 @@
-import can
 import cantools
 import numpy as np
 import pytest
 
 from gateway._config.setup import load_setup
-from tests.gateway.bus_decoding import decode_cycles
+from tests.gateway.bus_decoding import column, cycles_of
 from tests.gateway.cart import can_lines, fix_lines, replay, write_config
 from tests.support import EXAMPLES, hilgate
-
-
-def cycles_of(results):
-    return decode_cycles(
-        (results.folder / "out.dbc").read_text(), can.LogReader(results.folder / "out.log")
-    )
-
-
-def column(cycles, name):
-    return np.array([cycle[name] for cycle in cycles])
 
 
 @pytest.mark.parametrize(
@@ -112,8 +101,8 @@ def test_the_released_layout_stays():
             "counter": (0x500, 52, 4, 1),
             "crc": (0x500, 56, 8, 1),
             "speed_inconsistent": (0x501, 4, 1, 1),
-"yaw_rate_stale": (0x501, 5, 1, 1),
-"gnss_jump": (0x510, 26, 26, 0.01),
+            "yaw_rate_stale": (0x501, 5, 1, 1),
+            "gnss_jump": (0x510, 26, 26, 0.01),
             "gnss_decision": (0x508, 0, 3, 1),
             "gnss_fault": (0x508, 7, 1, 1),
             "gnss_silent": (0x508, 8, 1, 1),

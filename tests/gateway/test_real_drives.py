@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from ckernels import Decision
 from hil_rigs._drive import miss
 from tests.gateway.drives import (
     RAV4,
@@ -45,6 +46,7 @@ def test_clean_fixes_are_used_whole(clean, name, count):
     assert len(rows) == count
     assert losing <= 0.02 * count
     assert clean[name].events("fault", "reset") == []
+    assert {event["fault"] for event in clean[name].events("sensor_fault")} <= {"stale"}
 
 
 def test_the_cold_start_is_told_once_and_has_empty_cells(clean):
@@ -95,6 +97,57 @@ def test_single_fixes_moved_by_thirty_metres(name):
         f"the estimate moves {max(moves):.2f} m at most"
     )
     assert max(moves) < 1
+
+
+def starts(drive, seconds_left, every):
+    epochs = np.array([fix.epoch_us for fix in drive.fixes]) / 1e6
+    wanted = np.arange(
+        epochs[0] + (SETTLING_S if epochs[-1] - epochs[0] > 100 else 10),
+        epochs[-1] - seconds_left,
+        every,
+    )
+    return epochs, np.searchsorted(epochs, wanted)
+
+
+@pytest.mark.parametrize(("name", "every"), [(RAV4, 1), (SEAT, 5)])
+def test_a_jump_of_ten_seconds(name, every):
+    drive, rng, rows = decoded(name), np.random.default_rng(1), []
+    untouched, (epochs, firsts) = drive.run(drive.fixes), starts(drive, 22, every)
+    for first in firsts:
+        end, metres = np.searchsorted(epochs, epochs[first] + 10), rng.choice([15, 15, 15, 40, 500])
+        estimates = drive.run(drive.shifted(range(first, end), metres, rng.uniform(0, 2 * np.pi)))
+        faulty = np.flatnonzero([bool(report.faulty) for report in estimates.reports])
+        assert {report.excluded for report in estimates.reports[first : faulty[-1] + 1]} == {
+            ("north", "east")
+        }
+        assert faulty.tolist() == list(range(faulty[0], faulty[-1] + 1))
+        assert faulty[-1] >= end - 1
+        rows.append((faulty[0] - first + 1, faulty[-1] + 2 - end, apart(estimates, untouched)))
+    declared, cleared, moved = np.max(rows, axis=0)
+    print(f"\n{name}: {len(rows)} jumps, declared by fix {declared:.0f}, cleared by {cleared:.0f}")
+    print(f"and the estimate moves {moved:.1f} m at most")
+    assert declared <= 3
+    assert cleared <= 10
+    assert moved < 5
+
+
+@pytest.mark.parametrize(("name", "every"), [(RAV4, 2), (SEAT, 10)])
+def test_a_permanent_shift(name, every):
+    drive, rng, waits = decoded(name), np.random.default_rng(2), []
+    epochs, firsts = starts(drive, 32, every)
+    for first in firsts:
+        fixes = drive.shifted(range(first, len(epochs)), 50, rng.uniform(0, 2 * np.pi))
+        estimates = drive.run(fixes)
+        (reset,) = np.flatnonzero(
+            [report.decision is Decision.RESET for report in estimates.reports]
+        )
+        assert estimates.resets[-1] == 1
+        assert estimates.reports[reset].jump == pytest.approx(50, abs=5)
+        assert {report.decision for report in estimates.reports[reset + 1 :]} == {Decision.USED}
+        assert np.hypot(*estimates.reports[-1].innovation[:2]) < 3
+        waits.append(epochs[reset] - epochs[first])
+    print(f"\n{name}: {len(waits)} shifts, each with one reset, after {max(waits):.0f} s at most")
+    assert max(waits) < 30
 
 
 def test_a_moved_sentence_is_flagged_in_the_results(clean, tmp_path):

@@ -1,0 +1,51 @@
+"""hilgate analyze"""
+
+import json
+from pathlib import Path
+
+import click
+
+from gateway._cli.options import config_argument, force_option, number
+
+
+@click.command()
+@config_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Also write analysis.json and nomograms.html here.",
+)
+@click.option(
+    "--speed",
+    type=number(0.1, 1e3),
+    default=15.0,
+    metavar="M/S",
+    help="The planar model's speed.  [default: 15]",
+)
+@force_option
+def analyze(config: Path, as_json: bool, out: Path | None, speed: float, force: bool) -> None:
+    """Say how well each fault would be detected, and how well it could be."""
+    from gateway import ConfigError
+    from gateway._config.setup import load_setup
+    from gateway._folder import claim_folder
+    from hil_rigs._analysis.detectors import analyse
+    from hil_rigs._analysis.table import print_analysis
+
+    setup = load_setup(config)
+    if not setup.config.fixes:
+        raise ConfigError(f"{config}: has no fixes to analyse; add a [fixes.NAME]")
+    if out:
+        claim_folder(out, force, ("analysis.json", "nomograms.html"))
+    analysis = analyse(setup, speed)
+    text = json.dumps(analysis, indent=2)
+    if as_json:
+        click.echo(text)
+    else:
+        print_analysis(analysis)
+    if out:
+        from hil_rigs._analysis.nomograms import nomograms_html
+
+        (out / "analysis.json").write_text(text + "\n", encoding="utf-8")
+        (out / "nomograms.html").write_text(nomograms_html(analysis), encoding="utf-8")

@@ -1,0 +1,33 @@
+"""hilgate simulate"""
+
+from pathlib import Path
+
+import click
+
+from gateway._cli.options import force_option, out_option
+
+
+@click.command()
+@click.argument("scenario", type=click.Path(path_type=Path))
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Decides all the noise."
+)
+@out_option
+@force_option
+def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
+    """Write a simulated run: a configuration, its logs, and the truth."""
+    from gateway._folder import claim_folder, staged
+    from hil_rigs._flight import fly
+    from hil_rigs._flight_files import file_names, write_flight
+    from hil_rigs._scenario import load_scenario
+
+    loaded = load_scenario(scenario)
+    names = file_names(loaded.setup)
+    claim_folder(out, force, names)
+    with staged(out, overwrite=True) as stage:
+        write_flight(stage, loaded.setup, fly(loaded, seed))
+    fixes = " ".join(f"--fixes {out / name}" for name in names[3:])
+    click.echo(f"Simulated {loaded.duration:g} s. To filter it:")
+    click.echo(
+        f"hilgate replay {out / names[0]} --can {out / names[1]} {fixes} --out {out / 'results'}"
+    )

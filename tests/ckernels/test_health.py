@@ -1,0 +1,138 @@
+"""The flags of the sensors themselves."""
+
+import math
+
+import numpy as np
+import pytest
+
+from ckernels import Filter, LinearModel, Sensor
+from hil_rigs._drive import drive
+from tests.ckernels.car import TOWN, WINDING, Run
+
+FLAGS = ("stale", "stuck", "out_of_range", "noisy", "inconsistent")
+SIGMA = 0.1
+
+
+def raised(estimates, channel=0):
+    """The first and last tick of each flag that was ever up."""
+    ticks = {
+        flag: np.flatnonzero(getattr(estimates, f"{flag}_channels") >> channel & 1)
+        for flag in FLAGS
+    }
+    return {flag: (int(each[0]), int(each[-1])) for flag, each in ticks.items() if len(each)}
+
+
+def run(spoil, **options):
+    """Three sensors of one slowly moving state, the first of them spoilt."""
+    rng = np.random.default_rng(0)
+    truth = 5 + np.cumsum(rng.normal(0, 0.01, 3000))
+    z = truth[:, None] + rng.normal(0, SIGMA, (3000, 3))
+    spoil(z[:, 0], rng)
+    model = LinearModel(F=0, Q=0.01, P0=100, H=[[1]] * 3, R=[SIGMA**2 / 100] * 3)
+    sensor = Sensor(
+        **{"noise": SIGMA, "stuck_after": 1, "timeout": 0.25, "range": (-50, 50), **options}
+    )
+    estimates = Filter(model, sensors={"z0": sensor}).run(z)
+    return estimates, np.abs(estimates.state[:, 0] - truth)
+
+
+def test_a_healthy_sensor_raises_nothing_and_its_noise_is_learnt():
+    estimates, _ = run(lambda z, rng: None, noise=2 * SIGMA)
+    assert raised(estimates) == {}
+    assert estimates.noise[1500:, 0].mean() == pytest.approx(SIGMA, rel=0.05)
+
+
+def test_a_silent_sensor_is_stale_and_not_stuck():
+    estimates, _ = run(lambda z, rng: z[1000:1500].fill(math.nan))
+    assert raised(estimates) == {"stale": (1025, 1499)}
+
+
+def test_a_frozen_sensor_is_stuck_and_dropped():
+    estimates, error = run(lambda z, rng: z[1000:2000].fill(z[999] + 0.1))
+    assert raised(estimates) == {"stuck": (1101, 1999)}
+    assert error[1200:2000].max() < 0.1
+
+
+def test_a_coarse_sensor_may_repeat_until_the_filter_is_against_it():
+    def coarse(z, rng):
+        z[1000:1200] = z[1000:1200].mean()
+        z[2000:] = 8
+
+    estimates, error = run(coarse, resolution=1)
+    assert 2100 < raised(estimates)["stuck"][0] < 2130
+    assert error[-100:].max() < 0.1
+
+
+def test_a_sample_out_of_range_is_flagged_and_not_used():
+    estimates, error = run(lambda z, rng: z[1000:1001].fill(60))
+    assert raised(estimates) == {"out_of_range": (1000, 1099)}
+    assert error[100:].max() < 0.1
+
+
+def louder(z, rng):
+    z[1000:2000] += rng.normal(0, 8 * SIGMA, 1000)
+
+
+def test_a_noisy_sensor_is_flagged_and_can_be_trusted_less():
+    (flagged, plain), (_, adapted) = run(louder), run(louder, adapt=(0.5, 20))
+    first, last = raised(flagged)["noisy"]
+    assert 1000 < first < 1200
+    assert 2000 < last < 2600
+    assert adapted[1400:2000].std() < 0.5 * plain[1400:2000].std()
+    assert run(louder, adapt=(0.5, 1.001))[1] == pytest.approx(plain, abs=0.03)
+
+
+def test_a_biased_sensor_is_inconsistent_and_a_gate_keeps_it_out():
+    def biased(z, rng):
+        z[1000:2000] += 1
+
+    (flagged, plain), (gated, error) = run(biased), run(biased, gate=5)
+    for estimates in (flagged, gated):
+        first, last = raised(estimates)["inconsistent"]
+        assert 1000 < first < 1020
+        assert 2000 <= last < 2060
+    assert plain[1500:2000].mean() > 0.3 > 0.1 > error[100:].max()
+
+
+WATCHED = {
+    name: Sensor(noise=noise, stuck_after=3, resolution=step)
+    for name, noise, step in (("speed", 0.05, 0.28), ("yaw_rate", 0.005, 0.004))
+}
+
+
+def test_a_parked_cars_zero_speed_is_no_fault_even_while_its_receiver_jumps():
+    def jump(time, values):
+        values[(time > 40) & (time < 50), 0] += 3e-4
+
+    def parked(speed, rate):
+        speed[1200:] = 0
+
+    watched = WATCHED | {"speed": Sensor(noise=0.05, stuck_after=3)}
+    run = Run(
+        drive([(0, 10), (8, 10), (12, 0), (90, 0)], [(0, 0)]),
+        spoil=jump,
+        spoil_sensors=parked,
+        sensors=watched,
+    )
+    assert run.estimates.faulty.any()
+    assert raised(run.estimates, 0) == raised(run.estimates, 1) == {}
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+def test_a_cars_sensor_that_dies_at_zero_is_found_through_the_fixes(channel):
+    def dead(*sensors):
+        sensors[channel][1800:] = 0
+
+    run = Run(drive(TOWN, WINDING), spoil_sensors=dead, sensors=WATCHED)
+    assert 2100 <= raised(run.estimates, channel)["stuck"][0] < 2400
+    assert "stuck" not in raised(run.estimates, 1 - channel)
+    assert run.error[4500:].max() < 2
+
+
+def test_a_speed_in_the_wrong_unit_is_inconsistent():
+    def in_kilometres(speed, rate):
+        speed *= 3.6
+
+    run = Run(drive(TOWN, WINDING), spoil_sensors=in_kilometres, sensors=WATCHED)
+    assert "inconsistent" in raised(run.estimates, 0)
+    assert run.state["speed_scale"][-1] == pytest.approx(1.03 / 3.6, rel=0.02)
