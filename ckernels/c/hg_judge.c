@@ -152,16 +152,28 @@ static void remember(hg_judge *self, const hg_report *report)
     }
 }
 
+static void follow_fault(hg_judge *self, const hg_report *report)
+{
+    hg_watch *watch = &self->watch[report->source];
+    const bool before = watch->onset.declared;
+    hg_onset_update(&watch->onset, &self->config->sources[report->source], self->bank.log_ratio,
+                    report->epoch_us, report->epoch_us - watch->tested_us);
+    /* A new fault is blamed on no more components than this fix's own test found it needs. */
+    const uint32_t faulty = hg_judge_faulty(self, report->source) & report->tested;
+    const uint32_t anomalous = self->bank.anomalous;
+    if (!before && (anomalous != 0U) && (anomalous != faulty) && ((anomalous & ~faulty) == 0U)) {
+        watch->onset.hypothesis = self->bank.chosen;
+    }
+}
+
 const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_report *report)
 {
     const hg_source *source = &self->config->sources[report->source];
-    hg_watch *watch = &self->watch[report->source];
-    hg_onset *onset = &watch->onset;
+    hg_onset *onset = &self->watch[report->source].onset;
     const uint32_t anomalous = self->bank.anomalous;
     const hg_hypothesis *inflation = NULL;
     if (report->hypothesis >= 0) {
-        hg_onset_update(onset, source, self->bank.log_ratio, report->epoch_us,
-                        report->epoch_us - watch->tested_us);
+        follow_fault(self, report);
     }
     report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;
 

@@ -94,6 +94,13 @@ static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
     if (((components & VELOCITY) != 0U) || ((fix->present & VELOCITY) == 0U)) {
         forget_motion(self, transition);
     }
+    /* With neither a speed nor a heading, no small correction would lead anywhere. */
+    if (hg_planar_speed_lost(self) && ((fix->present & VELOCITY) == VELOCITY)) {
+        self->estimate.nominal[SPEED] = hg_sqrt(hg_square(fix->value[HG_PLANAR_FIX_VN]) +
+                                                hg_square(fix->value[HG_PLANAR_FIX_VE]));
+        hg_transition_forget(transition, SPEED,
+                             fix->covariance[HG_PLANAR_FIX_VN][HG_PLANAR_FIX_VN]);
+    }
     hg_apply_transition(self);
 }
 

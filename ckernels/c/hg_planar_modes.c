@@ -115,7 +115,13 @@ void hg_planar_revise_direction(hg_context *self)
     if (model->max_reverse_speed == HG_ZERO) {
         return;
     }
-    if (hg_planar_aligned(self) && (speed < STOPPED_BELOW_M_S)) {
+    if (hg_planar_speed_lost(self)) {
+        /* The speed itself is then free to change its sign. */
+        if ((self->estimate.mode & DIRECTION_OPEN) != 0U) {
+            set_direction(self, (x[DIRECTION] < HG_ZERO) ? -HG_ONE : HG_ONE, HG_ZERO);
+            self->estimate.mode &= ~DIRECTION_OPEN;
+        }
+    } else if (hg_planar_aligned(self) && (speed < STOPPED_BELOW_M_S)) {
         if ((x[DIRECTION] != HG_ONE) || ((self->estimate.mode & DIRECTION_OPEN) == 0U) ||
             (speed < (HG_HALF * STOPPED_BELOW_M_S))) {
             set_direction(self, HG_ONE, HG_ONE);

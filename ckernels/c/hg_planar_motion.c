@@ -4,6 +4,9 @@
 /* The heading's walk without a gyro: a brisk turn. */
 #define BLIND_HEADING_WALK HG_R(0.3)
 
+/* A speed sensor may have been wrong before it was found lost, so its word must fade fast. */
+#define LOST_SPEED_WALK HG_R(4.0)
+
 /* About how long a turn, or an error in speed, lasts. It turns such errors into walks. */
 #define MANOEUVRE_S HG_R(4.0)
 
@@ -143,7 +146,9 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
     hg_planar_velocity(self, &forward, &velocity);
     const hg_real slip = hg_square(model->position_walk) +
                          (hg_planar_unexplained_speed_variance(self) * MANOEUVRE_S);
-    hg_real *acceleration = hg_transition_noise(transition, hg_square(model->speed_walk) * dt);
+    const hg_real walk =
+        hg_max(model->speed_walk, hg_planar_speed_lost(self) ? LOST_SPEED_WALK : HG_ZERO);
+    hg_real *acceleration = hg_transition_noise(transition, hg_square(walk) * dt);
     acceleration[SPEED] = HG_ONE;
     for (size_t axis = 0U; axis < 2U; axis++) {
         x[axis] += velocity.value[axis] * dt;

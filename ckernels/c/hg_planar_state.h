@@ -32,6 +32,11 @@ static inline bool hg_planar_aligned(const hg_context *self)
     return (self->estimate.mode & ALIGNED) != 0U;
 }
 
+static inline bool hg_planar_speed_lost(const hg_context *self)
+{
+    return hg_has(self->signals->lost, (size_t)HG_PLANAR_SPEED);
+}
+
 /* A vector, north and east, with its gradient over the errors. */
 typedef struct {
     hg_real value[2];

@@ -173,15 +173,37 @@ static uint32_t gross_errors(problem *self)
     return gross;
 }
 
-static bool solve(problem *self, uint32_t present)
+static size_t count_bits(uint32_t mask)
+{
+    size_t count = 0U;
+    for (size_t m = 0U; m < MEASUREMENTS; m++) {
+        count += hg_has(mask, m) ? 1U : 0U;
+    }
+    return count;
+}
+
+static bool solve_robustly(problem *self, uint32_t present)
 {
     self->used = present;
-    if (!converge(self, false) || !converge(self, true)) {
+    if (!converge(self, true)) {
         return false;
     }
     self->fix.rejected = gross_errors(self);
     self->used &= ~self->fix.rejected;
-    return converge(self, false);
+    return (count_bits(self->fix.rejected) <= count_bits(self->used)) && converge(self, false);
+}
+
+/* One wild but precise measurement can drag the plain solution to where most others look gross.
+ * No minority is believed: the robust stage is then tried from the start itself. */
+static bool solve(problem *self, uint32_t present)
+{
+    const hg_radar_fix start = self->fix;
+    self->used = present;
+    if (converge(self, false) && solve_robustly(self, present)) {
+        return true;
+    }
+    self->fix = start;
+    return solve_robustly(self, present);
 }
 
 /* Moves to the mean of the places that single stations give. False if none gives one. */

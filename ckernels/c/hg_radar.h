@@ -38,9 +38,9 @@ typedef struct {
 } hg_radar_fix;
 
 /* Solves from `start`, usually the last position. If that fails or `afresh` is set, it starts from
- * where the stations that give all coordinates place the target. At most 300 iterations, each
+ * where the stations that give all coordinates place the target. At most 500 iterations, each
  * O(stations). Fails with HG_BAD_CONFIG; or with HG_BAD_INPUT if a present value is not finite,
- * the geometry is degenerate or nothing converges. */
+ * the geometry is degenerate, most measurements look gross, or nothing converges. */
 hg_result hg_radar_locate(const hg_radar *self, const hg_real *values, uint32_t present,
                           const hg_real *start, bool afresh, hg_radar_fix *fix);
 

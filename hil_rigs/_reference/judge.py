@@ -157,7 +157,11 @@ class Judge:
             ]
         )
         flagged = self._flag(anomalies, ratios, names, innovation)
+        is_new = self._declared is None
         log_odds = self._follow_fault(ratios, time_s)
+        if is_new and flagged is not None and self._declared is not None:
+            found, declared = (set(self._bank[h].components) & set(names) for h in (flagged, self._declared))
+            self._declared = flagged if found < declared else self._declared
         self._last_s = max(self._last_s, time_s)
         blamed = [self._bank[h] for h in (flagged, self._declared) if h is not None]
         excluded = {name for each in blamed for name in each.components} & set(names)

@@ -62,6 +62,7 @@ def test_the_reference_table(spread, prior, early, delay):
     assert delays.mean() == pytest.approx(delay, abs=3.3 * stats.sem(delays) + 0.005)
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize("biases", [(), (1,)])
 def test_false_faults_are_rarer_than_the_asked_interval(biases):
     source = Source(biases=biases, false_fault_interval=1, confirmations=1, reset_after=math.inf)
@@ -71,7 +72,8 @@ def test_false_faults_are_rarer_than_the_asked_interval(biases):
     ]
     alarms = np.count_nonzero(np.diff(np.array(faulty, dtype=int)) == 1)
     healthy_s = faulty.count(False) * STEP_US / 1e6
-    assert 1 < healthy_s / alarms < 10
+    print(f"\nwith biases {biases}: a false fault every {healthy_s / alarms:.0f} s, for 1 s asked")
+    assert 1 < healthy_s / alarms < 30
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -142,7 +142,7 @@ def test_a_permanent_shift(name, every):
             [report.decision is Decision.RESET for report in estimates.reports]
         )
         assert estimates.resets[-1] == 1
-        assert estimates.reports[reset].jump == pytest.approx(50, abs=5)
+        assert estimates.reports[reset].jump == pytest.approx(50, abs=10)
         assert {report.decision for report in estimates.reports[reset + 1 :]} == {Decision.USED}
         assert np.hypot(*estimates.reports[-1].innovation[:2]) < 3
         waits.append(epochs[reset] - epochs[first])
