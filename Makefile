@@ -4,7 +4,7 @@ KERNEL := $(wildcard ckernels/c/*.c)
 BUILD_INPUTS := pyproject.toml setup.py ckernels/_build.py $(KERNEL) $(wildcard ckernels/c/*.h)
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
 
-.PHONY: demo test lint figures clean
+.PHONY: demo test lint figures bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
@@ -26,6 +26,9 @@ lint: .venv/installed-dev
 # The figures of docs/accuracy.md. It needs the recordings.
 figures: .venv/installed-dev
 	$(BIN)/pytest -q -s -m figures
+
+bench: .venv/installed
+	$(BIN)/python -m hil_rigs._benchmarks.detection
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 _WORDS = {
     "status": "the estimate is now {status}",
     "gap": "skipped {seconds:g} s, and the estimate starts again",
-    "sensor_stale": "no sample within its timeout",
-    "sensor_fresh": "samples come again",
+    "sensor_fault": "flagged {fault}",
+    "sensor_recovered": "no longer {fault}",
+    "stations_rejected": "gross errors in {measurements}",
     "source_silent": "no usable fix within its timeout",
     "source_heard": "fixes come again",
     "receiver_no_fix": "the receiver has no fix",
@@ -16,7 +17,7 @@ _WORDS = {
     "late": "a fix came {delay:.3f} s after its epoch; if that is usual, raise filter.max_delay",
     "fault": "lasting fault in {components}",
     "recovered": "the lasting fault has ended",
-    "reset": "the estimate gave way to the fixes' {components}",
+    "reset": "the estimate gave way to the fixes' {components}, by {jump:.3g}",
     "clock_step": "its stamps stepped against the gateway's clock",
     "garbled": "bytes arrive but no messages; check the format, and try other rates than "
     "baud = {baud} (9600, 38400, 115200)",

@@ -113,17 +113,30 @@ def fly(scenario: Scenario, seed: int) -> Flight:
     )
 
 
+def samples_of(flight: Flight, step_us: int, after: int, until: int) -> Samples:
+    """Those of the ticks after the one, up to the other."""
+    spans = [
+        slice(*np.searchsorted(each.ticks, [after, until], "right")) for each in flight.sensors
+    ]
+    parts = [
+        (each.ticks[span], each.values[span])
+        for each, span in zip(flight.sensors, spans, strict=True)
+    ]
+    return Samples(
+        np.concatenate([ticks for ticks, _ in parts]) * step_us,
+        np.repeat(np.arange(len(parts)), [len(ticks) for ticks, _ in parts]),
+        np.concatenate([values for _, values in parts]),
+    )
+
+
 def filtered(setup: Setup, flight: Flight, kernel: Filter | None = None) -> Estimates:
     """The flight through a new kernel, without the files and their delays."""
-    step_us, sensors = setup.step_us, flight.sensors
-    samples = Samples(
-        np.concatenate([each.ticks * step_us for each in sensors]),
-        np.repeat(np.arange(len(sensors)), [len(each.ticks) for each in sensors]),
-        np.concatenate([each.values for each in sensors]),
-    )
+    step_us, last = setup.step_us, len(flight.truth) - 1
     fixes = [
         Fix(values, arrival_us=tick * step_us, source=source)
         for source, readings in enumerate(flight.fixes)
         for tick, values in zip(readings.ticks.tolist(), readings.values, strict=True)
     ]
-    return (kernel or setup.new_filter(0)).advance(len(flight.truth) - 1, samples, fixes)
+    return (kernel or setup.new_filter(0)).advance(
+        last, samples_of(flight, step_us, 0, last), fixes
+    )

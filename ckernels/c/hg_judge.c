@@ -156,8 +156,8 @@ static void follow_fault(hg_judge *self, const hg_report *report)
 {
     hg_watch *watch = &self->watch[report->source];
     const bool before = watch->onset.declared;
-    hg_onset_update(&watch->onset, &self->config->sources[report->source], self->bank.log_ratio,
-                    report->epoch_us, report->epoch_us - watch->tested_us);
+    hg_onset_update(&watch->onset, &self->config->sources[report->source], &self->bank, report,
+                    report->epoch_us - watch->tested_us);
     /* A new fault is blamed on no more components than this fix's own test found it needs. */
     const uint32_t faulty = hg_judge_faulty(self, report->source) & report->tested;
     const uint32_t anomalous = self->bank.anomalous;

@@ -3,6 +3,8 @@
 #define IMPOSSIBLE HG_R(-1000.0)
 #define CERTAIN HG_R(1e30)
 #define RECOVERY_PRIOR HG_R(1e-3)
+#define SEVERITY_FIXES HG_R(32.0)
+#define FAR_LARGER HG_R(4.0)
 
 typedef struct {
     hg_real prior;
@@ -45,6 +47,8 @@ void hg_onset_clear(hg_onset *self)
     const hg_suspicion none = {IMPOSSIBLE, IMPOSSIBLE, 0};
     self->declared = false;
     self->hypothesis = 0U;
+    self->severity = HG_ZERO;
+    self->faulty_fixes = HG_ZERO;
     self->log_odds = IMPOSSIBLE;
     self->recovery_log_odds = IMPOSSIBLE;
     for (size_t h = 0U; h < (size_t)HG_MAX_HYPOTHESES; h++) {
@@ -76,6 +80,28 @@ static void watch_for_onset(hg_onset *self, const hg_source *source, const hg_re
     self->declared = self->log_odds >= test.alarm_log_odds;
 }
 
+/* A fault that has proved far larger than its hypothesis is tested at the size that it has shown.
+ * Its end is then plain even to an estimate that has drifted meanwhile. */
+static hg_real log_ratio_of_fault(hg_onset *self, const hg_source *source, const hg_bank *bank,
+                                  uint32_t tested)
+{
+    const hg_hypothesis *hypothesis = &source->hypotheses[self->hypothesis];
+    size_t index[HG_MAX_ROWS];
+    const hg_real count = (hg_real)hg_list_bits(hypothesis->components & tested, index);
+    const hg_real size = bank->explained[self->hypothesis];
+    hg_real log_ratio = bank->log_ratio[self->hypothesis];
+    if (self->severity >
+        (FAR_LARGER * (HG_ONE + hypothesis->spread + hg_square(hypothesis->shift)))) {
+        log_ratio = HG_HALF * ((size * (HG_ONE - (HG_ONE / self->severity))) -
+                               (count * hg_log(self->severity)));
+    }
+    if (count > HG_ZERO) {
+        self->faulty_fixes = hg_min(self->faulty_fixes + HG_ONE, SEVERITY_FIXES);
+        self->severity += ((size / count) - self->severity) / self->faulty_fixes;
+    }
+    return log_ratio;
+}
+
 static void watch_for_recovery(hg_onset *self, const hg_source *source, hg_real log_ratio)
 {
     const rule test = make_rule(source, RECOVERY_PRIOR, HG_ZERO);
@@ -88,13 +114,14 @@ static void watch_for_recovery(hg_onset *self, const hg_source *source, hg_real 
     }
 }
 
-void hg_onset_update(hg_onset *self, const hg_source *source, const hg_real *log_ratio,
-                     int64_t epoch_us, int64_t interval_us)
+void hg_onset_update(hg_onset *self, const hg_source *source, const hg_bank *bank,
+                     const hg_report *report, int64_t interval_us)
 {
     if (self->declared) {
-        watch_for_recovery(self, source, log_ratio[self->hypothesis]);
+        watch_for_recovery(self, source, log_ratio_of_fault(self, source, bank, report->tested));
     } else if ((source->onset_prior > HG_ZERO) || (source->false_fault_interval_us > 0)) {
-        watch_for_onset(self, source, log_ratio, epoch_us, onset_rule(source, interval_us));
+        watch_for_onset(self, source, bank->log_ratio, report->epoch_us,
+                        onset_rule(source, interval_us));
     } else {
         /* The source is not watched. */
     }

@@ -2,7 +2,7 @@
 #ifndef HG_ONSET_H
 #define HG_ONSET_H
 
-#include "hg_math.h"
+#include "hg_bank.h"
 
 typedef struct {
     hg_real log_odds;      /* With each fix's say limited; it raises the alarm. */
@@ -13,7 +13,9 @@ typedef struct {
 typedef struct {
     bool declared;
     size_t hypothesis;
-    hg_real log_odds; /* That a fault is there, by the likeliest hypothesis. */
+    hg_real log_odds;     /* That a fault is there, by the likeliest hypothesis. */
+    hg_real severity;     /* The mean NIS of each of its components, */
+    hg_real faulty_fixes; /* over this many fixes. */
     hg_real recovery_log_odds;
     hg_suspicion suspicion[HG_MAX_HYPOTHESES];
 } hg_onset;
@@ -22,8 +24,8 @@ hg_real hg_onset_probability(const hg_onset *self);
 
 void hg_onset_clear(hg_onset *self);
 
-/* Takes one fix's log-likelihood ratios; the fix before it was interval_us earlier. */
-void hg_onset_update(hg_onset *self, const hg_source *source, const hg_real *log_ratio,
-                     int64_t epoch_us, int64_t interval_us);
+/* Takes a fix that the bank has just tested; the fix before it was interval_us earlier. */
+void hg_onset_update(hg_onset *self, const hg_source *source, const hg_bank *bank,
+                     const hg_report *report, int64_t interval_us);
 
 #endif

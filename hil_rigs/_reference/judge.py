@@ -27,6 +27,11 @@ def anomaly_of(
     return Anomaly(W, hit * mean, np.diag(hit * spread))
 
 
+def _nis(innovation: Floats, W: Floats, components: Sequence[int]) -> float:
+    part = innovation[list(components)]
+    return float(part @ np.linalg.solve(W[list(components)][:, list(components)], part))
+
+
 def shiryaev(log_odds: Floats, prior: float, log_ratios: Floats) -> Floats:
     return np.array(np.logaddexp(log_odds, math.log(prior)) - math.log1p(-prior) + log_ratios)
 
@@ -60,6 +65,7 @@ class Judge:
         self._odds = self._full_odds = np.full(len(self._bank), -1000.0)
         self._recovery = np.array(-1000.0)
         self._declared: int | None = None
+        self._severity, self._faulty_fixes = 0.0, 0
 
     def _flag(
         self, anomalies: dict[int, Anomaly], ratios: Floats, names: list[str], innovation: Floats
@@ -77,18 +83,36 @@ class Judge:
         if within:
             part = max(within, key=lambda h: ratios[h])
             rest = [i for i, name in enumerate(names) if name not in blamed[part]]
-            nis = innovation[rest] @ np.linalg.solve(
-                anomalies[best].W[np.ix_(rest, rest)], innovation[rest]
-            )
+            nis = _nis(innovation, anomalies[best].W, rest)
             if stats.chi2.sf(nis, len(rest)) > source.false_alarm:
                 return part
         return best
 
-    def _follow_fault(self, ratios: Floats, time_s: float) -> float:
+    def _at_its_own_size(
+        self, fault: Hypothesis, ratio: float, names: list[str], innovation: Floats, W: Floats
+    ) -> float:
+        rest = [i for i, name in enumerate(names) if name not in fault.components]
+        count, size = (
+            len(names) - len(rest),
+            _nis(innovation, W, range(len(names))) - _nis(innovation, W, rest),
+        )
+        if self._severity > 4 * (1 + fault.spread + fault.shift**2):
+            ratio = (size * (1 - 1 / self._severity) - count * math.log(self._severity)) / 2
+        if count:
+            self._faulty_fixes = min(self._faulty_fixes + 1, 32)
+            self._severity += (size / count - self._severity) / self._faulty_fixes
+        return ratio
+
+    def _follow_fault(
+        self, ratios: Floats, time_s: float, names: list[str], innovation: Floats, W: Floats
+    ) -> float:
         """Returns the log-odds that a lasting fault is there."""
         source = self._source
         if self._declared is not None:
-            say = np.minimum(-ratios[self._declared], most_say(source, 1e-3, 0))
+            ratio = self._at_its_own_size(
+                self._bank[self._declared], ratios[self._declared], names, innovation, W
+            )
+            say = np.minimum(-ratio, most_say(source, 1e-3, 0))
             self._recovery = np.maximum(shiryaev(self._recovery, 1e-3, say), -1000)
             if self._recovery < 0:
                 return -float(self._recovery)
@@ -158,9 +182,11 @@ class Judge:
         )
         flagged = self._flag(anomalies, ratios, names, innovation)
         is_new = self._declared is None
-        log_odds = self._follow_fault(ratios, time_s)
+        log_odds = self._follow_fault(ratios, time_s, names, innovation, W)
         if is_new and flagged is not None and self._declared is not None:
-            found, declared = (set(self._bank[h].components) & set(names) for h in (flagged, self._declared))
+            found, declared = (
+                set(self._bank[h].components) & set(names) for h in (flagged, self._declared)
+            )
             self._declared = flagged if found < declared else self._declared
         self._last_s = max(self._last_s, time_s)
         blamed = [self._bank[h] for h in (flagged, self._declared) if h is not None]
