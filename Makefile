@@ -23,7 +23,7 @@ lint: .venv/installed-dev
 	cppcheck --quiet --error-exitcode=1 --std=c99 --enable=warning,style,performance,portability \
 		-U__cplusplus ckernels/c
 
-# The figures of docs/accuracy.md. It needs the recordings.
+# The figures of the manual. It needs the recordings.
 figures: .venv/installed-dev
 	$(BIN)/pytest -q -s -m figures
 

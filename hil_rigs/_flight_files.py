@@ -72,7 +72,8 @@ def _check_rates(setup: Setup) -> None:
                 != sensor.period_s
             ):
                 raise RunError(
-                    f"{setup.document.name}: {reader.name} shares a frame with a sensor of another rate; make them equal"
+                    f"{setup.document.name}: {reader.name} shares a frame with a "
+                    f"sensor of another rate; make them equal"
                 )
 
 

@@ -39,7 +39,9 @@ def test_every_key_and_event_is_in_the_manual():
         key for table in tables if issubclass(table, schema.Table) for key in table.model_fields
     }
     assert {
-        key for key in keys if not re.search(rf"[`\[{{ ]{key}( =|[`.\]])", page("configuration.md"))
+        key
+        for key in keys
+        if not re.search(rf"[`\[{{ .]{key}( =|[`.\]])", page("configuration.md"))
     } == set()
     assert {kind for kind in _events._WORDS if f"`{kind}`" not in page("results.md")} == set()
 

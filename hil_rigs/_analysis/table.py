@@ -26,7 +26,7 @@ alpha   how often this test alone flags a good fix; least: what any test with it
 beta    how often it misses one such anomaly; least: what any test with its alpha could reach
 fault   the step, in deviations of the fix, that one fix shows {DETECTED:.0%} of the time
 delay   fixes after the first faulty one until a lasting fault is declared
-cost    how much the worst-hit state's deviation grows without it for one fix, and for {EXCLUDED_S:g} s"""
+cost    the worst-hit state's deviation without it for one fix, and for {EXCLUDED_S:g} s"""
 
 
 def _cells(row: dict[str, Any]) -> list[str]:

@@ -38,7 +38,8 @@ def test_a_fault_its_onset_and_the_reset_that_ends_it(tmp_path):
 
 
 def test_inflating_by_the_bayes_rule_with_a_bank_of_ones_own(tmp_path):
-    keys = 'policy = "inflate"\nbayes = {prior = 0.01}\nhypotheses = [{components = "x", shift = 50, spread = 1}]'
+    keys = 'policy = "inflate"\nbayes = {prior = 0.01}\n'
+    keys += 'hypotheses = [{components = "x", shift = 50, spread = 1}]'
     results = replay(tmp_path, keys, fixes=shifted(fix_lines(), 25, 1))
     assert {
         (row["decision"], row["excluded"], row["shift"]) for row in results.rows("fixes.csv")[25:]
@@ -54,7 +55,8 @@ def test_a_displacement_from_a_memory(tmp_path):
     ]
     memory = (
         "P0 = [100, 100]",
-        'P0 = [0, 100]\nx0 = [5, 0]\nunobserved = "x"\nmemory.last = {states = "x", after_fix = "laser"}',
+        'P0 = [0, 100]\nx0 = [5, 0]\nunobserved = "x"\n'
+        'memory.last = {states = "x", after_fix = "laser"}',
     )
     results = replay(tmp_path, memory, ("G = [[1, 0]]", "G = [[1, 0, -1]]"), fixes=lines)
     assert {row["decision"] for row in results.rows("fixes.csv")} == {"used"}

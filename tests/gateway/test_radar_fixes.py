@@ -82,12 +82,14 @@ def test_a_boat_from_three_marine_radars_far_apart(tmp_path):
                 line(time, body.replace(",07,0", ",08,1").replace(",07,", ",08,")),
             ]
     stations = "".join(
-        f'stations.{name} = {{place = {list(place)}, talker = "R{talker}", target = 7, range_sigma = 0.5, azimuth_sigma = 0.005}}\n'
+        f'stations.{name} = {{place = {list(place)}, talker = "R{talker}", target = 7, '
+        "range_sigma = 0.5, azimuth_sigma = 0.005}\n"
         for talker, (name, place) in enumerate(PLACES.items())
     )
     shutil.copy(EXAMPLES / "demo.dbc", tmp_path)
     sensors = (EXAMPLES / "demo.toml").read_text().partition("[fixes.gnss]")[0]
-    source = '[fixes.coast]\nformat = "radar"\nlatency = 0.1\n[fixes.coast.radar]\norigin = [47, 8, 0]\nheight = 0\n'
+    source = '[fixes.coast]\nformat = "radar"\nlatency = 0.1\n'
+    source += "[fixes.coast.radar]\norigin = [47, 8, 0]\nheight = 0\n"
     for name, text in (
         ("boat.toml", sensors + source + stations),
         ("can.log", "\n".join(frames)),
