@@ -14,7 +14,7 @@ from firmware_iface._skips import Skips
 from gateway._config.setup import Setup
 from gateway._core import Input, Kind
 from gateway._errors import RunError
-from gateway._fixes import wanted_columns
+from gateway._fixes.numbers import wanted_columns
 from gateway._timeline import steady
 
 

@@ -4,9 +4,11 @@ They are ours because python-can's stop at the first odd line, return cut lines 
 and read dates in the host's time zone.
 """
 
+import re
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from firmware_iface._errors import FormatError
 from firmware_iface._frame import Frame
 
 _LATEST_US = 1 << 56
@@ -25,9 +27,19 @@ class LineParser(ABC):
         """None for a line that holds no frame by design; ValueError or the like for a bad one."""
 
 
+def _as_a_spreadsheet_writes(text: str) -> float:
+    """With a decimal comma, grouped digits or an exponent."""
+    text = re.sub(r"[\s']", "", text)
+    if match := re.fullmatch(r"(\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?!\2)[.,](\d+)", text):
+        text = f"{match[1].replace(match[2], '')}.{match[3]}"
+    if (match := re.fullmatch(r"\d[.,](\d+)[eE]\+(\d+)", text)) and int(match[2]) >= len(match[1]):
+        raise FormatError(f"a spreadsheet has rounded the time to {text}; use the original file")
+    return float(text.replace(",", "."))
+
+
 def to_microseconds(text: str, unit_us: float = 1e6) -> int:
-    """A decimal time, with a point or a comma."""
-    time_us = round(float(text.replace(",", ".")) * unit_us)
+    plain = text.replace(".", "", 1).isdecimal()
+    time_us = round((float(text) if plain else _as_a_spreadsheet_writes(text)) * unit_us)
     if abs(time_us) > _LATEST_US:
         raise ValueError(f"{text} is no time")
     return time_us

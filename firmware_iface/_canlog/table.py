@@ -5,12 +5,11 @@ import csv
 import re
 
 from firmware_iface._canlog.parser import LineParser, to_microseconds
-from firmware_iface._errors import FormatError
 from firmware_iface._frame import ERROR, Frame, frame_key
 
 _PYTHON_CAN = {"timestamp", "arbitrationid", "extended", "data"}
 _SAVVYCAN = {"timestamp", "id", "extended", "len", "d1"}
-_TRUTH = {"1": True, "true": True, "0": False, "false": False}
+_TRUTH = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -48,10 +47,6 @@ class TableParser(LineParser):
         if not line.strip(',;\t" ') or line.startswith(("#", "sep=")):
             return None
         cell = dict(zip(self._names, _cells(line, self._delimiter), strict=False))
-        if re.fullmatch(r"\d[.,]\d{1,8}[eE]\+\d+", cell["timestamp"]):
-            raise FormatError(
-                f"a spreadsheet has rounded the time to {cell['timestamp']}; use the original file"
-            )
         return self._python_can(cell) if "data" in self._names else self._savvycan(cell)
 
     @staticmethod

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from firmware_iface._canlog.parser import to_microseconds
+from firmware_iface._errors import FormatError
 from firmware_iface._files import read_blocks, read_lines, wide_encoding
 from firmware_iface._serial.framing import Framer
 from firmware_iface._serial.gnss import DayCounter
@@ -15,10 +16,10 @@ from firmware_iface._serial.numbers import read_cells
 from firmware_iface._serial.receiver import MessageReader
 from firmware_iface._skips import Skips
 
-_TIME = r'[ "]*(\d+(?:[.,]\d+)?)'
+_TIME = r"[ \"]*(\d(?:[\d.,' \u00a0\u202f]*\d)?(?:[eE][-+]\d+)?)"
 # A sentence shows where the time ends, so a spreadsheet may have put anything between them.
 _TIMED_SENTENCE = re.compile(_TIME + r'[\t ;,|"]+([$!][^"]*?)[\t ;,"]*$')
-_TIMED_LINE = re.compile(_TIME + r'"?\t"?(.*?)"?$')
+_TIMED_LINE = re.compile(rf'(?:{_TIME}"?[\t;]|[ "]*(\d[\d.]*)"?,)"?(.*?)"?$')
 _LINES_TO_RECOGNISE = 200
 
 
@@ -39,7 +40,7 @@ def has_timed_numbers(path: Path, wanted: list[bool]) -> bool:
     for line in _head(path):
         try:
             if match := _TIMED_LINE.match(line):
-                return bool(read_cells(match[2], wanted))
+                return bool(read_cells(match[3], wanted))
         except ValueError:
             continue
     return False
@@ -51,11 +52,14 @@ def read_timed(path: Path, skips: Skips, *, sentences: bool) -> Iterator[Chunk]:
     for number, line in read_lines(path, skips):
         try:
             if match := pattern.match(line):
-                yield Chunk(to_microseconds(match[1]), match[2].encode() + b"\r\n")
+                *stamps, text = match.groups()
+                yield Chunk(to_microseconds(next(filter(None, stamps))), text.encode() + b"\r\n")
             elif line.strip(',;\t" ') and not line.startswith("#"):
                 raise ValueError(line)
         except (ValueError, OverflowError):
             skips.add("line that is not a time, a tab and a message", f"line {number}")
+        except FormatError as error:
+            raise FormatError(f"{path}, line {number}: {error}") from None
 
 
 def read_raw(path: Path, skips: Skips) -> Iterator[bytes]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 from firmware_iface._canlog.candump import stamp_text
 from firmware_iface._skips import Skips
@@ -39,6 +40,11 @@ def read_cells(line: str, wanted: list[bool]) -> list[float]:
         raise ValueError("line with a cell that is no number") from None
 
 
+class Row(NamedTuple):
+    cells: list[float]
+    arrival_us: int
+
+
 class NumberDecoder:
     """`wanted` says which of a line's cells must be numbers."""
 
@@ -48,7 +54,7 @@ class NumberDecoder:
         self._skips = skips
         self._rest = b""
 
-    def feed(self, data: bytes, time_us: int) -> list[list[float]]:
+    def feed(self, data: bytes, time_us: int) -> list[Row]:
         *lines, rest = re.split(rb"[\r\n]", self._rest + data)
         self._rest = rest[: _LONGEST_LINE + 1]
         rows = []
@@ -59,14 +65,19 @@ class NumberDecoder:
             try:
                 if len(line) > _LONGEST_LINE:
                     raise ValueError(f"line of over {_LONGEST_LINE} bytes")
-                rows.append(read_cells(text, self._wanted))
+                rows.append(Row(read_cells(text, self._wanted), time_us))
             except ValueError as error:
                 self._skips.add(str(error), f"time {stamp_text(time_us)}")
         self.messages += len(rows)
         return rows
 
-    def finish(self, time_us: int) -> None:
+    def poll(self, time_us: int) -> list[Row]:
+        """A line is whole when it ends, so nothing waits."""
+        return []
+
+    def finish(self, time_us: int) -> list[Row]:
         """The stream has ended or broken off, and half a number must not pass for a whole one."""
         if self._rest.strip():
             self._skips.add("cut line", f"time {stamp_text(time_us)}")
         self._rest = b""
+        return []

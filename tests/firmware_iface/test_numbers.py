@@ -9,7 +9,7 @@ from firmware_iface._skips import Skips
 def decode(data, wanted=(True, True, True)):
     skips = Skips()
     decoder = NumberDecoder(list(wanted), skips)
-    rows = [row for byte in data for row in decoder.feed(bytes([byte]), 0)]
+    rows = [row.cells for byte in data for row in decoder.feed(bytes([byte]), 0)]
     decoder.finish(0)
     return rows, skips
 

@@ -1,0 +1,21 @@
+"""Turns each port's bytes into fixes for the kernel."""
+
+from typing import Any
+
+from ckernels import Fix
+from gateway._config.setup import Setup
+from gateway._events import Event
+from gateway._fixes.numbers import NumberSource
+from gateway._fixes.radar import RadarSource
+from gateway._fixes.receiver import ReceiverSource
+from gateway._fixes.source import FixSource
+
+
+def make_sources(
+    setup: Setup, max_delay: float, fixes: list[Fix], events: list[Event]
+) -> list[FixSource[Any]]:
+    usual = NumberSource if setup.config.linear else ReceiverSource
+    return [
+        (RadarSource if table.radar else usual)(setup, index, max_delay, fixes, events)
+        for index, table in enumerate(setup.config.fixes.values())
+    ]
