@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gateway._api import replay, run
+    from gateway._api import replay, replay_recording, run
     from gateway._errors import ConfigError, RunError
 
-__all__ = ["ConfigError", "RunError", "replay", "run"]
+__all__ = ["ConfigError", "RunError", "replay", "replay_recording", "run"]
 
 
 def __getattr__(name: str) -> Any:

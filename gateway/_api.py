@@ -2,15 +2,18 @@
 
 import sys
 import threading
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gateway._config.setup import Setup, load_setup
 from gateway._errors import RunError
-from gateway._replay import replay_logs
+from gateway._replay import replay_logs, replay_recorded
+
+if TYPE_CHECKING:
+    from gateway._live.pacer import Pacer
 
 AnyPath = str | PathLike[str]
 
@@ -33,6 +36,19 @@ def _by_source(
     return dict(zip(setup.config.fixes, paths, strict=False))
 
 
+@contextmanager
+def _pacing(setup: Setup, send: str | None, speed: float) -> Iterator["Pacer | None"]:
+    if send is None:
+        yield None
+        return
+    from gateway._live.links import bus_link, with_address
+    from gateway._live.pacer import Pacer
+
+    table = with_address(list(setup.config.buses.values())[setup.layout.bus], send)
+    with closing(Pacer(bus_link(table), speed, setup.layout.period_us)) as pacer:
+        yield pacer
+
+
 def replay(
     config: AnyPath,
     *,
@@ -46,16 +62,27 @@ def replay(
 ) -> dict[str, Any]:
     """Does what `hilgate replay` does, and returns the content of summary.json."""
     setup = load_setup(Path(config))
-    job = (setup, _paths(can), _by_source(setup, fixes), Path(out), time_offset, force)
-    if send is None:
-        return replay_logs(*job)
+    inputs = _paths(can), _by_source(setup, fixes)
+    with _pacing(setup, send, speed) as pacer:
+        return replay_logs(setup, *inputs, Path(out), time_offset, force, pacer)
 
-    from gateway._live.links import bus_link, with_address
-    from gateway._live.pacer import Pacer
 
-    table = with_address(list(setup.config.buses.values())[setup.layout.bus], send)
-    with closing(Pacer(bus_link(table), speed, setup.layout.period_us)) as pacer:
-        return replay_logs(*job, pacer)
+def replay_recording(
+    recording: AnyPath,
+    *,
+    out: AnyPath,
+    config: AnyPath | None = None,
+    send: str | None = None,
+    speed: float = 1.0,
+    force: bool = False,
+) -> dict[str, Any]:
+    """A live run again, with its own configuration or another. Returns summary.json's content."""
+    from gateway._recording import Recording
+
+    opened = Recording(Path(recording))
+    setup = opened.setup() if config is None else load_setup(Path(config))
+    with _pacing(setup, send, speed) as pacer:
+        return replay_recorded(setup, opened, Path(out), force, pacer)
 
 
 def run(

@@ -12,7 +12,7 @@ from gateway._errors import RunError
 from gateway._results import STREAMED
 
 FORMAT = 1
-_FILES = (*STREAMED, "out.dbc", "summary.json")
+_FILES = (*STREAMED, "out.dbc", "summary.json", "recording.mcap")
 
 
 def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = _FILES) -> None:

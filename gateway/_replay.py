@@ -1,7 +1,7 @@
 """Runs the core on recorded input, as fast as it goes or paced onto a bus."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from operator import itemgetter
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmware_iface._errors import suggest
 from firmware_iface._frame import key_text
+from firmware_iface._skips import Skips
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import RunError
@@ -18,6 +19,7 @@ from gateway._results import ResultsWriter
 
 if TYPE_CHECKING:
     from gateway._live.pacer import Pacer
+    from gateway._recording import Recording
 
 _BATCH_US = 2_000_000
 
@@ -80,6 +82,31 @@ def _refuse_empty(
         raise RunError(f"{next(iter(fixes.values())).path}: no fix could be used ({told}); {cure}")
 
 
+def _file(path: Path, skips: Skips, repairs: Skips) -> dict[str, Any]:
+    return {"path": str(path), "skipped": skips.as_dict(), "repaired": repairs.as_dict()}
+
+
+def _write(
+    setup: Setup,
+    batches: Iterable[Batch],
+    account: Callable[[], dict[str, Any]],
+    folder: Path,
+    overwrite: bool,
+    pacer: "Pacer | None",
+) -> dict[str, Any]:
+    with staged(folder, overwrite) as stage:
+        with closing(ResultsWriter(stage, setup)) as writer:
+            for batch in batches:
+                writer.write(batch)
+                if pacer:
+                    pacer.send(batch)
+        summary = finish_summary(account())
+        if pacer:
+            summary["frames"] |= {"sent": pacer.sent, "not_sent": pacer.not_sent}
+        write_summary(stage, summary)
+    return summary
+
+
 def replay_logs(
     setup: Setup,
     can_paths: Sequence[Path],
@@ -100,23 +127,35 @@ def replay_logs(
     core = Core(setup, min(log.first_us() for log in logs) - 1)
     merged = heapq.merge(*(log.read() for log in logs), key=itemgetter(0))
     inputs = _with_gaps(merged, round(setup.config.filter.max_gap * 1e6))
-    with staged(folder, overwrite) as stage:
-        with closing(ResultsWriter(stage, setup)) as writer:
-            for batch in drive(core, inputs, setup.step_us):
-                writer.write(batch)
-                if pacer:
-                    pacer.send(batch)
-        files = [
-            {
-                "path": str(log.path),
-                "skipped": log.skips.as_dict(),
-                "repaired": log.repairs.as_dict(),
-            }
-            for log in logs
-        ]
-        summary = finish_summary(core.summary() | {"files": files})
-        if pacer:
-            summary["frames"] |= {"sent": pacer.sent, "not_sent": pacer.not_sent}
+
+    def account() -> dict[str, Any]:
+        files = [_file(log.path, log.skips, log.repairs) for log in logs]
+        summary = core.summary() | {"files": files}
         _refuse_empty(setup, summary, can, fixes)
-        write_summary(stage, summary)
-    return summary
+        return summary
+
+    return _write(setup, drive(core, inputs, setup.step_us), account, folder, overwrite, pacer)
+
+
+def replay_recorded(
+    setup: Setup,
+    recording: "Recording",
+    folder: Path,
+    overwrite: bool,
+    pacer: "Pacer | None" = None,
+) -> dict[str, Any]:
+    core = Core(setup, recording.start_us)
+    if folder.resolve() == recording.path.resolve().parent:
+        raise RunError(f"{folder}: holds the live run itself; give another --out")
+
+    def batches() -> Iterator[Batch]:
+        for entry in recording.entries(setup):
+            if isinstance(entry, Input):
+                core.consume(entry)
+            else:
+                yield from core.advance(entry.time_us)
+
+    def account() -> dict[str, Any]:
+        return core.summary() | {"files": [_file(recording.path, recording.skips, Skips())]}
+
+    return _write(setup, batches(), account, folder, overwrite, pacer)

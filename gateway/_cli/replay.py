@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from gateway._cli.options import config_argument, force_option, number, out_option
+from gateway._cli.options import force_option, number, out_option
 from gateway._cli.summary import print_summary
 
 
@@ -18,11 +18,11 @@ def _by_name(fixes: tuple[str, ...]) -> tuple[str, ...] | dict[str, str]:
 
 
 @click.command()
-@config_argument
+@click.argument("path", metavar="CONFIG|RECORDING", type=click.Path(path_type=Path))
+@click.option("--config", metavar="FILE", help="For a recording: use this configuration instead.")
 @click.option(
     "--can",
     multiple=True,
-    required=True,
     metavar="FILE",
     help="A CAN log. Repeat it to merge several.",
 )
@@ -48,8 +48,23 @@ def _by_name(fixes: tuple[str, ...]) -> tuple[str, ...] | dict[str, str]:
     help="With --send: times real time.",
 )
 @force_option
-def replay(config: Path, fixes: tuple[str, ...], **options: Any) -> None:
-    """Run the gateway on recorded traffic."""
+def replay(
+    path: Path,
+    config: str | None,
+    can: tuple[str, ...],
+    fixes: tuple[str, ...],
+    time_offset: float | None,
+    **options: Any,
+) -> None:
+    """Run the gateway on logs, or on a live run's recording."""
     import gateway
 
-    print_summary(gateway.replay(config, fixes=_by_name(fixes), **options), options["out"])
+    if can and not config:
+        summary = gateway.replay(
+            path, can=can, fixes=_by_name(fixes), time_offset=time_offset, **options
+        )
+    elif can or fixes or time_offset is not None:
+        raise click.UsageError("give a configuration with --can and --fixes, or a recording alone")
+    else:
+        summary = gateway.replay_recording(path, config=config, **options)
+    print_summary(summary, options["out"])

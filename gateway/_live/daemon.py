@@ -15,6 +15,7 @@ from gateway._live.console import Console
 from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
 from gateway._live.worker import Worker
+from gateway._recording import RecordingWriter, Ticked
 from gateway._results import ResultsWriter
 
 _OPENING_S = 3.0
@@ -92,17 +93,22 @@ class Daemon:
         def complain(error: OSError) -> None:
             console.put(("disk", f"{folder}: {error.strerror}; results are being lost, make room"))
 
-        results = Worker(writer, round(_QUEUED_S * setup.config.filter.rate) + 1, complain)
         core = Core(setup, self._inbox[0].time_us - 1 if self._inbox else self._clock.now_us())
+        room = round(_QUEUED_S * max(setup.config.filter.rate, 1 / _LONGEST_SLEEP_S))
+        recording = Worker(RecordingWriter(folder, setup, core.start_us), room, complain)
+        results = Worker(writer, room, complain)
         end_us = None if duration is None else core.time_us + round(duration * 1e6)
         console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {folder}"))
         try:
             while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
-                for batch in self._tick(core, end_us):
+                consumed, batches = self._tick(core, end_us)
+                recording.put([*consumed, Ticked(core.time_us)])
+                for batch in batches:
                     results.put(batch)
                     for event in batch.events:
                         console.put((f"{event.kind} {event.source}", str(event)))
         finally:
+            recording.finish()
             results.finish()
             console.finish()
         names = [*setup.config.buses, *setup.config.fixes]
@@ -110,20 +116,27 @@ class Daemon:
             name: {"address": reader.link.address, **reader.link.counts}
             for name, reader in zip(names, self._readers, strict=True)
         }
-        live = {**self._counts, "results_lost": results.lost, "links": links}
+        live = {
+            **self._counts,
+            "results_lost": results.lost,
+            "recording_lost": recording.lost,
+            "links": links,
+        }
         summary = finish_summary(core.summary() | {"live": live})
         write_summary(folder, summary)
         return summary
 
-    def _tick(self, core: Core, end_us: int | None) -> list[Batch]:
-        """Waits a little, and runs the ticks that are due by then."""
+    def _tick(self, core: Core, end_us: int | None) -> tuple[list[Input], list[Batch]]:
+        """Waits a little, consumes what has come, and runs the ticks that are due by then."""
         step_us = self._setup.step_us
         wait_s = (core.time_us + step_us - self._clock.now_us()) / 1e6
         time.sleep(min(max(wait_s, 0.0), _LONGEST_SLEEP_S))
         now_us = self._clock.now_us()
         now_us = now_us if end_us is None else min(now_us, end_us)
+        consumed = []
         if now_us - core.time_us - step_us > self._setup.config.filter.max_gap * 1e6:
-            core.consume(Input(now_us, Kind.GAP))
+            consumed.append(Input(now_us, Kind.GAP))
+            core.consume(consumed[0])
         self._stamp_us = max(self._stamp_us, core.time_us + 1)
         for _ in range(len(self._inbox)):
             item = self._inbox.popleft()
@@ -131,11 +144,12 @@ class Daemon:
             if item.time_us < self._stamp_us:
                 item = item._replace(time_us=self._stamp_us)
             self._stamp_us = item.time_us
+            consumed.append(item)
             core.consume(item)
         batches = list(core.advance(now_us))
         self._counts["late_ticks"] += max(0, sum(len(batch.estimates) for batch in batches) - 1)
         self._send(batches)
-        return batches
+        return consumed, batches
 
     def _send(self, batches: list[Batch]) -> None:
         """After a stall only the newest cycle is worth sending."""

@@ -59,7 +59,10 @@ def test_a_real_drive_through_the_daemon_and_back_with_the_dbc_alone(shared, tmp
     assert flagged == pytest.approx(
         [float(sentences[300].split()[0]) - origin] * max(len(flagged), 1), abs=0.5
     )
-    counted = Results(tmp_path / "out").summary["frames"]
+    live = Results(tmp_path / "out")
+    hilgate("replay", live.folder / "recording.mcap", "--out", tmp_path / "again")
+    assert Results(tmp_path / "again").summary["digest"] == live.summary["digest"]
+    counted = live.summary["frames"]
     assert counted["used"] + counted["other"] > 0.99 * sum(cue.port is rig.can for cue in cues)
 
 
