@@ -69,6 +69,7 @@ def run_demo(out: Path, force: bool) -> bool:
     """True if every fault was caught."""
     console = Console(highlight=False, markup=False)
     claim_folder(out, force)
+    claim_folder(out, force, [car.CONFIG.name, car.DBC.name, "truth.csv", "daemon.log"])
     for example in (car.CONFIG, car.DBC):
         shutil.copyfile(example, out / example.name)
     rng, truth = np.random.default_rng(_SEED), car.true_drive()

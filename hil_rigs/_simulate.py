@@ -23,7 +23,7 @@ def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
 
     loaded = load_scenario(scenario)
     names = file_names(loaded.setup)
-    claim_folder(out, force, names)
+    claim_folder(out, force, [*names, *(f"{bus}.dbc" for bus in loaded.setup.dbc_texts)])
     with staged(out, overwrite=True) as stage:
         write_flight(stage, loaded.setup, fly(loaded, seed))
     fixes = " ".join(f"--fixes {out / name}" for name in names[3:])

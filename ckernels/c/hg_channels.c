@@ -30,15 +30,23 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
     }
     hg_channel *channel = &self->channel[sample->channel];
     if ((channel->count == UINT16_MAX) ||
-        !hg_health_sample(&channel->health, hg_sensor_of(self->config, sample->channel), sample)) {
+        !hg_health_in_range(&channel->health, hg_sensor_of(self->config, sample->channel),
+                            sample)) {
         return false;
     }
+    hg_sample taken = *sample;
+    if (hg_has(self->shape->angles, sample->channel)) {
+        /* Or the mean of two samples either side of north would be south. */
+        taken.value +=
+            (HG_TWO * HG_PI) * (hg_real)hg_round((channel->last - taken.value) / (HG_TWO * HG_PI));
+    }
+    hg_health_sample(&channel->health, hg_sensor_of(self->config, sample->channel), &taken);
     if (hg_has(self->shape->inputs, sample->channel)) {
         hold_until(channel, sample->time_us, self->config->step_us);
     } else {
-        channel->sum += sample->value;
+        channel->sum += taken.value;
     }
-    channel->last = sample->value;
+    channel->last = taken.value;
     channel->count++;
     if (sample->time_us > channel->heard_us) {
         channel->heard_us = sample->time_us;

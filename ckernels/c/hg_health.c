@@ -6,8 +6,12 @@
 #define NOISE_BOUND HG_R(1e3)
 #define NOISY_CLEARS_AT HG_R(0.64)
 
-/* The mean is of about 20 innovations, each counted up to 5 sigma: a few wild ones are no fault. */
-#define SURPRISE_SAMPLES HG_R(20.0)
+#define RECENT_SAMPLES HG_R(20.0)
+
+/* White noise turns about at two samples in three, and a clean signal hardly ever. */
+#define NOISY_REVERSALS HG_R(0.33)
+
+/* Each innovation counts up to 5 sigma, so that a few wild ones are no fault. */
 #define MOST_SURPRISE HG_R(25.0)
 #define INCONSISTENT_ABOVE HG_R(9.0)
 #define CONSISTENT_BELOW HG_R(3.0)
@@ -51,38 +55,43 @@ static void learn(hg_health *self, const hg_sensor *sensor, const hg_sample *sam
                   (self->smoother.variance > (self->noisy ? (NOISY_CLEARS_AT * limit) : limit));
 }
 
-bool hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
+bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
 {
-    const hg_real value = sample->value;
     const bool bounded = sensor->low < sensor->high;
-    if ((value < (bounded ? sensor->low : -HG_HUGE)) ||
-        (value > (bounded ? sensor->high : HG_HUGE))) {
+    if ((sample->value < (bounded ? sensor->low : -HG_HUGE)) ||
+        (sample->value > (bounded ? sensor->high : HG_HUGE))) {
         self->in_range_us = sample->time_us + OUT_OF_RANGE_HOLD_US;
         return false;
     }
-    if (!hg_finite(value)) {
-        return false;
-    }
-    /* A sensor at rest, or frozen, shows nothing of the noise that it has when it moves. */
-    const bool idle = (value == self->last) && (self->stuck || (value == sensor->rest));
-    if (value != self->last) {
+    return hg_finite(sample->value);
+}
+
+void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const hg_real value = sample->value;
+    const bool changed = value != self->last;
+    const bool rising = value > self->last;
+    const hg_real reversal = (changed && (rising != self->rising)) ? HG_ONE : HG_ZERO;
+    self->reversals += (reversal - self->reversals) / RECENT_SAMPLES;
+    if (changed) {
         self->last = value;
+        self->rising = rising;
         self->changed_us = sample->time_us;
         self->stuck = false;
-        self->lively = learns(sensor) && (value != sensor->rest) &&
+        self->lively = (self->reversals > NOISY_REVERSALS) && (value != sensor->rest) &&
                        (self->smoother.variance > hg_square(HG_TWO * sensor->resolution));
     }
-    if (learns(sensor) && !idle) {
+    /* A sensor at rest, or frozen, shows nothing of the noise that it has when it moves. */
+    if (learns(sensor) && (changed || !(self->stuck || (value == sensor->rest)))) {
         learn(self, sensor, sample);
     }
-    return true;
 }
 
 void hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
                     bool contradicted)
 {
     if (sensor->compare && (surprise >= HG_ZERO)) {
-        self->surprise += (hg_min(surprise, MOST_SURPRISE) - self->surprise) / SURPRISE_SAMPLES;
+        self->surprise += (hg_min(surprise, MOST_SURPRISE) - self->surprise) / RECENT_SAMPLES;
         self->inconsistent =
             self->surprise > (self->inconsistent ? CONSISTENT_BELOW : INCONSISTENT_ABOVE);
     }

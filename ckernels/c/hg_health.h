@@ -14,7 +14,9 @@ typedef struct {
     int64_t agreeing_us; /* The last tick at which nothing spoke against it. */
     int64_t in_range_us; /* It counts as out of range until then. */
     hg_real last;
-    hg_real surprise; /* The mean of its squared innovations, over their variance. */
+    bool rising;
+    hg_real reversals; /* The share of recent samples at which it turned about. */
+    hg_real surprise;  /* The mean of its squared innovations, over their variance. */
     hg_smoother smoother;
 } hg_health;
 
@@ -22,7 +24,8 @@ typedef struct {
 bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us);
 
 /* False if the sample is not to be used. */
-bool hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
+bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
+void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
 
 /* After each tick. `surprise` is negative without an innovation. `contradicted` says that a
  * lasting fault is declared in fixes that would expose this sensor. */

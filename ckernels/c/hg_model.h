@@ -15,6 +15,7 @@ typedef struct {
     size_t channels;
     size_t outputs;
     uint32_t inputs;    /* Channels that drive the model, and are not fused. */
+    uint32_t angles;    /* Channels that wrap at a whole turn. */
     uint32_t anchors;   /* Fix components without which the estimate is coasting. */
     uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];

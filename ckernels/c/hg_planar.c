@@ -32,6 +32,7 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
     shape->channels = CHANNELS;
     shape->outputs = OUTPUTS;
     shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
+    shape->angles = hg_bit((size_t)HG_PLANAR_HEADING);
     shape->anchors = POSITION;
     shape->witnesses = VELOCITY;
     for (size_t s = 0U; s < config->source_count; s++) {

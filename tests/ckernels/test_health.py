@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ckernels import Filter, LinearModel, Sensor
+from ckernels import Filter, Fix, LinearModel, PlanarModel, Samples, Sensor
 from hil_rigs._drive import drive
 from tests.ckernels.car import TOWN, WINDING, Run
 
@@ -51,6 +51,24 @@ def test_a_frozen_sensor_is_stuck_and_dropped():
     estimates, error = run(lambda z, rng: z[1000:2000].fill(z[999] + 0.1))
     assert raised(estimates) == {"stuck": (1101, 1999)}
     assert error[1200:2000].max() < 0.1
+
+
+@pytest.mark.parametrize("ramp", [0, 0.01])
+def test_a_clean_signal_from_a_generator_may_hold_still(ramp):
+    model = LinearModel(F=0, Q=1, P0=100, H=1, R=SIGMA**2 / 100)
+    kernel = Filter(model, sensors={"z0": Sensor(noise=SIGMA, stuck_after=1, resolution=0.001)})
+    assert raised(kernel.run(5 + ramp * np.minimum(np.arange(1000), 200))) == {}
+
+
+def test_a_compass_that_jitters_about_north_is_neither_noisy_nor_averaged_to_south():
+    rng, times = np.random.default_rng(0), np.arange(1, 4001) * 2500
+    values = np.column_stack([np.zeros((4000, 2)), rng.normal(0, 0.03, 4000) % (2 * np.pi)])
+    samples = Samples(np.repeat(times, 3), np.tile([0, 1, 2], 4000), values.ravel())
+    kernel = Filter(PlanarModel(heading_sigma=0.03), sensors={"heading": Sensor(noise=0.03)})
+    estimates = kernel.advance(1000, samples, [Fix([47, 8, 0, 0], [1] * 4, arrival_us=20_000)])
+    assert raised(estimates, 2) == {}
+    assert estimates.noise[-1, 2] == pytest.approx(0.03, rel=0.2)
+    assert np.cos(estimates.state[50:, 4]).min() > math.cos(0.02)
 
 
 def test_a_coarse_sensor_may_repeat_until_the_filter_is_against_it():

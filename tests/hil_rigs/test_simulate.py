@@ -125,3 +125,12 @@ def test_the_stated_odds_hold_in_simulation():
             f"asked {alpha}: {count} of {len(nis)} good fixes flagged, band {low:.0f} to {high:.0f}"
         )
         assert low <= count <= high
+
+
+@pytest.mark.parametrize(
+    ("command", "name"), [(["simulate", AIRCRAFT], "aircraft.dbc"), (["demo"], "demo.toml")]
+)
+def test_a_users_file_in_the_folder_is_not_written_over(tmp_path, command, name):
+    (tmp_path / name).write_text("mine")
+    assert hilgate(*command, "--out", tmp_path).exit_code == 2
+    assert (tmp_path / name).read_text() == "mine"
