@@ -14,6 +14,7 @@ from gateway._live.clock import Clock
 from gateway._live.console import Console
 from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
+from gateway._live.systemd import ServiceManager
 from gateway._live.worker import Worker
 from gateway._recording import RecordingWriter, Ticked
 from gateway._results import ResultsWriter
@@ -99,8 +100,10 @@ class Daemon:
         results = Worker(writer, room, complain)
         end_us = None if duration is None else core.time_us + round(duration * 1e6)
         console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {folder}"))
+        manager = ServiceManager()
         try:
             while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
+                manager.report_alive()
                 consumed, batches = self._tick(core, end_us)
                 recording.put([*consumed, Ticked(core.time_us)])
                 for batch in batches:
