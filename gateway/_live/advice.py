@@ -37,5 +37,5 @@ def explain(address: str, error: Exception) -> str:
         return f"{address}: {error}; install the adapter's driver and its Python package"
     code = _code(error)
     if code is None:
-        return f"{address}: {error or type(error).__name__}; check the device and its cable"
+        return f"{address}: {str(error) or type(error).__name__}; check the device and its cable"
     return f"{address}: {os.strerror(code)}; {_CURES[code]}"

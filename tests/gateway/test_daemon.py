@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import gateway
+from gateway._live.advice import explain
 from hil_rigs._bench import Cue, bench
 from tests.gateway import cart
 from tests.gateway.bus_decoding import decode_cycles
@@ -167,3 +168,7 @@ def test_a_run_that_cannot_start_says_why(tmp_path, options, message):
     )
     assert done.exit_code == 2
     assert message in done.stderr
+
+
+def test_an_error_without_words_is_told_by_its_name():
+    assert explain("port", TimeoutError()).startswith("port: TimeoutError;")
