@@ -74,7 +74,7 @@ class Core:
         self._events: list[Event] = []
         self._sensors = SensorDecoder(setup.plan.sensors)
         self.sources = make_sources(setup, self._filter.max_delay, self._fixes, self._events)
-        self._link_names = [*setup.config.buses, *setup.config.fixes]
+        self._link_names = setup.link_names
         self._buses = len(setup.config.buses)
         self._frame_maker = FrameMaker(setup)
         self._changes = ChangeFinder(setup)

@@ -27,16 +27,21 @@ def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = _FILES) -
 
 
 @contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A place for results, which reach the folder only if the run succeeds."""
-    claim_folder(folder, overwrite)
+def writing_to(folder: Path) -> Iterator[None]:
     try:
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as stage:
-            yield Path(stage)
-            for path in Path(stage).iterdir():
-                path.replace(folder / path.name)
+        yield
     except OSError as error:
         raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
+
+
+@contextmanager
+def staged(folder: Path, overwrite: bool, files: Sequence[str] = _FILES) -> Iterator[Path]:
+    """A place for results, which reach the folder only if the run succeeds."""
+    claim_folder(folder, overwrite, files)
+    with writing_to(folder), tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as stage:
+        yield Path(stage)
+        for path in Path(stage).iterdir():
+            path.replace(folder / path.name)
 
 
 def finish_summary(parts: dict[str, Any]) -> dict[str, Any]:

@@ -16,15 +16,14 @@ from gateway._cli.options import force_option, out_option
 @force_option
 def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
     """Write a simulated run: a configuration, its logs, and the truth."""
-    from gateway._folder import claim_folder, staged
+    from gateway._folder import staged
     from hil_rigs._flight import fly
     from hil_rigs._flight_files import file_names, write_flight
     from hil_rigs._scenario import load_scenario
 
     loaded = load_scenario(scenario)
     names = file_names(loaded.setup)
-    claim_folder(out, force, [*names, *(f"{bus}.dbc" for bus in loaded.setup.dbc_texts)])
-    with staged(out, overwrite=True) as stage:
+    with staged(out, force, [*names, *(f"{bus}.dbc" for bus in loaded.setup.dbc_texts)]) as stage:
         write_flight(stage, loaded.setup, fly(loaded, seed))
     fixes = " ".join(f"--fixes {out / name}" for name in names[3:])
     click.echo(f"Simulated {loaded.duration:g} s. To filter it:")

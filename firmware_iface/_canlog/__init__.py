@@ -27,14 +27,6 @@ def _text_parser(path: Path) -> type[LineParser] | None:
     return None
 
 
-def log_format(path: Path) -> str | None:
-    """The name of the log's format, or None if it is no CAN log."""
-    if name := binary.recognise(next(read_blocks(path, Skips()), b"")):
-        return name
-    parser = _text_parser(path)
-    return parser.name if parser else None
-
-
 def _read_text_log(path: Path, parser: LineParser, skips: Skips) -> Iterator[Frame]:
     parse = parser.parse
     for number, line in read_lines(path, skips):

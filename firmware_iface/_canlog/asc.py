@@ -33,8 +33,6 @@ def _date_us(match: re.Match[str]) -> int:
 
 
 class AscParser(LineParser):
-    name = "asc"
-
     def __init__(self) -> None:
         self._start_us = 0
         self._base = 16

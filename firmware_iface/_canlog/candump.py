@@ -28,8 +28,6 @@ def _screen_time_us(text: str) -> int:
 
 
 class CandumpParser(LineParser):
-    name = "candump"
-
     def __init__(self) -> None:
         self._stamped = False
 

@@ -6,7 +6,6 @@ and read dates in the host's time zone.
 
 import re
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 from firmware_iface._errors import FormatError
 from firmware_iface._frame import Frame
@@ -15,8 +14,6 @@ _LATEST_US = 1 << 56
 
 
 class LineParser(ABC):
-    name: ClassVar[str]
-
     @staticmethod
     @abstractmethod
     def recognises(line: str) -> bool:

@@ -30,8 +30,6 @@ def _header(line: str) -> tuple[str, list[str]] | None:
 
 
 class TableParser(LineParser):
-    name = "csv"
-
     def __init__(self) -> None:
         self._delimiter = ","
         self._names: list[str] = []

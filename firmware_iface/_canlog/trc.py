@@ -16,8 +16,6 @@ _DAYS_BEFORE_1970 = 25_569
 
 
 class TrcParser(LineParser):
-    name = "trc"
-
     def __init__(self) -> None:
         self._start_us = 0
         self._columns = _COLUMNS["1.0"]

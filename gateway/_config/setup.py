@@ -36,6 +36,11 @@ class Setup:
     def step_us(self) -> int:
         return round(1e6 / self.config.filter.rate)
 
+    @property
+    def link_names(self) -> list[str]:
+        """The buses, then the sources, as the core numbers them."""
+        return [*self.config.buses, *self.config.fixes]
+
     def new_filter(self, start_us: int) -> Filter:
         model = self.plan.model
         return Filter(

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import ConfigError, RunError
-from gateway._folder import claim_folder, finish_summary, write_summary
+from gateway._folder import claim_folder, finish_summary, write_summary, writing_to
 from gateway._live.clock import Clock
 from gateway._live.console import Console
 from gateway._live.links import Link, PortLink, bus_link, with_address
@@ -62,11 +62,8 @@ class Daemon:
         claim_folder(folder, overwrite)
         try:
             self._open_links()
-            summary = self._serve(folder, duration, stop)
-        except OSError as error:
-            raise RunError(
-                f"{folder}: {error.strerror}; make room, or give another --out"
-            ) from error
+            with writing_to(folder):
+                summary = self._serve(folder, duration, stop)
         finally:
             for reader in self._readers:
                 reader.stop()
@@ -114,10 +111,9 @@ class Daemon:
             recording.finish()
             results.finish()
             console.finish()
-        names = [*setup.config.buses, *setup.config.fixes]
         links = {
             name: {"address": reader.link.address, **reader.link.counts}
-            for name, reader in zip(names, self._readers, strict=True)
+            for name, reader in zip(setup.link_names, self._readers, strict=True)
         }
         live = {
             **self._counts,
