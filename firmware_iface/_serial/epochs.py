@@ -14,7 +14,7 @@ from firmware_iface._serial.gnss import DayCounter, GnssFix
 QUIET_US = 200_000
 
 # Messages with a position mark epochs; where they differ, the earlier in this list is believed.
-_POSITION_KINDS = ("PVT", "POSLLH", "SOL", "GGA", "GNS", "RMC", "GLL")
+_POSITION_KINDS = ("HPPOSLLH", "PVT", "POSLLH", "SOL", "GGA", "GNS", "RMC", "GLL")
 _SAME_EPOCH_US = 6_000
 _ACCURACY_LASTS_US = 2_500_000
 
@@ -101,7 +101,9 @@ class EpochAssembler:
         for kind in kinds + [kind for kind in current.parts if kind not in kinds]:
             fix.fill_from(current.parts[kind])
         for rider in current.riders:
-            fix.fill_from(rider.part)
+            stamp_us = rider.part.time_of_day_us
+            if stamp_us is None or _same(stamp_us, current.time_of_day_us):
+                fix.fill_from(rider.part)
         # Accuracies often come less often than positions.
         if time_us - self._accuracy_us <= _ACCURACY_LASTS_US:
             fix.fill_from(self._accuracy)

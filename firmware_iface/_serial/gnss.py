@@ -16,7 +16,7 @@ class GnssFix:
     estimated: bool | None = None  # By the receiver's own dead reckoning.
     lat: float | None = None
     lon: float | None = None
-    alt: float | None = None
+    alt: float | None = None  # Above mean sea level.
     speed: float | None = None
     vn: float | None = None
     ve: float | None = None

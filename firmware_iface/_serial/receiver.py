@@ -5,14 +5,23 @@ from firmware_iface._serial.epochs import Epoch, EpochAssembler
 from firmware_iface._serial.framing import Framer
 from firmware_iface._serial.gnss import GnssFix
 from firmware_iface._serial.nmea import read_sentence
+from firmware_iface._serial.ubx import UbxReader
 from firmware_iface._skips import Skips
 
 
 class MessageReader:
     """Reads the messages that say something of a fix."""
 
+    def __init__(self) -> None:
+        self._ubx = UbxReader()
+
     def read(self, message: bytes) -> tuple[str, GnssFix] | None:
-        return read_sentence(message) if message[0] == ord("$") else None
+        if message[0] == 0xB5:
+            return self._ubx.read(message)
+        read = read_sentence(message) if message[0] == ord("$") else None
+        if read and read[1].has_position and read[1].time_of_day_us is not None:
+            self._ubx.hear_sentence(read[1].time_of_day_us)
+        return read
 
 
 class ReceiverDecoder:
