@@ -10,6 +10,7 @@ from cantools.database.can import Database, Message, Signal
 
 from firmware_iface._errors import FormatError, suggest
 from firmware_iface._frame import EXTENDED
+from firmware_iface._skips import Skips
 
 _MESSAGE = re.compile(r"^[ \t]*BO_[ \t]+(\d+)[ \t]+(\w+).*(?:\n\s*SG_[ \t].*)*", re.MULTILINE)
 _DETAIL = re.compile(
@@ -35,6 +36,7 @@ class Dbc:
 
     def __init__(self, name: str, text: str) -> None:
         self.name = name
+        self.skips = Skips()
         self._faults: list[tuple[str, str]] = []
         try:
             self.messages = _parse(text)
@@ -52,6 +54,7 @@ class Dbc:
                 messages += _parse("\n".join([_PREAMBLE, match[0], "", *details[match[1]], ""]))
             except Exception:
                 line = text.count("\n", 0, match.start()) + 1
+                self.skips.add("faulty message", f"line {line}")
                 self._faults.append((match[0], f"message {match[2]} at line {line} is faulty"))
         return messages
 

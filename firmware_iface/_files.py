@@ -60,6 +60,10 @@ def read_blocks(path: Path, skips: Skips) -> Iterator[bytes]:
             skips.add("cut or damaged archive", f"byte {size}")
 
 
+def read_head(path: Path) -> bytes:
+    return next(read_blocks(path, Skips()), b"")
+
+
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, if the first bytes show either."""
     for mark, encoding in _BOMS:

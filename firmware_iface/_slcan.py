@@ -11,6 +11,7 @@ from firmware_iface._frame import EXTENDED, FD_LENGTHS, frame_key, key_text
 BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000, 83_300)
 DATA_BITRATES = (2_000_000, 5_000_000)
 CLOSE = b"C\r"
+ACKNOWLEDGEMENTS = b"zZ\r\n\a"
 
 _HEX = "[0-9A-Fa-f]"
 # Anchored at the end only, so that noise before a frame does not cost the frame.

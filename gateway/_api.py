@@ -93,6 +93,7 @@ def run(
     serial: str | None = None,
     duration: float | None = None,
     listen_only: bool = False,
+    rotate: float | None = None,
     force: bool = False,
     stop: threading.Event | None = None,
 ) -> dict[str, Any]:
@@ -100,5 +101,8 @@ def run(
     from gateway._live.daemon import Daemon, make_links
 
     setup = load_setup(Path(config))
-    daemon = Daemon(setup, make_links(setup, can, serial, listen_only), listen_only, sys.stderr)
+    if rotate is not None and not rotate > 0:
+        raise RunError(f"rotate is {rotate}; give a positive number of seconds")
+    links = make_links(setup, can, serial, listen_only)
+    daemon = Daemon(setup, links, listen_only, rotate, sys.stderr)
     return daemon.run(Path(out), force, duration, stop or threading.Event())

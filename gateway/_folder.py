@@ -12,14 +12,14 @@ from gateway._errors import RunError
 from gateway._results import STREAMED
 
 FORMAT = 1
-_FILES = (*STREAMED, "out.dbc", "summary.json", "recording.mcap")
+_FILES = (*STREAMED, "out.dbc", "summary.json", "recording*.mcap")
 
 
 def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = _FILES) -> None:
     """Makes the folder, and refuses one that holds results."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        taken = [name for name in files if (folder / name).exists()]
+        taken = [path.name for name in files for path in sorted(folder.glob(name))]
     except OSError as error:
         raise RunError(f"{folder}: {error.strerror}; give another --out") from error
     if taken and not overwrite:

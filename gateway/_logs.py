@@ -2,14 +2,13 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 from firmware_iface._canlog import read_can_log
 from firmware_iface._frame import Channel, key_text
 from firmware_iface._serial import capture
-from firmware_iface._serial.gnss import DAY_US
 from firmware_iface._skips import Skips
 from gateway._config.setup import Setup
 from gateway._core import Input, Kind
@@ -30,8 +29,13 @@ def _is_channel(logged: Channel, wanted: Channel) -> bool:
     return logged is None or _number(logged) == _number(wanted)
 
 
+def is_date(time_us: int) -> bool:
+    """Unix time, and not one since a start."""
+    return 1e14 < time_us < 1e17
+
+
 def time_text(time_us: int) -> str:
-    if not 1e14 < time_us < 1e17:
+    if not is_date(time_us):
         return f"{time_us / 1e6:.3f} s"
     return datetime.fromtimestamp(time_us / 1e6, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
@@ -107,13 +111,17 @@ class FixLog(LogFile):
         super().__init__(path, setup)
         self.shift_us = 0
         self._link = len(setup.config.buses) + source
-        table = list(setup.config.fixes.values())[source]
+        self.table = table = list(setup.config.fixes.values())[source]
         self._columns, self._wanted = table.columns or [], wanted_columns(table)
         self.has_arrival_times = (
             capture.has_timed_numbers(path, self._wanted)
             if self._wanted
             else capture.has_timed_sentences(path)
         )
+
+    @property
+    def has_only_times_of_day(self) -> bool:
+        return not (self.has_arrival_times or self._wanted)
 
     def _chunks(self) -> Iterator[capture.Chunk]:
         if self.has_arrival_times:
@@ -133,31 +141,4 @@ class FixLog(LogFile):
             yield Input(time_us + self.shift_us, Kind.BYTES, self._link, 0, data)
 
     def _nothing_found(self) -> str:
-        return "holds no message with a time; give a port's bytes, or <time><TAB><message> lines"
-
-    def shift(self, can_start_us: int, offset_us: int) -> None:
-        """A bare capture's dates may be missing or 1,024 weeks off, so it takes the CAN log's."""
-        self.shift_us = offset_us
-        if not (self.has_arrival_times or self._wanted):
-            self.shift_us += round((can_start_us - self.first_us()) / DAY_US) * DAY_US
-
-
-def _overlap(first: LogFile, second: LogFile) -> bool:
-    earlier, later = sorted((first, second), key=LogFile.first_us)
-    start_us = later.first_us()
-    return any(item.time_us >= start_us for item in earlier.read())
-
-
-def check_overlap(can: Sequence[LogFile], fixes: FixLog, offset_us: int) -> None:
-    if any(_overlap(log, fixes) for log in can):
-        return
-    spans = [
-        f"{log.path} runs from {time_text(log.first_us())} to "
-        f"{time_text(max(item.time_us for item in log.read()))}"
-        for log in (*can, fixes)
-    ]
-    cure_s = (can[0].first_us() - fixes.first_us() + offset_us) / 1e6
-    raise RunError(
-        f"the inputs do not overlap: {' and '.join(spans)}; check the files, or move the fixes: "
-        f"--time-offset {cure_s:.3f} lines up their starts"
-    )
+        return "holds no fix with a time; give a port's bytes, or <time><TAB><message> lines"

@@ -1,10 +1,14 @@
 """A live run's raw input as MCAP, in the order consumed, with its configuration and DBC files.
 
 Records are written one by one, without chunks or an index, so that a file that was cut off reads
-up to the cut and memory stays flat.
+up to the cut and memory stays flat. A run may take several files, its parts, each of which opens
+by itself.
 """
 
+import contextlib
+import itertools
 import json
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +17,8 @@ from mcap import records
 from mcap.stream_reader import StreamReader
 from mcap.writer import IndexType, Writer
 
-from firmware_iface._files import open_binary
+from firmware_iface._canlog.candump import stamp_text
+from firmware_iface._files import open_binary, read_head
 from firmware_iface._frame import ERROR, EXTENDED, NUMBER, REMOTE
 from firmware_iface._skips import Skips
 from gateway._config.setup import Setup, parse_setup
@@ -29,7 +34,12 @@ _FIELDS = {
     "link": {"up": "boolean", "reason": "string"},
     "clock": {"gap": "boolean"},
 }
+_SCHEMAS = {"": ("clock",), "/can": ("frame", "link"), "/serial": ("bytes", "link")}
 _LARGEST_RECORD = 1 << 27
+_MAGIC = b"\x89MCAP"
+_PART = re.compile(r"recording-(\d{4,})\.mcap(\.gz)?", re.IGNORECASE)
+# Entries lie no further apart than a step, the longest gap and this. So a leap shows damage.
+_SLACK_US = 1_000_000
 
 
 class Ticked(NamedTuple):
@@ -39,6 +49,15 @@ class Ticked(NamedTuple):
 
 
 Entry = Input | Ticked
+
+
+def is_recording(head: bytes) -> bool:
+    return head.startswith(_MAGIC)
+
+
+def _later_parts(folder: Path) -> list[tuple[int, Path]]:
+    named = ((_PART.fullmatch(path.name), path) for path in folder.iterdir())
+    return sorted((int(match[1]), path) for match, path in named if match)
 
 
 def _content(item: Input) -> tuple[str, dict[str, Any]]:
@@ -51,21 +70,28 @@ def _content(item: Input) -> tuple[str, dict[str, Any]]:
     return "link", {"up": item.kind is Kind.LINK_UP, "reason": item.data.decode(errors="replace")}
 
 
-class RecordingWriter:
-    def __init__(self, folder: Path, setup: Setup, start_us: int) -> None:
-        self._file = (folder / FILE).open("wb")
-        self._writer = writer = Writer(self._file, index_types=IndexType.NONE, use_chunking=False)
-        writer.start(library="hilgate")
-        texts = {f"dbc/{bus}": text for bus, text in setup.dbc_texts.items()}
-        for name, text in {"config.toml": setup.document.text, **texts}.items():
-            writer.add_attachment(
-                start_us * 1000, start_us * 1000, name, "text/plain", text.encode()
-            )
-        writer.add_metadata("hilgate", {"format": str(FORMAT), "start_us": str(start_us)})
+class _PartWriter:
+    def __init__(self, path: Path, setup: Setup, start_us: int, metadata: dict[str, int]) -> None:
+        self.start_us = self._noted_us = start_us
         self._links = [f"/can/{name}" for name in setup.config.buses]
         self._links += [f"/serial/{name}" for name in setup.config.fixes]
         self._channels: dict[tuple[str, str], int] = {}
         self._ticked_us: int | None = None
+        self._file = path.open("wb")
+        try:
+            self._begin(setup, {"format": FORMAT, "start_us": start_us, **metadata})
+        except OSError:
+            self.abandon()
+            raise
+
+    def _begin(self, setup: Setup, metadata: dict[str, int]) -> None:
+        self._writer = writer = Writer(self._file, index_types=IndexType.NONE, use_chunking=False)
+        writer.start(library="hilgate")
+        texts = {f"dbc/{bus}": text for bus, text in setup.dbc_texts.items()}
+        start_ns = self.start_us * 1000
+        for name, text in {"config.toml": setup.document.text, **texts}.items():
+            writer.add_attachment(start_ns, start_ns, name, "text/plain", text.encode())
+        writer.add_metadata("hilgate", {name: str(value) for name, value in metadata.items()})
         self.flush()
 
     def _add(self, link: str, time_us: int, schema: str, content: dict[str, Any]) -> None:
@@ -81,12 +107,15 @@ class RecordingWriter:
     def _note_ticks(self) -> None:
         if self._ticked_us is not None:
             self._add("", self._ticked_us, "clock", {"gap": False})
+            self._noted_us = self._ticked_us
         self._ticked_us = None
 
     def write(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
             if isinstance(entry, Ticked):
                 self._ticked_us = entry.time_us
+                if entry.time_us - self._noted_us >= _SLACK_US // 2:
+                    self._note_ticks()
             elif entry.kind is Kind.GAP:
                 self._note_ticks()
                 self._add("", entry.time_us, "clock", {"gap": True})
@@ -99,44 +128,114 @@ class RecordingWriter:
 
     def close(self) -> None:
         with self._file:
+            self._note_ticks()
             self._writer.finish()  # type: ignore[no-untyped-call]
 
+    def abandon(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
 
-class Recording:
-    def __init__(self, path: Path) -> None:
-        self.path, self.skips = path, Skips()
-        self._texts: dict[str, str] = {}
-        for record in self._records():
+
+class RecordingWriter:
+    """Begins a new part every `rotate` seconds, and after a write has failed and torn a record."""
+
+    def __init__(self, folder: Path, setup: Setup, start_us: int, rotate: float | None) -> None:
+        self._folder, self._setup, self._run_us, self._rotate = folder, setup, start_us, rotate
+        self._parts, self._has_lost = 0, False
+        for _, path in _later_parts(folder):
+            path.unlink()
+        self._part: _PartWriter | None = self._open(start_us)
+
+    def _open(self, start_us: int) -> _PartWriter:
+        path = self._folder / (f"recording-{self._parts:04}.mcap" if self._parts else FILE)
+        metadata = {"run_us": self._run_us, "part": self._parts, "after_loss": int(self._has_lost)}
+        part = _PartWriter(path, self._setup, start_us, metadata)
+        self._parts, self._has_lost = self._parts + 1, False
+        return part
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            if self._part:
+                self._part.abandon()
+            self._part, self._has_lost = None, True
+            raise
+
+    def write(self, turn: Sequence[Entry]) -> None:
+        """What one turn of the loop consumed, and then how far it ticked."""
+        start_us = min(entry.time_us for entry in turn) - 1
+        with self._writing():
+            if self._part and self._rotate and start_us - self._part.start_us >= self._rotate * 1e6:
+                self.close()
+            self._part = self._part or self._open(start_us)
+            self._part.write(turn)
+
+    def flush(self) -> None:
+        with self._writing():
+            if self._part:
+                self._part.flush()
+
+    def close(self) -> None:
+        part, self._part = self._part, None
+        if part:
+            part.close()
+
+
+class _Part:
+    def __init__(self, path: Path, skips: Skips) -> None:
+        self.path, self._skips = path, skips
+        self.texts: dict[str, str] = {}
+        for record in self.records():
             if isinstance(record, records.Attachment):
-                self._texts[record.name] = record.data.decode(errors="replace")
+                self.texts[record.name] = record.data.decode(errors="replace")
             elif isinstance(record, records.Metadata) and record.name == "hilgate":
-                if record.metadata["format"] != str(FORMAT):
-                    raise RunError(
-                        f"{path}: is of format {record.metadata['format']}; upgrade hilgate"
-                    )
-                self.start_us = int(record.metadata["start_us"])
-                return
+                with contextlib.suppress(KeyError, ValueError):
+                    self._take({name: int(value) for name, value in record.metadata.items()})
+                    return
+        if is_recording(read_head(path)):
+            raise RunError(f"{path}: its beginning is damaged, or not hilgate's; give another file")
         raise RunError(
             f"{path}: is no recording of hilgate's; give a live run's {FILE}, "
             "or a configuration with --can FILE"
         )
 
-    def _records(self) -> Iterator[records.McapRecord]:
+    def _take(self, metadata: dict[str, int]) -> None:
+        if metadata["format"] != FORMAT:
+            raise RunError(f"{self.path}: is of format {metadata['format']}; upgrade hilgate")
+        self.start_us, self.number = metadata["start_us"], metadata.get("part", 0)
+        self.run_us = metadata.get("run_us", self.start_us)
+        self.follows_loss = bool(metadata.get("after_loss"))
+
+    def records(self) -> Iterator[records.McapRecord]:
         with open_binary(self.path) as file:
             try:
                 yield from StreamReader(file, record_size_limit=_LARGEST_RECORD).records
             except Exception:  # The reader raises anything where a file is cut.
-                self.skips.add("cut or damaged end", f"byte {file.tell()}")
+                self._skips.add("cut or damaged end", f"byte {file.tell()} of {self.path.name}")
+
+
+class Recording:
+    """A part, and the later ones of its run that lie beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.skips, self.parts_read = path, Skips(), 0
+        self._first = _Part(path, self.skips)
+        self.start_us = self._first.start_us
+
+    def _text(self, name: str) -> str:
+        if name not in self._first.texts:
+            raise RunError(f"{self.path}: lacks its {name}, so it is damaged; copy it again")
+        return self._first.texts[name]
 
     def setup(self) -> Setup:
         name = f"{self.path}: config.toml"
-        return parse_setup(
-            name, self._texts["config.toml"], lambda bus, _: self._texts[f"dbc/{bus}"]
-        )
+        return parse_setup(name, self._text("config.toml"), lambda bus, _: self._text(f"dbc/{bus}"))
 
-    def _link_numbers(self, setup: Setup) -> dict[str, int]:
+    def _link_numbers(self, own: Setup, setup: Setup) -> dict[str, int]:
         """Buses and sources are matched by name; a lone one, whatever its name."""
-        recorded, numbers = self.setup().config, {}
+        recorded, numbers = own.config, {}
         for kind, old, new, first in (
             ("can", list(recorded.buses), list(setup.config.buses), 0),
             ("serial", list(recorded.fixes), list(setup.config.fixes), len(setup.config.buses)),
@@ -148,19 +247,69 @@ class Recording:
                 numbers[f"/{kind}/{name}"] = first + index
         return numbers
 
+    def _parts(self) -> Iterator[tuple[_Part, bool]]:
+        """Each with whether input is missing before it."""
+        last = self._first
+        yield last, False
+        for number, path in _later_parts(self.path.parent):
+            if number <= last.number:
+                continue
+            try:
+                part = _Part(path, self.skips)
+            except RunError:
+                continue  # It is counted as cut.
+            if part.run_us == last.run_us and part.number > last.number:
+                yield part, part.follows_loss or part.number > last.number + 1
+                last = part
+
+    def _stored(self, numbers: dict[str, int]) -> Iterator[Entry]:
+        for part, follows_loss in self._parts():
+            self.parts_read += 1
+            if follows_loss:
+                self.skips.add("stretch that is missing", f"the start of {part.path.name}")
+                yield Input(part.start_us, Kind.GAP)
+            topics = {}
+            for record in part.records():
+                if isinstance(record, records.Channel):
+                    topics[record.id] = record.topic.rpartition("/")[::2]
+                elif isinstance(record, records.Message):
+                    time_us = record.log_time // 1000
+                    try:
+                        link, schema = topics[record.channel_id]
+                        if schema not in _SCHEMAS[link.rpartition("/")[0]]:
+                            raise ValueError(schema)
+                        if not link or link in numbers:
+                            content = json.loads(record.data)
+                            yield _entry(time_us, numbers.get(link, 0), schema, content)
+                    except (KeyError, ValueError, TypeError, AttributeError):
+                        self._skip_damaged(time_us)
+
+    def _skip_damaged(self, time_us: int) -> None:
+        self.skips.add("damaged message", f"time {stamp_text(time_us)}")
+
     def entries(self, setup: Setup) -> Iterator[Entry]:
-        numbers, topics = self._link_numbers(setup), {}
-        for record in self._records():
-            if isinstance(record, records.Channel):
-                topics[record.id] = record.topic.rpartition("/")[::2]
-            elif isinstance(record, records.Message):
-                try:
-                    link, schema = topics[record.channel_id]
-                    if not link or link in numbers:
-                        content = json.loads(record.data)
-                        yield _entry(record.log_time // 1000, numbers.get(link, 0), schema, content)
-                except (KeyError, ValueError, TypeError):
-                    self.skips.add("damaged message", f"time {record.log_time / 1e9:.6f}")
+        """In order, and with no leap that is not a gap, whatever has happened to the files."""
+        recorded = self.setup()
+        leap_us = round(recorded.config.filter.max_gap * 1e6) + recorded.step_us + _SLACK_US
+        stored = itertools.chain(self._stored(self._link_numbers(recorded, setup)), [None])
+        reached_us = input_us = self.start_us + 1
+        for entry, following in itertools.pairwise(stored):
+            assert entry is not None
+            is_gap = isinstance(entry, Input) and entry.kind is Kind.GAP
+            if entry.time_us - reached_us > leap_us:
+                if following is None or abs(following.time_us - entry.time_us) > leap_us:
+                    self._skip_damaged(entry.time_us)
+                    continue
+                if not is_gap:
+                    yield Input(entry.time_us - 1, Kind.GAP)
+                    input_us = entry.time_us
+            reached_us = max(reached_us, entry.time_us)
+            if isinstance(entry, Ticked):
+                input_us = max(input_us, entry.time_us + 1)
+            elif not is_gap:
+                input_us = max(input_us, entry.time_us)
+                entry = entry._replace(time_us=input_us)
+            yield entry
 
 
 def _entry(time_us: int, link: int, schema: str, content: dict[str, Any]) -> Entry:

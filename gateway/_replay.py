@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from firmware_iface._errors import suggest
 from firmware_iface._frame import key_text
 from firmware_iface._skips import Skips
+from gateway._align import align
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import RunError
 from gateway._folder import finish_summary, staged, write_summary
-from gateway._logs import CanLog, FixLog, LogFile, check_overlap
+from gateway._logs import CanLog, FixLog, LogFile
 from gateway._results import ResultsWriter
 
 if TYPE_CHECKING:
@@ -119,10 +120,7 @@ def replay_logs(
     can = [CanLog(path, setup) for path in can_paths]
     fixes = _fix_logs(setup, fix_paths)
     logs: list[LogFile] = [*can, *fixes.values()]
-    can_start_us, offset_us = min(log.first_us() for log in can), round((time_offset or 0) * 1e6)
-    for log in fixes.values():
-        log.shift(can_start_us, offset_us)
-        check_overlap(can, log, offset_us)
+    alignments = [align(setup, can, log, time_offset) for log in fixes.values()]
 
     core = Core(setup, min(log.first_us() for log in logs) - 1)
     merged = heapq.merge(*(log.read() for log in logs), key=itemgetter(0))
@@ -130,6 +128,9 @@ def replay_logs(
 
     def account() -> dict[str, Any]:
         files = [_file(log.path, log.skips, log.repairs) for log in logs]
+        for file, found in zip(files[len(can) :], alignments, strict=True):
+            if found:
+                file["aligned"] = {"by": found.by, "offset": found.offset_us / 1e6}
         summary = core.summary() | {"files": files}
         _refuse_empty(setup, summary, can, fixes)
         return summary

@@ -11,7 +11,7 @@ from firmware_iface._canlog.parser import LineParser
 from firmware_iface._canlog.table import TableParser
 from firmware_iface._canlog.trc import TrcParser
 from firmware_iface._errors import FormatError
-from firmware_iface._files import MAX_LINE_CHARACTERS, read_blocks, read_lines
+from firmware_iface._files import MAX_LINE_CHARACTERS, read_head, read_lines
 from firmware_iface._frame import Frame
 from firmware_iface._skips import Skips
 
@@ -42,9 +42,13 @@ def _read_text_log(path: Path, parser: LineParser, skips: Skips) -> Iterator[Fra
                 yield frame
 
 
+def is_can_log(path: Path) -> bool:
+    return bool(binary.recognise(read_head(path)) or _text_parser(path) or binary.has_plug_in(path))
+
+
 def read_can_log(path: Path, skips: Skips) -> Iterator[Frame]:
     """Every frame, remote and error frames too. A log's local dates are read as UTC."""
-    if name := binary.recognise(next(read_blocks(path, Skips()), b"")):
+    if name := binary.recognise(read_head(path)):
         return binary.read(path, name, skips)
     if parser := _text_parser(path):
         return _read_text_log(path, parser(), skips)

@@ -1,6 +1,7 @@
 """The logs that python-can reads for us: BLF, MF4, SQLite, and those of its plug-ins."""
 
 import contextlib
+import itertools
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,16 +16,20 @@ if TYPE_CHECKING:
     import can
 
 _SIGNATURES = {b"LOGG": "blf", b"MDF     ": "mf4", b"UnFinMF ": "mf4", b"SQLite format": "db"}
-_OUR_OWN = (".asc", ".csv", ".log", ".trc", ".gz")
+_FRAMES_TO_RECOGNISE = 1000
+_OUR_OWN = (".asc", ".csv", ".log", ".trc", ".gz", ".db")
 
 
 def recognise(head: bytes) -> str | None:
     return next((name for mark, name in _SIGNATURES.items() if head.startswith(mark)), None)
 
 
-def _frames(messages: Iterable["can.Message"], skips: Skips, first_channel: int) -> Iterator[Frame]:
+def _frames(messages: Iterable["can.Message"], skips: Skips, from_one: bool) -> Iterator[Frame]:
     count = 0
     try:
+        # Loggers number an MF4's buses from 1, but python-can writes whatever it was given.
+        first = itertools.islice(messages, _FRAMES_TO_RECOGNISE)
+        first_channel = int(from_one and all(each.channel != 0 for each in first))
         for message in messages:
             channel = message.channel if isinstance(message.channel, str | int) else None
             if isinstance(channel, int):
@@ -59,22 +64,33 @@ def read(path: Path, name: str, skips: Skips) -> Iterator[Frame]:
             with readable.open("wb") as copy:
                 copy.writelines(read_blocks(path, skips))
         with _open(path, readable) as reader:
-            yield from _frames(reader, skips, first_channel=1 if name == "mf4" else 0)
+            yield from _frames(reader, skips, from_one=name == "mf4")
             if getattr(reader, "file_size", 0) > readable.stat().st_size and not skips.total:
                 skips.add("cut or damaged end", f"byte {readable.stat().st_size}")
 
 
-def read_by_suffix(path: Path, skips: Skips) -> Iterator[Frame]:
+def _plug_in(path: Path) -> "can.io.generic.MessageReader | None":
     import can
 
-    reader = None
     if path.suffix.lower() not in _OUR_OWN:
         with contextlib.suppress(Exception):
-            reader = can.LogReader(path)
+            return can.LogReader(path)
+    return None
+
+
+def has_plug_in(path: Path) -> bool:
+    reader = _plug_in(path)
+    if reader is not None:
+        reader.stop()
+    return reader is not None
+
+
+def read_by_suffix(path: Path, skips: Skips) -> Iterator[Frame]:
+    reader = _plug_in(path)
     if reader is None:
         raise FormatError(
             f"{path}: holds no CAN frames that can be read; "
             "give a candump, ASC, BLF, TRC, MF4 or CSV log"
         )
     with reader:
-        yield from _frames(reader, skips, first_channel=0)
+        yield from _frames(reader, skips, from_one=False)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from firmware_iface._canlog.parser import to_microseconds
 from firmware_iface._errors import FormatError
-from firmware_iface._files import read_blocks, read_lines, wide_encoding
+from firmware_iface._files import read_blocks, read_head, read_lines, wide_encoding
 from firmware_iface._serial.framing import Framer
 from firmware_iface._serial.gnss import DayCounter
-from firmware_iface._serial.numbers import read_cells
+from firmware_iface._serial.numbers import LONGEST_LINE, read_cells
 from firmware_iface._serial.receiver import MessageReader
 from firmware_iface._skips import Skips
 
@@ -29,11 +29,21 @@ class Chunk(NamedTuple):
 
 
 def _head(path: Path) -> list[str]:
-    return [line for _, line in itertools.islice(read_lines(path, Skips()), _LINES_TO_RECOGNISE)]
+    lines = itertools.islice(read_lines(path, Skips()), _LINES_TO_RECOGNISE)
+    return [line for _, line in lines if len(line) <= LONGEST_LINE]
 
 
 def has_timed_sentences(path: Path) -> bool:
     return any(_TIMED_SENTENCE.match(line) for line in _head(path))
+
+
+def has_timed_lines(path: Path) -> bool:
+    """Most of its first lines are a time and then something with a digit."""
+    lines = [line for line in _head(path) if line.strip()]
+    timed = [
+        match for match in map(_TIMED_LINE.match, lines) if match and re.search(r"\d", match[3])
+    ]
+    return len(timed) > len(lines) / 2
 
 
 def has_timed_numbers(path: Path, wanted: list[bool]) -> bool:
@@ -51,7 +61,7 @@ def read_timed(path: Path, skips: Skips, *, sentences: bool) -> Iterator[Chunk]:
     pattern = _TIMED_SENTENCE if sentences else _TIMED_LINE
     for number, line in read_lines(path, skips):
         try:
-            if match := pattern.match(line):
+            if len(line) <= LONGEST_LINE and (match := pattern.match(line)):
                 *stamps, text = match.groups()
                 yield Chunk(to_microseconds(next(filter(None, stamps))), text.encode() + b"\r\n")
             elif line.strip(',;\t" ') and not line.startswith("#"):
@@ -64,13 +74,13 @@ def read_timed(path: Path, skips: Skips, *, sentences: bool) -> Iterator[Chunk]:
 
 def read_raw(path: Path, skips: Skips) -> Iterator[bytes]:
     """The bytes as the port gave them, even if a shell has since saved them as UTF-16."""
-    if wide_encoding(next(read_blocks(path, Skips()), b"")):
+    if wide_encoding(read_head(path)):
         return (line.encode() + b"\r\n" for _, line in read_lines(path, skips))
     return read_blocks(path, skips)
 
 
 def read_raw_sentences(path: Path, skips: Skips) -> Iterator[Chunk]:
-    """Each message at its epoch's own stamp, counted from the first stamp's midnight."""
+    """Each message at its epoch's own stamp, counted from the first fix's midnight."""
     framer = Framer(lambda reason, offset: skips.add(reason, f"byte {offset}"))
     reader, days, time_us = MessageReader(), DayCounter(), None
     for block in read_raw(path, skips):
@@ -79,10 +89,14 @@ def read_raw_sentences(path: Path, skips: Skips) -> Iterator[Chunk]:
                 read = reader.read(message)
             except ValueError:
                 read = None  # Whoever decodes the chunk counts it.
-            if read and read[1].time_of_day_us is not None and read[0] != "GST":
+            # Until its first fix, a receiver's clock may say anything.
+            trusted = read and read[0] != "GST" and (time_us is not None or read[1].has_position)
+            if read and trusted and read[1].time_of_day_us is not None:
                 time_us = days.count(read[1].time_of_day_us)
             if time_us is not None:
                 yield Chunk(time_us, message)
+            else:
+                skips.add("message before the first fix", "the start")
     framer.finish()
 
 

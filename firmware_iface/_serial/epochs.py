@@ -15,6 +15,8 @@ QUIET_US = 200_000
 
 # Messages with a position mark epochs; where they differ, the earlier in this list is believed.
 _POSITION_KINDS = ("HPPOSLLH", "PVT", "POSLLH", "SOL", "GGA", "GNS", "RMC", "GLL")
+# Except in latitude and longitude, to which these may give more digits than NAV-PVT has.
+_FINE_KINDS = ("HPPOSLLH", "GGA", "GNS")
 _SAME_EPOCH_US = 6_000
 _ACCURACY_LASTS_US = 2_500_000
 
@@ -97,6 +99,8 @@ class EpochAssembler:
             return []
         current.closed = True
         fix = GnssFix()
+        for part in filter(None, map(current.parts.get, _FINE_KINDS)):
+            fix.fill_from(GnssFix(lat=part.lat, lon=part.lon))
         kinds = [kind for kind in _POSITION_KINDS if kind in current.parts]
         for kind in kinds + [kind for kind in current.parts if kind not in kinds]:
             fix.fill_from(current.parts[kind])

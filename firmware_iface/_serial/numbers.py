@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firmware_iface._canlog.candump import stamp_text
 from firmware_iface._skips import Skips
 
-_LONGEST_LINE = 4096
+LONGEST_LINE = 4096
 _MISSING = ("", "nan", "na", "n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
@@ -56,15 +56,15 @@ class NumberDecoder:
 
     def feed(self, data: bytes, time_us: int) -> list[Row]:
         *lines, rest = re.split(rb"[\r\n]", self._rest + data)
-        self._rest = rest[: _LONGEST_LINE + 1]
+        self._rest = rest[: LONGEST_LINE + 1]
         rows = []
         for line in lines:
             text = line.decode("utf-8", "replace").strip(" \ufeff")
             if not text.strip(',;\t"') or text.startswith("#"):
                 continue
             try:
-                if len(line) > _LONGEST_LINE:
-                    raise ValueError(f"line of over {_LONGEST_LINE} bytes")
+                if len(line) > LONGEST_LINE:
+                    raise ValueError(f"line of over {LONGEST_LINE} bytes")
                 rows.append(Row(read_cells(text, self._wanted), time_us))
             except ValueError as error:
                 self._skips.add(str(error), f"time {stamp_text(time_us)}")

@@ -7,6 +7,7 @@ import click
 
 from gateway._cli.check import check
 from gateway._cli.dbc import dbc
+from gateway._cli.inspect import inspect
 from gateway._cli.replay import replay
 from gateway._cli.run import run
 
@@ -44,7 +45,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[check, dbc, replay, run],
+    commands=[check, dbc, inspect, replay, run],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="hilgate")

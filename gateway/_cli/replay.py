@@ -37,7 +37,7 @@ def _by_name(fixes: tuple[str, ...]) -> tuple[str, ...] | dict[str, str]:
     "--time-offset",
     type=number(-1e11, 1e11),
     metavar="SECONDS",
-    help="Add this to the fixes' times to reach the CAN log's clock.",
+    help="Add this to the fixes' times to reach the CAN log's clock, instead of aligning them.",
 )
 @click.option("--send", metavar="INTERFACE:CHANNEL", help="Pace the output frames onto this bus.")
 @click.option(

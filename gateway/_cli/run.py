@@ -19,6 +19,12 @@ from gateway._cli.summary import print_summary
 )
 @click.option("--duration", type=number(1e-3, 1e9), metavar="SECONDS", help="Stop after this long.")
 @click.option("--listen-only", is_flag=True, help="Send no frames.")
+@click.option(
+    "--rotate",
+    type=number(0.1, 1e9),
+    metavar="SECONDS",
+    help="Begin another file of the recording this often.",
+)
 @out_option
 @force_option
 def run(config: Path, **options: Any) -> None:

@@ -6,6 +6,13 @@ from typing import Any
 
 import click
 
+_ALIGNED_BY = {
+    "option": "as --time-offset says",
+    "speed": "where its speed matches the sensor's",
+    "zone": "as from another time zone",
+    "stamps": "taking the CAN log's clock for UTC; if it is off, give --time-offset",
+}
+
 
 def _counts(counts: Mapping[str, Any]) -> str:
     told = [
@@ -32,6 +39,8 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     for file in summary.get("files", ()):
         yield from skip_lines(file["path"], "skipped", file["skipped"])
         yield from skip_lines(file["path"], "repaired", file["repaired"])
+        if found := file.get("aligned"):
+            yield f"{file['path']}: moved by {found['offset']:.3f} s, {_ALIGNED_BY[found['by']]}"
     live, kernel = summary.get("live", {}), summary["kernel"]
     troubles = {name: kernel[name] for name in ("samples_refused", "fixes_refused", "restarts")}
     named = {"kernel": troubles, "saturated": summary["saturated"], "loop": live}

@@ -10,6 +10,7 @@ _CURES = {
     errno.EPERM: "add your user to the port's group (often dialout) and log in again",
     errno.ENOENT: "plug it in, or check its name (ls /dev/serial/by-id)",
     errno.ENODEV: "plug it in, or check its name (ip link)",
+    errno.ENXIO: "plug it in, or check its name",
     errno.ENETDOWN: "bring it up: ip link set NAME up type can bitrate 500000",
     errno.EAFNOSUPPORT: "load the kernel's CAN support: modprobe can_raw",
     errno.EBUSY: "stop the program that holds it (often gpsd or ModemManager)",
@@ -29,7 +30,7 @@ def _code(error: BaseException | None) -> int | None:
 def is_missing_driver(error: Exception) -> bool:
     """No retry cures this."""
     missing = (can.CanInterfaceNotImplementedError, ImportError, NameError, NotImplementedError)
-    return isinstance(error, missing)
+    return isinstance(error, missing) or "library not found" in str(error)
 
 
 def explain(address: str, error: Exception) -> str:

@@ -48,8 +48,10 @@ def make_links(setup: Setup, bus: str | None, port: str | None, listen_only: boo
 
 
 class Daemon:
-    def __init__(self, setup: Setup, links: list[Link], listen_only: bool, log: TextIO) -> None:
-        self._setup, self._listen_only, self._log = setup, listen_only, log
+    def __init__(
+        self, setup: Setup, links: list[Link], listen_only: bool, rotate: float | None, log: TextIO
+    ) -> None:
+        self._setup, self._listen_only, self._rotate, self._log = setup, listen_only, rotate, log
         self._clock = Clock()
         self._inbox: deque[Input] = deque()
         self._readers = [Reader(i, link, self._clock, self._inbox) for i, link in enumerate(links)]
@@ -65,11 +67,7 @@ class Daemon:
             with writing_to(folder):
                 summary = self._serve(folder, duration, stop)
         finally:
-            for reader in self._readers:
-                reader.stop()
-            for reader in self._readers:
-                if reader.is_alive():
-                    reader.join(1.0)
+            self._close_links()
         if not any(reader.has_opened for reader in self._readers):
             raise RunError("\n".join(r.trouble or f"{r.name}: did not open" for r in self._readers))
         return summary
@@ -83,9 +81,21 @@ class Daemon:
             if reader.lacks_driver:
                 raise RunError(reader.trouble)
 
+    def _close_links(self) -> None:
+        for reader in self._readers:
+            reader.stop()
+        for reader in self._readers:
+            if reader.is_alive():
+                reader.join(1.0)
+        while self._inbox:
+            item = self._inbox.popleft()
+            if item.kind in (Kind.FRAME, Kind.BYTES):
+                self._readers[item.link].count("after_the_end", [(item.key, item.data)])
+
     def _serve(self, folder: Path, duration: float | None, stop: threading.Event) -> dict[str, Any]:
         setup = self._setup
         writer = ResultsWriter(folder, setup)
+        (folder / "summary.json").unlink(missing_ok=True)  # An earlier run's, under --force.
         console: Worker[tuple[str, str]] = Worker(Console(self._log), _QUEUED_LINES, lambda _: None)
 
         def complain(error: OSError) -> None:
@@ -93,7 +103,8 @@ class Daemon:
 
         core = Core(setup, self._inbox[0].time_us - 1 if self._inbox else self._clock.now_us())
         room = round(_QUEUED_S * max(setup.config.filter.rate, 1 / _LONGEST_SLEEP_S))
-        recording = Worker(RecordingWriter(folder, setup, core.start_us), room, complain)
+        recorder = RecordingWriter(folder, setup, core.start_us, self._rotate)
+        recording = Worker(recorder, room, complain)
         results = Worker(writer, room, complain)
         end_us = None if duration is None else core.time_us + round(duration * 1e6)
         console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {folder}"))
@@ -108,6 +119,7 @@ class Daemon:
                     for event in batch.events:
                         console.put((f"{event.kind} {event.source}", str(event)))
         finally:
+            self._close_links()
             recording.finish()
             results.finish()
             console.finish()
@@ -137,7 +149,7 @@ class Daemon:
             consumed.append(Input(now_us, Kind.GAP))
             core.consume(consumed[0])
         self._stamp_us = max(self._stamp_us, core.time_us + 1)
-        for _ in range(len(self._inbox)):
+        while self._inbox and self._inbox[0].time_us <= now_us:
             item = self._inbox.popleft()
             # Readers race with one another, and with the tick.
             if item.time_us < self._stamp_us:

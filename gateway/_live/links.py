@@ -21,6 +21,8 @@ from gateway._errors import RunError
 # How long a read may block, and so how long a stop may take.
 _POLL_S = 0.1
 _READ_BYTES = 1 << 16
+_BYTES_WITHOUT_A_FRAME = 2048
+_GONE = (errno.ENETDOWN, errno.ENODEV, errno.ENXIO)
 
 Received = list[tuple[int, bytes]]  # Frames' keys and data; from a port, key 0 and its bytes.
 
@@ -29,6 +31,7 @@ class Link(ABC):
     def __init__(self, address: str) -> None:
         self.address = address
         self.counts: Counter[str] = Counter()
+        self.trouble: str | None = None  # What is wrong, if opening it again would not help.
 
     @abstractmethod
     def open(self) -> None: ...
@@ -108,6 +111,7 @@ class SlcanLink(BusLink):
         self._opening = _slcan.open_commands(table.bitrate, table.data_bitrate, listen_only)
         self._decoder = _slcan.SlcanDecoder(self.counts)
         self._unsent = b""
+        self._barren_bytes = 0
 
     def open(self) -> None:
         self._port.open()
@@ -115,7 +119,17 @@ class SlcanLink(BusLink):
         self._unsent = self._opening[self._port.write(self._opening) :]
 
     def read(self) -> Received:
-        return [frame for _, data in self._port.read() for frame in self._decoder.feed(data)]
+        data = b"".join(data for _, data in self._port.read())
+        frames = self._decoder.feed(data)
+        unexpected = len(data.translate(None, _slcan.ACKNOWLEDGEMENTS))
+        self._barren_bytes = 0 if frames else self._barren_bytes + unexpected
+        self.trouble = None
+        if self._barren_bytes >= _BYTES_WITHOUT_A_FRAME:
+            self.trouble = (
+                "bytes arrive but no frames; check that it is an slcan adapter, and try other "
+                "baud rates, as in PORT@921600"
+            )
+        return frames
 
     def send(self, frames: Sequence[Frame]) -> int:
         lines = [self._unsent, *(_slcan.encode(frame.key, frame.data) for frame in frames)]
@@ -145,12 +159,16 @@ class PythonCanLink(BusLink):
         self._options = table.given("interface", "channel", "bitrate", "data_bitrate")
         self._options |= ({"fd": True} if table.fd else {}) | table.options
         self._bus: can.BusABC | None = None
+        self._send_failure: can.CanError | None = None
 
     def open(self) -> None:
+        self._send_failure = None
         self._bus = can.Bus(ignore_config=True, **self._options)
 
     def read(self) -> Received:
         assert self._bus
+        if self._send_failure:
+            raise self._send_failure
         message = self._bus.recv(_POLL_S)
         return [] if message is None else [(message_key(message), bytes(message.data))]
 
@@ -159,13 +177,17 @@ class PythonCanLink(BusLink):
         for count, frame in enumerate(frames):
             try:
                 self._bus.send(to_message(frame.key, frame.data), timeout=0)
-            except can.CanError:
+            except can.CanError as error:
+                # A full queue passes. A lost interface may be told to the sender alone.
+                if error.error_code in _GONE:
+                    self._send_failure = error
                 return count
         return len(frames)
 
     def close(self) -> None:
-        if self._bus:
-            self._bus.shutdown()
+        bus, self._bus = self._bus, None
+        if bus:
+            bus.shutdown()
 
 
 def with_address(table: BusTable, address: str) -> BusTable:
@@ -183,4 +205,8 @@ def with_address(table: BusTable, address: str) -> BusTable:
 
 
 def bus_link(table: BusTable, listen_only: bool = False) -> BusLink:
+    if table.interface == "socketcan":
+        from gateway._live.socketcan import SocketCanLink
+
+        return SocketCanLink(table)
     return SlcanLink(table, listen_only) if table.interface == "slcan" else PythonCanLink(table)

@@ -9,7 +9,7 @@ from firmware_iface._frame import Frame
 from gateway._core import Input, Kind
 from gateway._live.advice import explain, is_missing_driver
 from gateway._live.clock import Clock
-from gateway._live.links import BusLink, Link
+from gateway._live.links import BusLink, Link, Received
 
 # Over ten seconds of a full bus.
 INBOX_ITEMS = 100_000
@@ -47,26 +47,31 @@ class Reader(threading.Thread):
             self._stopping.wait(retry_s)
 
     def _read_on(self) -> None:
-        up = False
+        link = self.link
         while not self._stopping.is_set():
-            received = self.link.read()
-            if not up:
-                # Only a read shows that it works: a SocketCAN interface opens even when down.
-                up = self.has_opened = True
-                self._report(None)
+            received = link.read()
+            # Only a read shows that it works: a SocketCAN interface opens even when down.
+            self.has_opened = True
+            self._report(link.trouble and f"{link.address}: {link.trouble}")
             if len(self._inbox) + len(received) > INBOX_ITEMS:
-                self.link.counts["overflowed"] += len(received)
+                self.count("overflowed", received)
             elif received:
                 now_us, kind, index = self._clock.now_us(), self._kind, self._index
                 self._inbox.extend([Input(now_us, kind, index, *item) for item in received])
 
+    def count(self, name: str, received: Received) -> None:
+        """In frames, or for a port in bytes."""
+        frames = self._kind is Kind.FRAME
+        self.link.counts[name] += sum(1 if frames else len(data) for _, data in received)
+
     def _report(self, trouble: str | None) -> None:
-        if trouble != self.trouble or not self.tried.is_set():
-            kind = Kind.LINK_DOWN if trouble else Kind.LINK_UP
-            data = (trouble or "").encode(errors="replace")
-            self._inbox.append(Input(self._clock.now_us(), kind, self._index, 0, data))
-            if trouble and not self.trouble:
-                self.link.counts["failures"] += 1
+        if trouble == self.trouble and self.tried.is_set():
+            return
+        kind = Kind.LINK_DOWN if trouble else Kind.LINK_UP
+        data = (trouble or "").encode(errors="replace")
+        self._inbox.append(Input(self._clock.now_us(), kind, self._index, 0, data))
+        if trouble and not self.trouble:
+            self.link.counts["failures"] += 1
         self.trouble = trouble
         self.tried.set()
 

@@ -59,6 +59,8 @@ class Worker(Generic[_Item]):
             if not self._is_failing:
                 self._on_error(error)
             self._is_failing = True
+        else:
+            self._is_failing = self._is_failing and not items
 
     def finish(self) -> None:
         self._stopping.set()

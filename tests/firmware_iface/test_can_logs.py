@@ -126,6 +126,11 @@ def test_candumps_other_frames_and_its_screen_form(tmp_path):
     assert not skips.total
 
 
+@pytest.mark.parametrize("suffix", [".asc", ".blf", ".trc", ".mf4"])
+def test_the_first_channel_is_0_however_a_format_counts(tmp_path, suffix):
+    assert {frame.channel for frame in read(written(tmp_path, suffix))[0]} == {0}
+
+
 def test_asc_with_steps_for_stamps_decimal_ids_and_a_german_date(tmp_path):
     frames, _ = from_text(
         tmp_path,

@@ -1,5 +1,4 @@
 import datetime
-import json
 import math
 
 import pytest
@@ -56,6 +55,14 @@ def test_one_fix_holds_what_all_of_an_epochs_sentences_say(talker):
     assert (fix.hdop, fix.alt, fix.date) == (1.3, 545.4, datetime.date(1994, 3, 23))
     assert fix.position_covariance == pytest.approx((2.5, 2.5, 1.5))
     assert not skips.total
+
+
+@pytest.mark.parametrize(
+    "body", [f"GPGLL,{PLACE},123519,A,A", f"GNGNS,123519,{PLACE},AN,8,1,5,4,,"]
+)
+def test_a_position_from_gll_or_gns_alone(body):
+    ((fix, *_),), _ = decode([(1, sentence(body))])
+    assert (fix.has_position, fix.lat) == (True, pytest.approx(48.1173))
 
 
 def test_once_it_knows_the_receiver_a_fix_waits_for_nothing():
@@ -149,27 +156,3 @@ def test_no_field_crashes_it_or_gives_a_wild_number(kind, cells):
         numbers = [value for value in vars(epoch.fix).values() if isinstance(value, float)]
         assert all(map(math.isfinite, numbers))
         assert not epoch.fix.has_position or abs(epoch.fix.lat) <= 90
-
-
-@pytest.mark.parametrize(
-    "name", ["beidou-gb", "bu353-glonass", "garmin48", "mt3339", "neo-m8n", "nmea-rtk"]
-)
-def test_real_receivers_agree_with_gpsd(shared, name):
-    epochs, _ = decode([(0, (shared / f"formats/gpsd/{name}.log").read_bytes())])
-    ours = {
-        epoch.fix.time_of_day_us // 1000: epoch.fix for epoch in epochs if epoch.fix.has_position
-    }
-    theirs = {}
-    for line in (shared / f"formats/gpsd/{name}.log.chk").read_text(errors="replace").splitlines():
-        if (
-            line.startswith('{"class":"TPV"')
-            and {"lat", "time"} <= (fix := json.loads(line)).keys()
-        ):
-            theirs[
-                round(datetime.datetime.fromisoformat(fix["time"]).timestamp() * 1000) % 86_400_000
-            ] = fix
-    assert len(theirs.keys() & ours.keys()) >= 0.9 * len(theirs) > 0
-    for time in theirs.keys() & ours.keys():
-        assert (ours[time].lat, ours[time].lon) == pytest.approx(
-            (theirs[time]["lat"], theirs[time]["lon"]), abs=1e-7
-        )

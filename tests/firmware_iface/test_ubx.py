@@ -41,6 +41,12 @@ def velned(second, leap=18):
     return frame(0x12, struct.pack("<I3i2Ii2I", *values))
 
 
+def sol(second):
+    """On the equator at 90 degrees east, moving north at 3 m/s and up at 1 m/s."""
+    values = (week_ms(second), 0, 2159, 3, 0x0D, 0, 637_813_700, 0, 200, 0, 100, 300, 25, 0, 0, 9)
+    return frame(0x06, struct.pack("<Iih2B3iI3iIH2B4x", *values))
+
+
 def status(second, fix_type):
     return frame(0x03, struct.pack("<I2B10x", week_ms(second), fix_type, 0x0D))
 
@@ -59,6 +65,13 @@ def test_nav_pvt_fills_the_whole_fix(length):
     assert (fix.vn, fix.ve, fix.vd, fix.speed) == (3, -4, 0.5, 5)
     assert fix.position_covariance == (2.25, 2.25, 0)
     assert (fix.alt_sigma, fix.velocity_sigma, fix.satellites) == (2.5, 0.25, 11)
+
+
+def test_nav_sol_is_turned_from_the_earths_axes():
+    (fix,) = fixes_of(sol(5))
+    assert (fix.date, fix.time_of_day_us) == (datetime.date(2021, 5, 25), 43_205_000_000)
+    assert (fix.lat, fix.lon, fix.vn, fix.ve, fix.vd) == pytest.approx((0, 90, 3, 0, -1))
+    assert (fix.alt, fix.position_covariance) == (None, (4, 4, 0))
 
 
 def test_what_is_no_fix_or_has_no_height():
