@@ -4,7 +4,7 @@ KERNEL := $(wildcard ckernels/c/*.c)
 BUILD_INPUTS := pyproject.toml setup.py ckernels/_build.py $(KERNEL) $(wildcard ckernels/c/*.h)
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
 
-.PHONY: demo test lint figures bench clean
+.PHONY: demo test lint figures fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
@@ -27,8 +27,14 @@ lint: .venv/installed-dev
 figures: .venv/installed-dev
 	$(BIN)/pytest -q -s -m figures
 
+# The parsers' property tests, unseeded and with many more examples.
+fuzz: .venv/installed-dev
+	$(BIN)/python -m pytest -q -p tests.fuzzing -m hypothesis tests/firmware_iface tests/gateway
+
 bench: .venv/installed
 	$(BIN)/python -m hil_rigs._benchmarks.detection
+	$(BIN)/python -m hil_rigs._benchmarks.soak
+	$(BIN)/python -m hil_rigs._benchmarks.memory
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

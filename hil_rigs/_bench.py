@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import sys
+import tempfile
 import time
 import tty
 from collections import Counter
@@ -20,13 +21,31 @@ _STOP_S = 15
 
 
 class Pty:
-    """We hold one end, and the daemon opens `path`."""
+    """We hold one end, `path` is the other, and `link` names it through every replug."""
 
-    def __init__(self) -> None:
+    def __init__(self, link: Path) -> None:
+        self.link, self.is_plugged = link, False
+        self.plug()
+
+    def plug(self) -> None:
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
         self.path = os.ttyname(self._theirs)
+        self.link.symlink_to(self.path)
+        self.is_plugged = True
+
+    def unplug(self) -> None:
+        if self.is_plugged:
+            self.is_plugged = False
+            self.link.unlink()
+            os.close(self._ours)
+            os.close(self._theirs)
+
+    def wait_until_read(self) -> None:
+        deadline = time.monotonic() + _STOP_S
+        while select.select([self._theirs], [], [], 0)[0] and time.monotonic() < deadline:
+            time.sleep(0.002)
 
     def write(self, data: bytes) -> None:
         while data:
@@ -35,12 +54,8 @@ class Pty:
             data = data[os.write(self._ours, data) :]
 
     def read(self, timeout: float) -> bytes:
-        ready = select.select([self._ours], [], [], max(timeout, 0))[0]
+        ready = select.select([self._ours] if self.is_plugged else [], [], [], max(timeout, 0))[0]
         return os.read(self._ours, 1 << 16) if ready else b""
-
-    def close(self) -> None:
-        os.close(self._ours)
-        os.close(self._theirs)
 
 
 class Cue(NamedTuple):
@@ -62,6 +77,10 @@ class Bench:
         if self.daemon.poll() is not None:
             raise RunError(f"the daemon has stopped:\n{self._log.read_text(encoding='utf-8')}")
         return self._decoder.feed(self.can.read(timeout))
+
+    def forget_half_a_line(self) -> None:
+        """For when the adapter has been unplugged."""
+        self._decoder = SlcanDecoder(Counter())
 
     def wait_until_running(self) -> None:
         deadline = time.monotonic() + _START_S
@@ -90,10 +109,11 @@ def _stop(daemon: "subprocess.Popen[bytes]") -> None:
 def bench(config: Path, out: Path, log: Path, *options: str) -> Iterator[Bench]:
     """Leaving it stops the daemon with SIGTERM."""
     with ExitStack() as stack:
-        can, serial = Pty(), Pty()
-        stack.callback(can.close)
-        stack.callback(serial.close)
-        ports = ["--can", f"slcan:{can.path}", "--serial", serial.path]
+        links = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        can, serial = Pty(links / "can"), Pty(links / "serial")
+        stack.callback(can.unplug)
+        stack.callback(serial.unplug)
+        ports = ["--can", f"slcan:{can.link}", "--serial", str(serial.link)]
         # -P, so that a folder named like one of our packages cannot stand in for it.
         command = [sys.executable, "-P", "-m", "gateway", "run", str(config), "--out", str(out)]
         output = stack.enter_context(log.open("wb"))

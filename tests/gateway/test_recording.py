@@ -1,19 +1,25 @@
 """A live run again, from its recording."""
 
+import gzip
 import json
+import shutil
 import signal
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 from firmware_iface._slcan import encode
 from hil_rigs._bench import Cue, bench
+from tests.damage import damaged
 from tests.gateway import cart
 from tests.support import Results, hilgate
 
+FORMAT_1 = Path(__file__).with_name("recording-1.mcap")
 FILES = ("state.csv", "fixes.csv", "events.jsonl", "out.log", "out.dbc")
 
 
@@ -104,8 +110,75 @@ def test_a_killed_run_replays_as_far_as_it_was_written(tmp_path):
 
 def test_a_recording_of_format_1_still_opens(tmp_path):
     """It holds one second of the cart: 50 frames, and 5 fixes among 5 bad lines."""
-    replayed = again(Path(__file__).with_name("recording-1.mcap"), tmp_path)
+    replayed = again(FORMAT_1, tmp_path)
     laser = replayed.summary["sources"]["laser"]
     assert (replayed.summary["frames"]["used"], laser["used"]) == (50, 5)
     assert [skip["count"] for skip in laser["skipped"].values()] == [5]
     assert replayed.columns("x")[0, -1] == pytest.approx(cart.position(cart.START + 1), abs=0.3)
+
+
+@pytest.fixture(scope="module")
+def rotated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rotated")
+    out = folder / "out"
+    out.mkdir()
+    (out / "recording-0999.mcap").write_text("of an earlier run")
+    options = "--rotate", "0.3", "--force"
+    with bench(cart.write_config(folder), out, folder / "daemon.log", *options) as rig:
+        while not (out / "recording-0004.mcap").exists():
+            play(rig, 1)
+    return Results(out)
+
+
+def test_a_rotated_run_replays_to_its_digest_gzipped_or_not(rotated, tmp_path):
+    assert not (rotated.folder / "recording-0999.mcap").exists()
+    copy = shutil.copytree(rotated.folder, tmp_path / "copy")
+    part = copy / "recording-0002.mcap"
+    part.with_suffix(".mcap.gz").write_bytes(gzip.compress(part.read_bytes()))
+    part.unlink()
+    shutil.copy(FORMAT_1, copy / "recording-0998.mcap")  # Of another run.
+    replayed = again(copy / "recording.mcap", tmp_path / "again")
+    assert replayed.summary["digest"] == rotated.summary["digest"]
+    assert replayed.summary["files"][0]["skipped"] == {}
+
+
+def test_later_parts_replay_without_the_earlier_and_a_missing_one_is_told(rotated, tmp_path):
+    copy = shutil.copytree(rotated.folder, tmp_path / "copy")
+    for name in ("recording.mcap", "recording-0002.mcap"):
+        (copy / name).unlink()
+    replayed = again(copy / "recording-0001.mcap", tmp_path / "again")
+    assert rotated.summary["start"] < replayed.summary["start"]
+    assert (replayed.summary["end"], len(replayed.events("gap"))) == (rotated.summary["end"], 1)
+    skipped = replayed.summary["files"][0]["skipped"]["stretch that is missing"]
+    assert skipped == {"count": 1, "first": "the start of recording-0003.mcap"}
+
+
+def test_a_folder_that_holds_only_a_later_part_is_not_overwritten(tmp_path):
+    (tmp_path / "recording-0007.mcap").touch()
+    links = ["--can", "virtual:a", "--serial", "loop://", "--duration", 0.1]
+    done = hilgate("run", cart.write_config(tmp_path), *links, "--out", tmp_path)
+    assert (done.exit_code, "already holds recording-0007.mcap" in done.stderr) == (2, True)
+
+
+@given(damaged(FORMAT_1.read_bytes()) | st.data())
+def test_a_damaged_recording_gives_no_crash_and_no_years_of_ticks(tmp_path_factory, content):
+    if not isinstance(content, bytes):
+        draw, content = content.draw, bytearray(FORMAT_1.read_bytes())
+        for _ in range(20):
+            content[draw(st.integers(1500, len(content) - 1))] = draw(st.integers(0, 255))
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "damaged.mcap").write_bytes(content)
+    done = hilgate("replay", folder / "damaged.mcap", "--out", folder / "damaged", "--force")
+    assert done.exit_code == 2 or Results(folder / "damaged").summary["ticks"] < 100_000
+
+
+def test_a_stamp_a_year_ahead_in_a_recording_is_skipped(tmp_path):
+    content = FORMAT_1.read_bytes()
+    at = content.index(b'{"id":16', len(content) // 2) - 16  # Its two times come before it.
+    ahead = int.from_bytes(content[at : at + 8], "little") + 365 * 86_400 * 10**9
+    (tmp_path / "a.mcap").write_bytes(
+        content[:at] + ahead.to_bytes(8, "little") + content[at + 8 :]
+    )
+    summary = again(tmp_path / "a.mcap", tmp_path / "out").summary
+    assert (summary["frames"]["used"], summary["kernel"]["restarts"]) == (49, 0)
+    assert list(summary["files"][0]["skipped"]) == ["damaged message"]

@@ -171,11 +171,19 @@ def test_odd_lines_and_stamps_are_told_and_change_nothing(tmp_path):
     assert [event["id"] for event in results.events("id_collision")] == ["500"]
 
 
+def test_an_adapters_echo_of_our_frames_is_no_collision(tmp_path):
+    ours = (replay(tmp_path).folder / "out.log").rename(tmp_path / "echo.log")
+    results = replay(tmp_path, options=["--can", ours])
+    assert results.summary["frames"]["other"] == len(ours.read_text().splitlines())
+    assert not results.events("id_collision")
+
+
 def test_a_year_without_input_is_not_ticked_through(tmp_path):
     later = [line.replace("(100", "(3153700") for line in can_lines()]
     results = replay(tmp_path, can=can_lines() + later)
     assert results.summary["ticks"] == 2 * 999
     assert len(results.events("gap")) == results.summary["kernel"]["restarts"] == 1
+    assert "nan" not in (results.folder / "state.csv").read_text()
 
 
 def test_inputs_that_do_not_overlap_and_the_offset_that_the_message_gives(tmp_path):
