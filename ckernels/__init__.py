@@ -1,8 +1,11 @@
 """hilgate's C kernel, usable alone on numpy arrays. Only the names listed here are public."""
 
+from ckernels._custom import CustomFixes, CustomModel
 from ckernels._errors import HilgateError, KernelError
 from ckernels._filter import Filter
 from ckernels._inputs import Samples
+from ckernels._ins import InsModel
+from ckernels._jacobians import jacobian_mistakes
 from ckernels._linear import LinearFixes, LinearModel
 from ckernels._memory import Memory
 from ckernels._model import Model
@@ -15,6 +18,8 @@ from ckernels._sources import BayesRule, Fix, Hypothesis, ShiryaevRule, Source
 
 __all__ = [
     "BayesRule",
+    "CustomFixes",
+    "CustomModel",
     "Decision",
     "Estimates",
     "Filter",
@@ -22,6 +27,7 @@ __all__ = [
     "FixReport",
     "HilgateError",
     "Hypothesis",
+    "InsModel",
     "KernelError",
     "LinearFixes",
     "LinearModel",
@@ -38,5 +44,6 @@ __all__ = [
     "Source",
     "Station",
     "Status",
+    "jacobian_mistakes",
     "skewed_constant",
 ]

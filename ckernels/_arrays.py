@@ -1,6 +1,7 @@
 """Checks on the numbers that callers pass, with messages that say what is wrong."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -71,3 +72,18 @@ def microseconds(name: str, seconds: float) -> int:
     if not 1e-6 <= seconds <= _LONGEST_S:
         raise KernelError(name, f"is {seconds:g} s; it must be from 1e-6 to {_LONGEST_S:g}, or inf")
     return round(seconds * 1e6)
+
+
+def distinct_names(
+    argument: str, given: Sequence[str] | None, prefix: str, count: int
+) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{prefix}{index}" for index in range(count))
+    if len(given) != count or len(set(given)) != count:
+        raise KernelError(argument, f"must be {count} different names, not {list(given)}")
+    return tuple(given)
+
+
+def at_most(argument: str, count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise KernelError(argument, f"has {count} {what}; the kernel takes at most {limit}")

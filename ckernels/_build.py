@@ -6,7 +6,16 @@ from pathlib import Path
 from cffi import FFI
 
 _SOURCES = Path("ckernels/c")
-_PUBLIC_HEADERS = ("hilgate.h", "hg_linear.h", "hg_planar.h", "hg_radar.h", "hg_noise.h")
+_PUBLIC_HEADERS = (
+    "hilgate.h",
+    "hg_linear.h",
+    "hg_planar.h",
+    "hg_ins.h",
+    "hg_elementary.h",
+    "hg_custom.h",
+    "hg_radar.h",
+    "hg_noise.h",
+)
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
 
@@ -15,7 +24,7 @@ def _declarations(real: str) -> str:
     """The public headers, less the preprocessor lines that cffi cannot read."""
     text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _PUBLIC_HEADERS)
     text = re.sub(r"#ifdef (__cplusplus|HG_FLOAT64).*?#endif", "", text, flags=re.DOTALL)
-    text = re.sub(r"^#(?!define HG_MAX).*$", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^(#(?!define HG_MAX)|extern const).*$", "", text, flags=re.MULTILINE)
     return f"typedef {real} hg_real;\n{text}"
 
 

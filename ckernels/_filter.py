@@ -30,7 +30,8 @@ class Filter:
 
     Stamps are whole microseconds and other durations seconds, with `math.inf` for never. The
     first tick is one step after `start_us`. `sources` has one entry for each of the model's, and
-    `sensors` says, by channel name, whose health to watch.
+    `sensors` says, by channel name, whose health to watch. With `catch_up`, each tick runs at most
+    so many past ones again for late fixes, which bounds its cost.
     """
 
     def __init__(
@@ -45,12 +46,13 @@ class Filter:
         coast_after: float = 2.5,
         invalid_after: float = 60.0,
         sensors: Mapping[str, Sensor] | None = None,
+        catch_up: int = 0,
     ) -> None:
         self._native = native = load(precision)
         self._model = model
         self._packed_dtype = _results.packed_dtype(native.output, model)
         self._config = config = native.ffi.new("hg_config *")
-        self._set_times(step_us, start_us, max_delay)
+        self._set_times(step_us, start_us, max_delay, catch_up)
         config.coast_after_us = microseconds("coast_after", coast_after)
         config.invalid_after_us = microseconds("invalid_after", invalid_after)
         self._banks: list[tuple[Hypothesis, ...]] = []
@@ -72,7 +74,7 @@ class Filter:
             )
         self._filter = handle[0]
 
-    def _set_times(self, step_us: int, start_us: int, max_delay: float) -> None:
+    def _set_times(self, step_us: int, start_us: int, max_delay: float, catch_up: int) -> None:
         if not isinstance(step_us, int | np.integer) or not 0 < step_us < 2**40:
             raise KernelError("step_us", f"is {step_us!r}; give a whole number above 0")
         if not isinstance(start_us, int | np.integer) or abs(start_us) > 2**58:
@@ -80,6 +82,10 @@ class Filter:
         longest = self._native.lib.HG_MAX_HISTORY_TICKS * step_us / 1e6
         if not 0 <= max_delay <= longest:
             raise KernelError("max_delay", f"is {max_delay:g} s; keep it from 0 to {longest:g}")
+        if catch_up and not 3 <= catch_up <= self._native.lib.HG_MAX_HISTORY_TICKS:
+            limit = self._native.lib.HG_MAX_HISTORY_TICKS
+            raise KernelError("catch_up", f"is {catch_up}; use 0, or from 3 to {limit}")
+        self._config.catch_up = catch_up
         self._config.step_us, self._config.start_us = step_us, start_us
         self._config.max_delay_us = round(max_delay * 1e6)
 
@@ -124,7 +130,7 @@ class Filter:
             )
             for component, name in enumerate(names):
                 target.quantity[component] = quantities.setdefault(name, len(quantities) + 1) % 256
-        window_us = config.max_delay_us + 2 * config.step_us
+        window_us = native.lib.hg_history_us(config)
         each = max(window_us // config.step_us, math.ceil(window_us * _MOST_FIXES_PER_SECOND / 1e6))
         config.fix_capacity = min(
             len(sources) * (each + _SPARE_FIXES), native.lib.HG_MAX_HELD_FIXES
@@ -145,7 +151,7 @@ class Filter:
             raise KernelError("model", "has another kind or size; make a new Filter for it")
         # A late fix runs past ticks again, each with the parameters that it had.
         self._retired.append((self.time_us, self._binding))
-        oldest_needed_us = self.time_us - self._config.max_delay_us - 2 * self.step_us
+        oldest_needed_us = self.time_us - lib.hg_history_us(self._config)
         while self._retired[0][0] < oldest_needed_us:
             self._retired.popleft()
         self._model, self._binding = model, binding

@@ -7,25 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckernels._arrays import Floats, covariance, floats, matrix
+from ckernels._arrays import Floats, at_most, covariance, distinct_names, floats, matrix
 from ckernels._errors import KernelError
 from ckernels._memory import Memory, held_states, memory_fields
 from ckernels._model import Binding, Model
 from ckernels._native import Native
-from ckernels._sources import Hypothesis
-
-
-def _names(argument: str, given: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:
-    if given is None:
-        return tuple(f"{prefix}{index}" for index in range(count))
-    if len(given) != count or len(set(given)) != count:
-        raise KernelError(argument, f"must be {count} different names, not {list(given)}")
-    return tuple(given)
-
-
-def _at_most(argument: str, count: int, what: str, limit: int) -> None:
-    if count > limit:
-        raise KernelError(argument, f"has {count} {what}; the kernel takes at most {limit}")
 
 
 def stacked_rows(
@@ -112,44 +98,41 @@ class LinearModel(Model):
     @cached_property
     def _present_names(self) -> tuple[str, ...]:
         count = len(self.names) if self.names else len(np.atleast_1d(floats("F", self.F)))
-        return _names("names", self.names, "x", count)
+        return distinct_names("names", self.names, "x", count)
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
         held = held_states(self.memories, self._present_names)
         past = [f"{name}_{state}" for name, states in held.items() for state in states]
-        return _names(
+        return distinct_names(
             "memories", [*self._present_names, *past], "", len(self._present_names) + len(past)
         )
 
     @cached_property
     def channel_names(self) -> tuple[str, ...]:
         sensors, inputs = len(self._matrices["H"]), self._matrices["B"].shape[1]
-        return _names("H", None, "z", sensors) + _names("B", None, "u", inputs)
+        return distinct_names("H", None, "z", sensors) + distinct_names("B", None, "u", inputs)
 
     @cached_property
     def component_names(self) -> tuple[tuple[str, ...], ...]:
         # Unnamed components of two sources must not pass for the same quantity.
         return tuple(
-            _names(f"fixes[{i}].names", self.fixes[i].names, f"y{i}_" if i else "y", len(rows))
+            distinct_names(
+                f"fixes[{i}].names", self.fixes[i].names, f"y{i}_" if i else "y", len(rows)
+            )
             for i, (rows, _) in enumerate(self._fix_matrices)
         )
 
     def _input_channels(self) -> tuple[int, ...]:
         return tuple(range(len(self._matrices["H"]), len(self.channel_names)))
 
-    def _default_bank(self, source: int) -> list[Hypothesis]:
-        names = self.component_names[source]
-        whole = [Hypothesis(names)] if len(names) > 1 else []
-        return [Hypothesis((name,)) for name in names] + whole
-
     def _default_covariance(self, source: int) -> Floats:
         return self._fix_matrices[source][1]
 
     def _bind(self, native: Native, step_us: int) -> Binding:
         lib, matrices = native.lib, dict(self._matrices)
-        _at_most("F", len(self.state_names), "states", lib.HG_MAX_STATES)
-        _at_most("H", len(self.channel_names), "sensors and inputs", lib.HG_MAX_CHANNELS)
+        at_most("F", len(self.state_names), "states", lib.HG_MAX_STATES)
+        at_most("H", len(self.channel_names), "sensors and inputs", lib.HG_MAX_CHANNELS)
         periods = self._periods
         matrices["R"] = matrices["R"] / (
             step_us / 1e6 if periods is None else np.maximum.outer(periods, periods)

@@ -20,7 +20,7 @@ class Binding(NamedTuple):
 
 
 class Model(ABC):
-    """The base of `LinearModel` and `PlanarModel`. It is not for subclassing elsewhere."""
+    """The base of every model. It is not for subclassing elsewhere: see `CustomModel`."""
 
     @property
     @abstractmethod
@@ -40,8 +40,10 @@ class Model(ABC):
     @abstractmethod
     def _input_channels(self) -> tuple[int, ...]: ...
 
-    @abstractmethod
-    def _default_bank(self, source: int) -> list[Hypothesis]: ...
+    def _default_bank(self, source: int) -> list[Hypothesis]:
+        names = self.component_names[source]
+        whole = [Hypothesis(names)] if len(names) > 1 else []
+        return [Hypothesis((name,)) for name in names] + whole
 
     @abstractmethod
     def _default_covariance(self, source: int) -> Floats | None: ...

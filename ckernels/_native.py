@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from ckernels._errors import KernelError
 
 Precision = Literal["float32", "float64"]
+SOURCES = Path(__file__).parent / "c"
 
 
 class Native:
@@ -20,9 +22,10 @@ class Native:
         self.ffi: Any = module.ffi
         self.lib: Any = module.lib
         self.real = np.dtype(precision)
-        self.sample, self.fix, self.output = (
-            self._dtype(self.ffi.typeof(name)) for name in ("hg_sample", "hg_fix", "hg_output")
-        )
+        self.sample, self.fix, self.output = map(self.dtype, ("hg_sample", "hg_fix", "hg_output"))
+
+    def dtype(self, name: str) -> np.dtype[Any]:
+        return self._dtype(self.ffi.typeof(name))
 
     def _dtype(self, ctype: Any) -> np.dtype[Any]:
         size = self.ffi.sizeof(ctype)

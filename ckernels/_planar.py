@@ -3,24 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ckernels._arrays import Floats, matrix
-from ckernels._errors import KernelError
-from ckernels._model import Binding, Model
+from ckernels._model import Binding
 from ckernels._native import Native
+from ckernels._navigation import NavigationModel, check_antennas, check_spreads
 from ckernels._sources import Hypothesis
 
-_NANODEGREES = 1e9
 _POSITIVE = ("speed_sigma", "heading_sigma", "speed_walk")
 _COMPONENTS = ("north", "east", "vn", "ve")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanarModel(Model):
+class PlanarModel(NavigationModel):
     """A car, rover or boat. `hg_planar.h` explains each field.
 
     Latitude and longitude are degrees, and their sigmas metres; all else is metres, seconds and
@@ -43,13 +37,8 @@ class PlanarModel(Model):
     antennas: Sequence[Sequence[float]] = ((0.0, 0.0),)
 
     def __post_init__(self) -> None:
-        for name, value in self._numbers().items():
-            if not 0 <= value < 1e15 or (value < 1e-15 and name in _POSITIVE):
-                least = "above 0" if name in _POSITIVE else "0 or more"
-                raise KernelError(name, f"is {value:g}; it must be finite, and {least}")
-        if not len(self.antennas):
-            raise KernelError("antennas", "is empty; the model needs a source of fixes")
-        matrix("antennas", self.antennas, None, 2)
+        check_spreads(self._numbers(), _POSITIVE)
+        check_antennas(self.antennas, 2)
 
     def _numbers(self) -> dict[str, float]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "antennas"}
@@ -73,25 +62,7 @@ class PlanarModel(Model):
         # No single axes: a fault knows nothing of north, so part of it would pass on the other.
         return [Hypothesis(_COMPONENTS[:2]), Hypothesis(_COMPONENTS[2:]), Hypothesis(_COMPONENTS)]
 
-    def _default_covariance(self, source: int) -> None:
-        return None
-
     def _bind(self, native: Native, step_us: int) -> Binding:
         forward, right = zip(*self.antennas, strict=True)
         numbers = self._numbers() | {"antenna_forward": forward, "antenna_right": right}
         return Binding(native.lib.hg_planar_model(), native.ffi.new("hg_planar *", numbers), [])
-
-    def _write_fix(self, record: Any, values: Floats) -> None:
-        record["value"][2:4] = values[2:]
-        if np.isnan(values[:2]).any():
-            record["present"] = int(record["present"]) & ~0b11
-        else:
-            # The kernel refuses a place that is off the earth, so it need only stay off it.
-            place = np.rint(np.clip(values[:2], -1e3, 1e3) * _NANODEGREES)
-            record["latitude_ndeg"], record["longitude_ndeg"] = place
-
-    def _read_states(self, outputs: NDArray[Any]) -> Floats:
-        states = super()._read_states(outputs)
-        states[:, 0] = outputs["latitude_ndeg"] / _NANODEGREES
-        states[:, 1] = outputs["longitude_ndeg"] / _NANODEGREES
-        return states

@@ -42,6 +42,7 @@ class FixReport:
     flags: int
     decision: Decision
     excluded: tuple[str, ...]
+    withheld: tuple[str, ...]
     faulty: tuple[str, ...]
     onset_us: int | None
     hypothesis: Hypothesis | None
@@ -152,6 +153,7 @@ def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]
         flags=report.flags,
         decision=Decision(report.decision),
         excluded=_chosen(report.excluded, names),
+        withheld=_chosen(report.withheld, names),
         faulty=_chosen(report.faulty, names),
         onset_us=report.onset_us if report.faulty and report.tested else None,
         hypothesis=banks[report.source][report.hypothesis] if weighed else None,

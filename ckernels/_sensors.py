@@ -31,6 +31,8 @@ class Sensor:
     memory: float = 200.0
     noisy_above: float = 3.0
     adapt: tuple[float, float] | None = None
+    period: float = math.inf
+    lead: float = 0.0
 
 
 def _rising(argument: str, pair: tuple[float, float], least: float) -> tuple[float, float]:
@@ -49,6 +51,8 @@ def _limit(argument: str, value: float) -> float:
 def fill_sensor(native: Native, target: Any, sensor: Sensor) -> None:
     target.timeout_us = microseconds("timeout", sensor.timeout)
     target.stuck_after_us = microseconds("stuck_after", sensor.stuck_after)
+    target.period_us = microseconds("period", sensor.period)
+    target.lead_us = microseconds("lead", sensor.lead or math.inf)
     target.compare, target.gate = sensor.compare, _limit("gate", sensor.gate)
     target.resolution, target.rest = sensor.resolution, sensor.rest
     if sensor.range:

@@ -5,6 +5,7 @@ the wanted signal is there. Only its description of the signal is used here.
 """
 
 import struct
+from typing import Protocol
 
 from cantools.database.can import Message, Signal
 
@@ -16,6 +17,22 @@ _FLOATS = {16: "<e", 32: "<f", 64: "<d"}
 
 class ShortFrameError(Exception):
     """The frame ends before the signal does."""
+
+
+class Reader(Protocol):
+    """One signal, in the data that comes under `key`."""
+
+    name: str
+    key: int
+    unit: str
+    period_s: float
+    step: float
+    pages: frozenset[int]
+
+    def raw(self, data: bytes) -> float | None: ...
+    def physical(self, raw: float) -> float: ...
+    def in_range(self, value: float) -> bool: ...
+    def raw_of(self, choice: int | str) -> int: ...
 
 
 class SignalReader:

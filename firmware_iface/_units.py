@@ -22,11 +22,13 @@ _IN_SI: dict[str, dict[str, float]] = {
         **{"rad/s": 1, "mrad/s": 1e-3, "crad/s": 1e-2, "rpm": math.pi / 30},
         **{"deg/s": _DEGREE, "dps": _DEGREE, "deg/min": _DEGREE / 60, "deg/h": _DEGREE / 3600},
     },
+    "gauss": {"gauss": 1, "ga": 1, "mgauss": 1e-3, "mga": 1e-3, "ut": 1e-2, "nt": 1e-5, "t": 1e4},
     "pa": {"pa": 1, "hpa": 100, "kpa": 1e3, "mbar": 100, "bar": 1e5, "psi": 6894.757293168},
 }
 _SPELLINGS = (
     (r"[\s^\[\]]|\*\*", ""),
     ("²", "2"),
+    ("[\u00b5\u03bc]", "u"),
     ("°|º|degrees?|grad", "deg"),
     ("radians?", "rad"),
     ("sec(ond)?s?", "s"),

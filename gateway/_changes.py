@@ -84,7 +84,7 @@ class ChangeFinder:
                 components=excluded,
                 jump=report.jump,
             )
-            excluded = ()
+            excluded = report.withheld
         if excluded and excluded != source.excluded:
             note("excluded", components=excluded)
         if report.faulty and report.faulty != source.faulty:

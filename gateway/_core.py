@@ -17,9 +17,12 @@ import numpy as np
 
 from ckernels import Estimates, Fix, FixReport, Samples, Status
 from firmware_iface import frame_crc
+from firmware_iface._dronecan.fix import FIX2
+from firmware_iface._dronecan.sensors import transfer_key
 from firmware_iface._frame import ERROR, NUMBER, REMOTE, Frame, key_text
 from gateway._changes import ChangeFinder
 from gateway._config.setup import Setup
+from gateway._dronecan import Subscriber
 from gateway._events import Event
 from gateway._fixes import make_sources
 from gateway._frames import FrameMaker
@@ -74,6 +77,7 @@ class Core:
         self._events: list[Event] = []
         self._sensors = SensorDecoder(setup.plan.sensors)
         self.sources = make_sources(setup, self._filter.max_delay, self._fixes, self._events)
+        self._subscriber, self._bus_sources = Subscriber(setup), setup.bus_sources
         self._link_names = setup.link_names
         self._buses = len(setup.config.buses)
         self._frame_maker = FrameMaker(setup)
@@ -89,6 +93,10 @@ class Core:
         if kind is Kind.FRAME:
             if self._sensors.decode(time_us, link, key, data, self._samples):
                 self._frames["used"] += 1
+            elif (transfers := self._subscriber.take(time_us, link, key, data)) is not None:
+                self._frames["used"] += 1
+                for transfer in transfers:
+                    self._take_transfer(time_us, link, *transfer)
             else:
                 self._count_unused(item)
         elif kind is Kind.BYTES:
@@ -97,6 +105,12 @@ class Core:
             self._skip_to(time_us)
         else:
             self._note_link(item)
+
+    def _take_transfer(self, time_us: int, bus: int, key: int, payload: bytes) -> None:
+        self._sensors.decode(time_us, bus, key, payload, self._samples)
+        for index, (its_bus, node) in self._bus_sources.items():
+            if (bus, key) == (its_bus, transfer_key(FIX2.number, node)):
+                self.sources[index].feed(payload, time_us)
 
     def _count_unused(self, item: Input) -> None:
         key, data = item.key, item.data
@@ -170,6 +184,7 @@ class Core:
             "kernel": kernel,
             "frames": dict(self._frames),
             "saturated": dict(self._frame_maker.saturated),
+            **self._subscriber.summary(),
             "sensors": self._sensors.counts,
             "sources": {
                 source.name: {**source.counts, "skipped": source.skips.as_dict()}

@@ -10,8 +10,11 @@ from ckernels import Decision, Estimates, FixReport, Status
 from firmware_iface._frame import Frame
 from firmware_iface._serial.gnss import DAY_US
 from gateway._config.setup import Setup
+from gateway._dronecan import Publisher
 from gateway._events import Event
 from gateway._layout import NO_DECISION, SENSOR_FLAGS
+
+_ANY_FAULT = 2  # Its place in the status frame.
 
 
 @dataclass
@@ -33,7 +36,7 @@ class _SourceFlags:
         if report.decision is Decision.RESET:
             self.jump = report.jump
         self.fixes += 1
-        for name in report.excluded:
+        for name in (*report.excluded, *report.withheld):
             self.excluded_since_sent |= 1 << self.components.index(name)
 
 
@@ -46,6 +49,8 @@ class FrameMaker:
         # A log's channel must be one word, which a port's path or URL may not be.
         named = isinstance(bus.channel, str) and bus.channel.isidentifier()
         self._channel = bus.channel if named else f"can{layout.bus}"
+        node = setup.config.output.dronecan_node
+        self._publisher = Publisher(setup, node) if node else None
         self._cycles = 0
         self._sources = [_SourceFlags(names) for names in setup.plan.model.component_names]
         self._reports: deque[FixReport] = deque()
@@ -80,6 +85,9 @@ class FrameMaker:
             for message, values in zip(self._layout.messages, raws, strict=True):
                 data = message.pack(values, self._cycles)
                 frames.append(Frame(time_us, self._channel, message.key, data))
+            if self._publisher:
+                own = self._publisher.frames(estimates, row, any_fault=bool(raws[0][_ANY_FAULT]))
+                frames += (Frame(time_us, self._channel, *each) for each in own)
             self._cycles += 1
         self._catch_up(int(times[-1]))
         return frames

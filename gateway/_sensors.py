@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from firmware_iface._signals import ShortFrameError, SignalReader
+from firmware_iface._signals import Reader, ShortFrameError
 
 Sample = tuple[int, int, float]  # Time, channel, value.
 
@@ -14,7 +14,7 @@ Sample = tuple[int, int, float]  # Time, channel, value.
 class Condition:
     """True when the signal has one of these raw values; without them, when it is not zero."""
 
-    reader: SignalReader
+    reader: Reader
     raws: frozenset[int] | None
 
 
@@ -23,9 +23,10 @@ class Sensor:
     """The mean of its readers' values, each times its factor, plus the offset."""
 
     name: str
+    place: tuple[str, str]  # Of its table.
     channel: int
     bus: int
-    readers: Sequence[SignalReader]
+    readers: Sequence[Reader]
     missing: Sequence[frozenset[int]]
     factors: Sequence[float]
     offset: float
@@ -34,9 +35,12 @@ class Sensor:
     period_s: float
 
     @property
+    def all_readers(self) -> list[Reader]:
+        return [*self.readers, *(each.reader for each in (self.valid, self.reverse) if each)]
+
+    @property
     def keys(self) -> set[int]:
-        conditions = [each.reader for each in (self.valid, self.reverse) if each]
-        return {reader.key for reader in [*self.readers, *conditions]}
+        return {reader.key for reader in self.all_readers}
 
 
 class _Tracker:

@@ -22,7 +22,7 @@ from gateway._cli.options import config_argument, force_option, number
     type=number(0.1, 1e3),
     default=15.0,
     metavar="M/S",
-    help="The planar model's speed.  [default: 15]",
+    help="The planar or ins model's speed.  [default: 15]",
 )
 @force_option
 def analyze(config: Path, as_json: bool, out: Path | None, speed: float, force: bool) -> None:

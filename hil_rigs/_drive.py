@@ -9,6 +9,7 @@ import pymap3d
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Stamps = NDArray[np.int64]
 Knots = Sequence[tuple[float, float]]
 
 STEP_S = 0.01

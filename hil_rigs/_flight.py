@@ -4,20 +4,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+import pymap3d
 
-from ckernels import Estimates, Filter, Fix, Samples
+from ckernels import Estimates, Filter, Fix, LinearModel, Samples
+from gateway._config.radar import RadarPlan
 from gateway._config.setup import Setup
-from hil_rigs._drive import Floats, wandering
-from hil_rigs._reference.filter import discretise
+from hil_rigs._drive import Floats, Stamps, wandering
+from hil_rigs._motions import Motion, draw, motion_of
 from hil_rigs._scenario import FaultTable, Scenario
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Each is of the true state at its tick."""
+    """Each is of the true state at its time. A radar's are its stations' ranges and angles."""
 
-    ticks: NDArray[np.intp]
+    time_us: Stamps
     values: Floats
 
 
@@ -28,15 +29,14 @@ class Flight:
     fixes: list[Readings]
 
 
-def _draw(rng: np.random.Generator, covariance: Floats, count: int) -> Floats:
-    return rng.multivariate_normal(
-        np.zeros(len(covariance)), covariance, count, check_valid="ignore"
-    )
+def _times(period_s: float, grain_us: int, end_us: int) -> Stamps:
+    count = math.floor(end_us / 1e6 / period_s + 1e-9)
+    grains = np.rint(np.arange(1, count + 1) * period_s / (grain_us / 1e6))
+    return np.array(grains * grain_us, dtype=np.int64)
 
 
-def _ticks(period_s: float, step_s: float, last: int) -> NDArray[np.intp]:
-    count = math.floor(last * step_s / period_s + 1e-9)
-    return np.array(np.rint(np.arange(1, count + 1) * period_s / step_s), dtype=np.intp)
+def _during(times: Floats, fault: FaultTable) -> Stamps:
+    return np.flatnonzero((times >= fault.start - 1e-9) & (times < (fault.end or math.inf) - 1e-9))
 
 
 def spoil(
@@ -47,7 +47,7 @@ def spoil(
     columns: list[int],
     rng: np.random.Generator,
 ) -> None:
-    rows = np.flatnonzero((times >= fault.start - 1e-9) & (times < (fault.end or math.inf) - 1e-9))
+    rows = _during(times, fault)
     cells = np.ix_(rows, np.array(columns))
     if fault.freeze and len(rows):
         values[cells] = values[max(rows[0] - 1, 0), columns]
@@ -57,86 +57,121 @@ def spoil(
     )
 
 
-def _fixes(scenario: Scenario, index: int, truth: Floats, rng: np.random.Generator) -> Readings:
-    setup, step_s = scenario.setup, scenario.setup.step_us / 1e6
-    name, table = list(setup.config.fixes.items())[index]
-    names, source = scenario.model.component_names[index], setup.sources[index]
-    rows, noise = scenario.model._fix_matrices[index]
-    ticks, sigmas = _ticks(1 / table.rate, step_s, len(truth) - 1), np.sqrt(noise.diagonal())
+def _displaced(values: Floats, errors: Floats) -> Floats:
+    """Errors of latitude and longitude are in metres."""
+    lat, lon, _ = pymap3d.ned2geodetic(*errors[:, :2].T, 0, *values[:, :2].T, 0)
+    return np.column_stack([lat, lon, values[:, 2:] + errors[:, 2:]])
+
+
+def _spoilt(
+    setup: Setup, index: int, exact: Readings, faults: list[FaultTable], rng: np.random.Generator
+) -> Floats:
+    names, source = setup.plan.model.component_names[index], setup.sources[index]
+    noise, count = setup.plan.fix_noises[index], len(exact.time_us)
+    sigmas, period_s = np.sqrt(noise.diagonal()), 1 / list(setup.config.fixes.values())[index].rate
     shares = np.array([source.correlated_share.get(each, 0) for each in names])
-    drift = wandering(
-        rng, len(ticks), math.exp(-1 / table.rate / source.correlation_time), len(names)
-    )
-    values = truth[ticks] @ rows.T + _draw(rng, noise, len(ticks)) * np.sqrt(1 - shares)
-    values += drift * sigmas * np.sqrt(shares)
-    for fault in scenario.faults:
-        if fault.source == name or (fault.source is None and index == 0):
-            spoil(
-                values,
-                ticks.astype(float) * step_s,
-                sigmas,
-                fault,
-                [names.index(c) for c in fault.components],
-                rng,
-            )
-    return Readings(ticks, values)
+    drift = wandering(rng, count, math.exp(-period_s / source.correlation_time), len(names))
+    errors = draw(rng, noise, count) * np.sqrt(1 - shares) + drift * sigmas * np.sqrt(shares)
+    navigates = setup.config.navigates
+    values = _displaced(exact.values, errors) if navigates else exact.values + errors
+    if navigates:
+        sigmas = np.abs(_displaced(values[:1], sigmas[None]) - values[:1])[0]
+    for fault in faults:
+        columns = [names.index(each) for each in fault.components]
+        if columns:
+            spoil(values, exact.time_us / 1e6, sigmas, fault, columns, rng)
+    return values
+
+
+def _sweeps(radar: RadarPlan, exact: Floats, rng: np.random.Generator) -> Floats:
+    targets = np.zeros((len(exact), 3)) + radar.options.get("start", 0)
+    if radar.origin:
+        targets = np.column_stack(pymap3d.geodetic2enu(*exact[:, :3].T, *radar.origin))
+    else:
+        targets[:, : exact.shape[1]] = exact
+    sigmas = np.array([station.sigma for station in radar.stations])
+    sweeps = np.reshape([radar.sight(target) for target in targets], (-1, *sigmas.shape))
+    return np.array(sweeps + sigmas * rng.standard_normal(sweeps.shape))
+
+
+def _fixes(scenario: Scenario, index: int, motion: Motion, rng: np.random.Generator) -> Readings:
+    setup = scenario.setup
+    name, table = list(setup.config.fixes.items())[index]
+    time_us = _times(1 / table.rate, setup.step_us, (len(motion.truth) - 1) * setup.step_us)
+    exact = Readings(time_us, motion.fix(index, time_us))
+    faults = [f for f in scenario.faults if f.source == name or (f.source is None and index == 0)]
+    if radar := setup.radars.get(name):
+        values = _sweeps(radar, exact.values, rng)
+    else:
+        values = _spoilt(setup, index, exact, faults, rng)
+    lost = [row for fault in faults if fault.outage for row in _during(time_us / 1e6, fault)]
+    return Readings(np.delete(time_us, lost), np.delete(values, lost, axis=0))
+
+
+def _sensors(setup: Setup, motion: Motion, rng: np.random.Generator) -> list[Readings]:
+    model, last, step_us = setup.plan.model, len(motion.truth) - 1, setup.step_us
+    # A linear model's sensors may share noise.
+    shared = np.zeros((last + 1, 0))
+    if isinstance(model, LinearModel) and len(model._matrices["R"]):
+        periods = np.array(model.periods)
+        shared = draw(rng, model._matrices["R"] / np.maximum.outer(periods, periods), last + 1)
+    # Only a flight's truth is known between ticks.
+    grain_us, readings = 1 if setup.config.navigates else step_us, []
+    for sensor, watch in zip(setup.plan.sensors, setup.plan.watches, strict=True):
+        time_us = _times(max(sensor.period_s, grain_us / 1e6), grain_us, last * step_us)
+        values = motion.sensor(sensor, time_us)
+        if sensor.channel < shared.shape[1]:
+            values = values + shared[time_us // step_us, sensor.channel]
+        elif watch.noise:
+            values = values + watch.noise * rng.standard_normal(len(values))
+        readings.append(Readings(time_us, values))
+    return readings
 
 
 def fly(scenario: Scenario, seed: int) -> Flight:
-    """The start is drawn from x0 and P0, and the inputs stay at zero."""
-    rng, matrices = np.random.default_rng(seed), scenario.model._matrices
-    step_s = scenario.setup.step_us / 1e6
-    last = max(1, round(scenario.duration / step_s))
-    transition, _, noise = discretise(matrices["F"], matrices["B"], matrices["Q"], step_s)
-    truth = np.vstack([matrices["x0"] + _draw(rng, matrices["P0"], 1), _draw(rng, noise, last)])
-    for tick in range(last):
-        truth[tick + 1] += transition @ truth[tick]
-
-    measured = scenario.setup.plan.sensors[: len(matrices["H"])]
-    periods = np.array([sensor.period_s for sensor in measured])
-    errors = (
-        _draw(rng, matrices["R"] / np.maximum.outer(periods, periods), last + 1)
-        if measured
-        else truth
-    )
-    sensors = []
-    for sensor in scenario.setup.plan.sensors:
-        ticks = _ticks(max(sensor.period_s, step_s), step_s, last)
-        values = np.zeros(len(ticks))
-        if sensor in measured:
-            values = truth[ticks] @ matrices["H"][sensor.channel] + errors[ticks, sensor.channel]
-        sensors.append(Readings(ticks, values))
-    return Flight(
-        truth,
-        sensors,
-        [_fixes(scenario, i, truth, rng) for i in range(len(scenario.setup.sources))],
-    )
+    setup, rng = scenario.setup, np.random.default_rng(seed)
+    last = max(1, round(scenario.duration * 1e6 / setup.step_us))
+    motion = motion_of(setup, scenario.flight, last, rng)
+    sensors = _sensors(setup, motion, rng)
+    fixes = [_fixes(scenario, index, motion, rng) for index in range(len(setup.sources))]
+    return Flight(motion.truth, sensors, fixes)
 
 
-def samples_of(flight: Flight, step_us: int, after: int, until: int) -> Samples:
-    """Those of the ticks after the one, up to the other."""
+def samples_of(setup: Setup, flight: Flight, after_us: int, until_us: int) -> Samples:
+    """Those after the one time, up to the other."""
     spans = [
-        slice(*np.searchsorted(each.ticks, [after, until], "right")) for each in flight.sensors
+        slice(*np.searchsorted(each.time_us, [after_us, until_us], "right"))
+        for each in flight.sensors
     ]
     parts = [
-        (each.ticks[span], each.values[span])
+        (each.time_us[span], each.values[span])
         for each, span in zip(flight.sensors, spans, strict=True)
     ]
+    channels = [sensor.channel for sensor in setup.plan.sensors]
     return Samples(
-        np.concatenate([ticks for ticks, _ in parts]) * step_us,
-        np.repeat(np.arange(len(parts)), [len(ticks) for ticks, _ in parts]),
-        np.concatenate([values for _, values in parts]),
+        np.concatenate([[], *(time_us for time_us, _ in parts)]),
+        np.repeat(channels, [len(time_us) for time_us, _ in parts]),
+        np.concatenate([[], *(values for _, values in parts)]),
     )
+
+
+def fixes_of(setup: Setup, flight: Flight) -> list[Fix]:
+    """Each arrives at its epoch."""
+    fixes: list[Fix] = []
+    for source, (name, readings) in enumerate(zip(setup.config.fixes, flight.fixes, strict=True)):
+        pairs = [(values, setup.plan.fix_noises[source]) for values in readings.values]
+        if plan := setup.radars.get(name):
+            radar = plan.new_radar()
+            pairs = [plan.measurement(radar.locate(sweep)) for sweep in readings.values]
+        fixes += (
+            Fix(*pair, arrival_us=time_us, source=source)
+            for time_us, pair in zip(readings.time_us.tolist(), pairs, strict=True)
+        )
+    return fixes
 
 
 def filtered(setup: Setup, flight: Flight, kernel: Filter | None = None) -> Estimates:
     """The flight through a new kernel, without the files and their delays."""
-    step_us, last = setup.step_us, len(flight.truth) - 1
-    fixes = [
-        Fix(values, arrival_us=tick * step_us, source=source)
-        for source, readings in enumerate(flight.fixes)
-        for tick, values in zip(readings.ticks.tolist(), readings.values, strict=True)
-    ]
-    return (kernel or setup.new_filter(0)).advance(
-        last, samples_of(flight, step_us, 0, last), fixes
-    )
+    last = len(flight.truth) - 1
+    samples = samples_of(setup, flight, 0, last * setup.step_us)
+    return (kernel or setup.new_filter(0)).advance(last, samples, fixes_of(setup, flight))

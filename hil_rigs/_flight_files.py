@@ -8,22 +8,35 @@ from pathlib import Path
 import numpy as np
 from cantools.database.can import Message, Signal
 
+from ckernels import CustomModel
 from firmware_iface._canlog.candump import candump_line, stamp_text
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._frame import Frame
+from firmware_iface._serial.nmea import sentence
 from gateway import RunError
 from gateway._config.setup import Setup
 from gateway._sensors import Sensor
+from hil_rigs._drive import Floats
 from hil_rigs._flight import Flight
+from hil_rigs._receiver import clock_text, nmea_epoch
 
 # 2026-01-01 UTC. A seed alone decides the files.
 _START_US = 1_767_225_600_000_000
-_DBC_KEY = re.compile(r"""(\bdbc\s*=\s*)("[^"\n]*"|'[^'\n]*')""")
+_FILE_KEY = re.compile(r"""(\b(?:dbc|file)\s*=\s*)("[^"\n]*"|'[^'\n]*')""")
 
 
 def file_names(setup: Setup) -> list[str]:
     fixes = ["fixes.tsv", *(f"fixes-{name}.tsv" for name in list(setup.config.fixes)[1:])]
     return ["config.toml", "can.log", "truth.csv", *fixes]
+
+
+def side_files(setup: Setup) -> list[tuple[str, str, str]]:
+    """Each file that the configuration names, with its name in the folder, and its text."""
+    buses, model = setup.config.buses, setup.plan.model
+    files = [(buses[bus].dbc or "", f"{bus}.dbc", text) for bus, text in setup.dbc_texts.items()]
+    if isinstance(model, CustomModel):
+        files.append((model.file_name, "model.c", model.code))
+    return files
 
 
 def _set(raws: dict[str, float], message: Message, signal: Signal, raw: float) -> None:
@@ -36,12 +49,14 @@ def _set(raws: dict[str, float], message: Message, signal: Signal, raw: float) -
         _set(raws, message, selector, signal.multiplexer_ids[0])
 
 
-def _raw_signals(dbc: Dbc, sensor: Sensor, value: float) -> Iterator[tuple[Message, Signal, float]]:
+def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[tuple[Message, Signal, float, float]]:
+    """Each signal of a sample, with its raw value for a sample of 0, and for each unit more."""
     if sensor.valid:
-        yield (*dbc.find(sensor.valid.reader.name), min(sensor.valid.raws or [1]))
+        yield (*dbc.find(sensor.valid.reader.name), min(sensor.valid.raws or [1]), 0)
     for reader, factor in zip(sensor.readers, sensor.factors, strict=True):
         message, signal = dbc.find(reader.name)
-        yield message, signal, ((value - sensor.offset) / factor - signal.offset) / signal.scale
+        zero = -(sensor.offset / factor + signal.offset) / signal.scale
+        yield message, signal, zero, 1 / (factor * signal.scale)
 
 
 def _frames(setup: Setup, flight: Flight, start_us: int) -> Iterator[Frame]:
@@ -49,18 +64,19 @@ def _frames(setup: Setup, flight: Flight, start_us: int) -> Iterator[Frame]:
     dbcs = {name: Dbc(name, text) for name, text in setup.dbc_texts.items()}
     contents: dict[tuple[int, int, Message, tuple[int, ...]], dict[str, float]] = defaultdict(dict)
     for sensor, readings in zip(setup.plan.sensors, flight.sensors, strict=True):
-        for tick, value in zip(readings.ticks.tolist(), readings.values.tolist(), strict=True):
-            signals = list(_raw_signals(dbcs[buses[sensor.bus][0]], sensor, value))
+        carriers = list(_carriers(dbcs[buses[sensor.bus][0]], sensor))
+        for time_us, value in zip(readings.time_us.tolist(), readings.values.tolist(), strict=True):
+            signals = [(m, s, raw + value * gain) for m, s, raw, gain in carriers]
             page = tuple(signals[-1][1].multiplexer_ids or ())
             for message, signal, raw in signals:
-                _set(contents[tick, sensor.bus, message, page], message, signal, raw)
-    for (tick, bus, message, _), raws in sorted(contents.items(), key=lambda item: item[0][:2]):
+                _set(contents[time_us, sensor.bus, message, page], message, signal, raw)
+    for (time_us, bus, message, _), raws in sorted(contents.items(), key=lambda item: item[0][:2]):
         table = buses[bus][1]
         channel = next(each for each in (table.log_channel, table.channel, bus) if each is not None)
         blank: dict[str, float] = {signal.name: 0 for signal in message.signals}
         data = message.encode(blank | raws, scaling=False, strict=False)
         name = channel if isinstance(channel, str) else f"can{channel}"
-        yield Frame(start_us + tick * setup.step_us, name, dbc_key(message), data)
+        yield Frame(start_us + time_us, name, dbc_key(message), data)
 
 
 def _check_rates(setup: Setup) -> None:
@@ -78,27 +94,44 @@ def _check_rates(setup: Setup) -> None:
 
 
 def _write_config(folder: Path, setup: Setup) -> None:
-    """With each DBC beside it, so that the folder stands alone."""
-    names = {setup.config.buses[bus].dbc or "": f"{bus}.dbc" for bus in setup.dbc_texts}
-    for bus, text in setup.dbc_texts.items():
-        (folder / f"{bus}.dbc").write_text(text, encoding="utf-8")
+    """With the files that it names beside it, so that the folder stands alone."""
+    names = {old: new for old, new, _ in side_files(setup)}
+    for _, new, text in side_files(setup):
+        (folder / new).write_text(text, encoding="utf-8")
 
     def moved(match: re.Match[str]) -> str:
         old = match[2][1:-1].replace("\\\\", "\\") if match[2][0] == '"' else match[2][1:-1]
         return f'{match[1]}"{names[old]}"' if old in names else match[0]
 
-    (folder / "config.toml").write_text(_DBC_KEY.sub(moved, setup.document.text), encoding="utf-8")
+    (folder / "config.toml").write_text(_FILE_KEY.sub(moved, setup.document.text), encoding="utf-8")
+
+
+def _messages(setup: Setup, index: int, epoch_us: int, values: Floats) -> list[str]:
+    name, table = list(setup.config.fixes.items())[index]
+    if radar := setup.radars.get(name):
+        sweep = [
+            f"PHILR,{clock_text(epoch_us / 1e6)},{station.name},{distance:.2f},"
+            f"{np.degrees(azimuth) % 360:.4f},{np.degrees(elevation):.4f}"
+            for station, (distance, azimuth, elevation) in zip(radar.addresses, values, strict=True)
+        ]
+        return [sentence(each).decode().strip() for each in sweep]
+    if setup.config.navigates:
+        lat, lon, alt, vn, ve, _ = values
+        return nmea_epoch(epoch_us / 1e6, lat, lon, vn, ve, alt).decode().split()
+    names = setup.plan.model.component_names[index]
+    cells = {name: f"{value:.9g}" for name, value in zip(names, values, strict=True)}
+    cells["time"] = stamp_text(epoch_us)
+    return [",".join(cells.get(column, "") for column in table.columns or names)]
 
 
 def _fix_lines(setup: Setup, flight: Flight, index: int, start_us: int) -> Iterator[str]:
-    table, readings = list(setup.config.fixes.values())[index], flight.fixes[index]
-    names = setup.plan.model.component_names[index]
-    for tick, values in zip(readings.ticks.tolist(), readings.values.tolist(), strict=True):
-        epoch_us = start_us + tick * setup.step_us
-        cells = {name: f"{value:.9g}" for name, value in zip(names, values, strict=True)}
-        cells["time"] = stamp_text(epoch_us)
-        line = ",".join(cells.get(column, "") for column in table.columns or names)
-        yield f"{stamp_text(epoch_us + round(table.latency * 1e6))}\t{line}\n"
+    readings = flight.fixes[index]
+    latency_us = round(list(setup.config.fixes.values())[index].latency * 1e6)
+    for epoch_us, values in zip(
+        (start_us + readings.time_us).tolist(), readings.values, strict=True
+    ):
+        for message in _messages(setup, index, epoch_us, values):
+            yield f"{stamp_text(epoch_us + latency_us)}\t{message}\n"
 
 
 def write_flight(folder: Path, setup: Setup, flight: Flight) -> None:
@@ -113,10 +146,10 @@ def write_flight(folder: Path, setup: Setup, flight: Flight) -> None:
         )
     times = (start_us + np.arange(len(flight.truth)) * setup.step_us) / 1e6
     header = ",".join(["time", *setup.plan.model.state_names])
-    formats = ["%.6f", *["%.9g"] * flight.truth.shape[1]]
+    formats = ["%.6f", *["%.12g"] * flight.truth.shape[1]]
     np.savetxt(
         folder / "truth.csv",
-        np.column_stack([times, flight.truth]),
+        np.column_stack([times, flight.truth * [each.factor for each in setup.plan.columns]]),
         formats,
         ",",
         header=header,

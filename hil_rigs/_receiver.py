@@ -11,12 +11,18 @@ def _angle(degrees: float, width: int, sides: str) -> str:
     return f"{whole:0{width}.0f}{minutes:09.6f},{sides[int(degrees < 0)]}"
 
 
-def nmea_epoch(unix_time: float, lat: float, lon: float, vn: float, ve: float) -> bytes:
+def clock_text(unix_time: float) -> str:
+    return f"{datetime.fromtimestamp(round(unix_time, 3), UTC):%H%M%S.%f}"[:-3]
+
+
+def nmea_epoch(
+    unix_time: float, lat: float, lon: float, vn: float, ve: float, alt: float = 420.0
+) -> bytes:
     """An RMC and a GGA."""
     moment = datetime.fromtimestamp(round(unix_time, 3), UTC)
-    stamp = f"{moment:%H%M%S.%f}"[:-3]
+    stamp = clock_text(unix_time)
     place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
     motion = f"{math.hypot(vn, ve) / KNOT_M_S:.3f},{math.degrees(math.atan2(ve, vn)) % 360:.2f}"
     return sentence(f"GNRMC,{stamp},A,{place},{motion},{moment:%d%m%y},,,A") + sentence(
-        f"GNGGA,{stamp},{place},1,12,0.9,420.0,M,47.0,M,,"
+        f"GNGGA,{stamp},{place},1,12,0.9,{alt:.2f},M,47.0,M,,"
     )

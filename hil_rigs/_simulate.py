@@ -18,12 +18,12 @@ def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
     """Write a simulated run: a configuration, its logs, and the truth."""
     from gateway._folder import staged
     from hil_rigs._flight import fly
-    from hil_rigs._flight_files import file_names, write_flight
+    from hil_rigs._flight_files import file_names, side_files, write_flight
     from hil_rigs._scenario import load_scenario
 
     loaded = load_scenario(scenario)
     names = file_names(loaded.setup)
-    with staged(out, force, [*names, *(f"{bus}.dbc" for bus in loaded.setup.dbc_texts)]) as stage:
+    with staged(out, force, [*names, *(name for _, name, _ in side_files(loaded.setup))]) as stage:
         write_flight(stage, loaded.setup, fly(loaded, seed))
     fixes = " ".join(f"--fixes {out / name}" for name in names[3:])
     click.echo(f"Simulated {loaded.duration:g} s. To filter it:")

@@ -78,7 +78,8 @@ static void judge(hg_filter *self, hg_held_fix *held)
     held->judged = true;
     held->applies = self->context.estimate.started && test(self, &held->fix, &report);
     if (held->applies) {
-        held->inflation = hg_judge_decide(&self->judge, &held->fix, &report);
+        held->inflation =
+            hg_judge_decide(&self->judge, &held->fix, self->context.observation.vouched, &report);
         held->report = report;
     } else {
         held->report.decision = HG_FIX_UNUSABLE;
@@ -117,6 +118,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     if (held->report.decision == HG_FIX_RESET) {
         context->config->model->give_way(context, fix, held->report.excluded);
         hg_observe(self, fix);
+        rows &= ~held->report.withheld;
     } else if (held->inflation != NULL) {
         inflate(&context->observation, held);
     } else {
@@ -141,8 +143,9 @@ static size_t apply_fixes(hg_filter *self, size_t next, int64_t limit_us, int64_
     return i;
 }
 
-void hg_advance(hg_filter *self, int64_t tick, const hg_step *step)
+void hg_advance(hg_filter *self, int64_t tick)
 {
+    const hg_step *step = hg_step_of(self, tick);
     hg_context *context = &self->context;
     const int64_t end_us = self->config.start_us + (tick * self->config.step_us);
     int64_t time_us = end_us - self->config.step_us;

@@ -13,13 +13,40 @@ void hg_channels_start(hg_channels *self, int64_t time_us)
     }
 }
 
-static void hold_until(hg_channel *channel, int64_t time_us, int64_t step_us)
+/* Adds a value that lasts for this long, around an instant so long before the tick. */
+static void gather(hg_channel *channel, hg_real value, int64_t lasting_us, hg_real before_us,
+                   int64_t step_us)
+{
+    const hg_real part = value * ((hg_real)lasting_us / (hg_real)step_us);
+    channel->sum += part;
+    channel->rise += HG_R(12.0) * part * (HG_HALF - hg_min(before_us / (hg_real)step_us, HG_ONE));
+}
+
+static void hold_until(hg_channel *channel, int64_t time_us, int64_t tick_us, int64_t step_us)
 {
     if (time_us > channel->summed_to_us) {
         const int64_t held_us = time_us - channel->summed_to_us;
-        channel->sum += channel->last * ((hg_real)held_us / (hg_real)step_us);
+        const int64_t before_us = tick_us - time_us;
+        gather(channel, channel->last, held_us, (hg_real)before_us + (HG_HALF * (hg_real)held_us),
+               step_us);
         channel->summed_to_us = time_us;
     }
+}
+
+/* Samples that an adapter hands over in a burst would hold for no time. Their mean holds instead.
+ */
+static hg_real pooled(hg_channel *channel, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const bool burst = (channel->burst > HG_ZERO) && (sensor->period_us > 0) &&
+                       ((2 * (sample->time_us - channel->heard_us)) < sensor->period_us) &&
+                       (sample->time_us < (channel->burst_us + sensor->period_us));
+    if (burst) {
+        channel->burst += HG_ONE;
+        return channel->last + ((sample->value - channel->last) / channel->burst);
+    }
+    channel->burst = HG_ONE;
+    channel->burst_us = sample->time_us;
+    return sample->value;
 }
 
 bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us)
@@ -29,9 +56,8 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
         return false;
     }
     hg_channel *channel = &self->channel[sample->channel];
-    if ((channel->count == UINT16_MAX) ||
-        !hg_health_in_range(&channel->health, hg_sensor_of(self->config, sample->channel),
-                            sample)) {
+    const hg_sensor *sensor = hg_sensor_of(self->config, sample->channel);
+    if ((channel->count == UINT16_MAX) || !hg_health_in_range(&channel->health, sensor, sample)) {
         return false;
     }
     hg_sample taken = *sample;
@@ -40,9 +66,15 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
         taken.value +=
             (HG_TWO * HG_PI) * (hg_real)hg_round((channel->last - taken.value) / (HG_TWO * HG_PI));
     }
-    hg_health_sample(&channel->health, hg_sensor_of(self->config, sample->channel), &taken);
+    hg_health_sample(&channel->health, sensor, &taken);
     if (hg_has(self->shape->inputs, sample->channel)) {
-        hold_until(channel, sample->time_us, self->config->step_us);
+        hold_until(channel, sample->time_us, tick_us, self->config->step_us);
+        taken.value = pooled(channel, sensor, &taken);
+        if (hg_has(self->seen, sample->channel) && (sensor->lead_us > 0)) {
+            const int64_t before_us = tick_us - sample->time_us;
+            gather(channel, taken.value - channel->last, sensor->lead_us, (hg_real)before_us,
+                   self->config->step_us);
+        }
     } else {
         channel->sum += taken.value;
     }
@@ -70,7 +102,7 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
         hg_channel *channel = &self->channel[c];
         const hg_sensor *sensor = hg_sensor_of(self->config, c);
         if (hg_has(self->shape->inputs, c)) {
-            hold_until(channel, tick_us, self->config->step_us);
+            hold_until(channel, tick_us, tick_us, self->config->step_us);
             signals->value[c] = channel->sum;
         } else if (channel->count > 0U) {
             signals->value[c] = channel->sum / (hg_real)channel->count;
@@ -80,6 +112,10 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
         signals->lost |= flag(channel->health.stuck || stale(channel, sensor, tick_us), c);
         signals->count[c] = channel->health.stuck ? 0U : channel->count;
         signals->noise_scale[c] = hg_health_noise_scale(&channel->health, sensor);
+        if (c < (size_t)HG_MAX_RISES) {
+            signals->rise[c] = channel->rise;
+        }
+        channel->rise = HG_ZERO;
         channel->sum = HG_ZERO;
         channel->count = 0U;
     }

@@ -8,6 +8,9 @@
 typedef struct {
     int64_t heard_us;
     int64_t summed_to_us;
+    int64_t burst_us; /* When the latest burst of samples began, */
+    hg_real burst;    /* and how many it has. */
+    hg_real rise;
     hg_real last;
     hg_real sum; /* Of a sensor's samples, or of an input over shares of the tick. */
     uint16_t count;

@@ -41,11 +41,14 @@ static bool valid_source(const hg_source *source, size_t components)
     return valid;
 }
 
-static bool valid_times(const hg_config *config)
+bool hg_times_valid(const hg_config *config)
 {
     return valid_duration(config->step_us) && (config->step_us > 0) &&
            hg_sane_time(config->start_us) && valid_duration(config->max_delay_us) &&
            ((config->max_delay_us / config->step_us) <= HG_MAX_HISTORY_TICKS) &&
+           ((config->catch_up == 0U) || (config->catch_up >= 3U)) &&
+           (config->catch_up <= (uint32_t)HG_MAX_HISTORY_TICKS) &&
+           (config->step_us <= (HG_MAX_TIME_US / (4 * HG_MAX_HISTORY_TICKS))) &&
            valid_duration(config->coast_after_us) && valid_duration(config->invalid_after_us);
 }
 
@@ -53,8 +56,8 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
 {
     const hg_shape empty = {0};
     *shape = empty;
-    bool valid = (config->model != NULL) && (config->parameters != NULL) && valid_times(config) &&
-                 (config->source_count <= (uint32_t)HG_MAX_SOURCES) &&
+    bool valid = (config->model != NULL) && (config->parameters != NULL) &&
+                 hg_times_valid(config) && (config->source_count <= (uint32_t)HG_MAX_SOURCES) &&
                  (config->fix_capacity <= (uint32_t)HG_MAX_HELD_FIXES) &&
                  ((config->source_count == 0U) ||
                   ((config->sources != NULL) && (config->fix_capacity > 0U))) &&
@@ -69,11 +72,4 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
         valid = hg_health_start(&health, hg_sensor_of(config, c), 0);
     }
     return valid && ((shape->states + hg_drift_states(config, shape)) <= (size_t)HG_MAX_STATES);
-}
-
-size_t hg_history_length(const hg_config *config)
-{
-    /* A fix can arrive just after one tick, with an epoch just before another. */
-    const int64_t ticks = (config->max_delay_us / config->step_us) + 2;
-    return (size_t)ticks;
 }

@@ -1,14 +1,12 @@
-/* The filter's life: its memory, its ticks, and the history that late fixes run again. */
+/* The filter's life: its memory, its start, and its ticks. */
 #include "hg_filter.h"
 
 #include "hg_drift.h"
 
-static size_t aligned(size_t bytes) { return (bytes + 7U) & ~(size_t)7U; }
-
 static void *carve(uint8_t **rest, size_t bytes)
 {
     void *part = *rest;
-    *rest = &(*rest)[aligned(bytes)];
+    *rest = &(*rest)[HG_ALIGNED(bytes)];
     return part;
 }
 
@@ -18,9 +16,8 @@ size_t hg_memory_bytes(const hg_config *config)
     if (!hg_config_valid(config, &shape)) {
         return 0U;
     }
-    return aligned(sizeof(hg_filter)) + aligned(hg_history_length(config) * sizeof(hg_step)) +
-           aligned(config->fix_capacity * sizeof(hg_held_fix)) +
-           (2U * aligned(config->fix_capacity * sizeof(hg_held_fix *)));
+    const hg_history_size size = hg_history_size_of(config);
+    return HG_MEMORY_BYTES(size.steps, size.estimates, (size_t)config->fix_capacity);
 }
 
 static void begin_at(hg_filter *self, int64_t time_us)
@@ -33,6 +30,9 @@ static void begin_at(hg_filter *self, int64_t time_us)
     for (size_t s = 0U; s < self->config.source_count; s++) {
         self->judge.watch[s].heard_us = time_us;
     }
+    self->history.next = 0;
+    self->history.wanted = 0;
+    self->history.shown = self->judge.standing;
     self->context.parameters = self->config.parameters;
     (void)hg_try_start(self, NULL);
 }
@@ -52,8 +52,9 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
     }
     hg_filter *self = carve(&rest, sizeof(hg_filter));
     self->config = *config;
-    self->history_length = hg_history_length(config);
-    self->history = carve(&rest, self->history_length * sizeof(hg_step));
+    self->history.size = hg_history_size_of(config);
+    self->history.steps = carve(&rest, self->history.size.steps * sizeof(hg_step));
+    self->history.estimates = carve(&rest, self->history.size.estimates * sizeof(hg_estimate));
     self->slots = carve(&rest, config->fix_capacity * sizeof(hg_held_fix));
     self->by_epoch = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
     self->arrivals = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
@@ -65,7 +66,7 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
     self->channels.config = &self->config;
     self->channels.shape = &context->shape;
     self->judge.config = &self->config;
-    self->judge.anchors = context->shape.anchors;
+    self->judge.shape = &context->shape;
     begin_at(self, config->start_us);
     *filter = self;
     return HG_DONE;
@@ -113,57 +114,14 @@ hg_result hg_push_sample(hg_filter *self, const hg_sample *sample)
     return HG_DONE;
 }
 
-static hg_step *step_of(const hg_filter *self, int64_t tick)
-{
-    return &self->history[(uint64_t)tick % self->history_length];
-}
-
-/* Only the part in use: on a host the capacity is far larger. */
-static void copy_estimate(hg_estimate *to, const hg_estimate *from, size_t states)
-{
-    to->started = from->started;
-    to->mode = from->mode;
-    to->failures = from->failures;
-    to->origin = from->origin;
-    for (size_t i = 0U; i < HG_MAX_NOMINALS; i++) {
-        to->nominal[i] = from->nominal[i];
-    }
-    for (size_t i = 0U; i < states; i++) {
-        to->drift[i] = from->drift[i];
-    }
-    for (size_t i = 0U; i < HG_UD_SIZE(states); i++) {
-        to->ud[i] = from->ud[i];
-    }
-}
-
-static int64_t first_tick_to_run(const hg_filter *self, int64_t newest)
-{
-    for (size_t i = 0U; i < self->held_count; i++) {
-        if (!self->by_epoch[i]->judged) {
-            return hg_tick_of(self, self->by_epoch[i]->fix.epoch_us);
-        }
-    }
-    return newest;
-}
-
 void hg_tick(hg_filter *self, hg_output *output)
 {
-    hg_context *context = &self->context;
     const int64_t newest = self->ticks + 1;
+    hg_step *step = hg_step_of(self, newest);
     hg_release_fixes(self);
-    step_of(self, newest)->parameters = self->config.parameters;
-    hg_channels_close(&self->channels, hg_next_tick_us(self), &step_of(self, newest)->signals);
-
-    const int64_t first = first_tick_to_run(self, newest);
-    if (first < newest) {
-        copy_estimate(&context->estimate, &step_of(self, first)->before, context->states);
-        self->counters.ticks_rerun += (uint64_t)(newest - first);
-    }
-    for (int64_t tick = first; tick <= newest; tick++) {
-        hg_step *step = step_of(self, tick);
-        copy_estimate(&step->before, &context->estimate, context->states);
-        hg_advance(self, tick, step);
-    }
+    step->parameters = self->config.parameters;
+    hg_channels_close(&self->channels, hg_next_tick_us(self), &step->signals);
+    hg_run_history(self, newest);
     self->ticks = newest;
     self->counters.ticks++;
     self->arrivals_reported = true;

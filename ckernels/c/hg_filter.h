@@ -9,8 +9,26 @@
 typedef struct {
     const void *parameters;
     hg_signals signals;
-    hg_estimate before;
 } hg_step;
+
+typedef struct {
+    size_t late;    /* A fix is in time if it is fewer ticks old than this. */
+    size_t spacing; /* Ticks from one checkpoint to the next. */
+    size_t steps;
+    size_t checkpoints;
+    size_t estimates; /* The checkpoints, and with catch_up the present and the pass's own. */
+} hg_history_size;
+
+/* A pass runs the ticks again from a checkpoint, and renews the later ones. */
+typedef struct {
+    hg_history_size size;
+    hg_step *steps; /* Rings. */
+    hg_estimate *estimates;
+    int64_t next;         /* The tick that the pass under way runs next, or 0. */
+    int64_t wanted;       /* The tick that the next pass must go back to, or 0. */
+    hg_standing promised; /* What will hold when the pass has ended, */
+    hg_standing shown;    /* and what holds of the present estimate. */
+} hg_history;
 
 typedef struct {
     bool occupied;
@@ -30,8 +48,7 @@ struct hg_filter {
     hg_channels channels;
     hg_judge judge;
 
-    hg_step *history; /* A ring: tick t is at t modulo its length. */
-    size_t history_length;
+    hg_history history;
 
     hg_held_fix *slots;
     hg_held_fix **by_epoch; /* Every occupied slot. */
@@ -41,9 +58,20 @@ struct hg_filter {
     bool arrivals_reported;
 };
 
+#define HG_ALIGNED(bytes) (((bytes) + 7U) & ~(size_t)7U)
+#define HG_MEMORY_BYTES(steps, estimates, fixes)                                                   \
+    (HG_ALIGNED(sizeof(hg_filter)) + HG_ALIGNED((steps) * sizeof(hg_step)) +                       \
+     HG_ALIGNED((estimates) * sizeof(hg_estimate)) + HG_ALIGNED((fixes) * sizeof(hg_held_fix)) +   \
+     (2U * HG_ALIGNED((fixes) * sizeof(hg_held_fix *))))
+
 /* hg_config.c */
 bool hg_config_valid(const hg_config *config, hg_shape *shape);
-size_t hg_history_length(const hg_config *config);
+bool hg_times_valid(const hg_config *config);
+
+/* hg_history.c */
+hg_history_size hg_history_size_of(const hg_config *config);
+hg_step *hg_step_of(const hg_filter *self, int64_t tick);
+void hg_run_history(hg_filter *self, int64_t newest);
 
 /* hg_fixes.c */
 int64_t hg_tick_of(const hg_filter *self, int64_t epoch_us);
@@ -54,7 +82,7 @@ void hg_drop_fixes(hg_filter *self);
 bool hg_try_start(hg_filter *self, const hg_fix *fix);
 void hg_abandon_estimate(hg_context *context);
 void hg_observe(hg_filter *self, const hg_fix *fix);
-void hg_advance(hg_filter *self, int64_t tick, const hg_step *step);
+void hg_advance(hg_filter *self, int64_t tick);
 
 /* hg_output.c */
 void hg_write_output(hg_filter *self, hg_output *output);

@@ -8,9 +8,9 @@ int64_t hg_tick_of(const hg_filter *self, int64_t epoch_us)
     return (tick > 0) ? tick : 1;
 }
 
-static bool within_history(const hg_filter *self, int64_t epoch_us)
+static bool within(const hg_filter *self, int64_t epoch_us, size_t ticks)
 {
-    return ((self->ticks + 1) - hg_tick_of(self, epoch_us)) < (int64_t)self->history_length;
+    return ((self->ticks + 1) - hg_tick_of(self, epoch_us)) < (int64_t)ticks;
 }
 
 void hg_release_fixes(hg_filter *self)
@@ -21,7 +21,8 @@ void hg_release_fixes(hg_filter *self)
     size_t kept = 0U;
     for (size_t i = 0U; i < self->held_count; i++) {
         hg_held_fix *held = self->by_epoch[i];
-        held->occupied = held->applies && within_history(self, held->fix.epoch_us);
+        held->occupied =
+            held->applies && within(self, held->fix.epoch_us, self->history.size.steps);
         if (held->occupied) {
             self->by_epoch[kept] = held;
             kept++;
@@ -70,7 +71,7 @@ static hg_decision screen(hg_filter *self, const hg_fix *fix)
         return HG_FIX_UNUSABLE;
     }
     if (((fix->arrival_us - fix->epoch_us) > self->config.max_delay_us) ||
-        !within_history(self, fix->epoch_us)) {
+        !within(self, fix->epoch_us, self->history.size.late)) {
         return HG_FIX_LATE;
     }
     return (fix->epoch_us < self->config.start_us) ? HG_FIX_UNUSABLE : HG_FIX_USED;

@@ -31,7 +31,8 @@ void hg_origin_set(hg_origin *self, int64_t latitude_ndeg, int64_t longitude_nde
     self->latitude_ndeg = latitude_ndeg;
     self->longitude_ndeg = wrap_longitude(longitude_ndeg);
     self->north_m_per_ndeg = (across * (HG_ONE - ECCENTRICITY_SQUARED)) / squeeze;
-    self->east_m_per_ndeg = across * hg_max(cosine, HG_R(1e-6));
+    self->cos_latitude = hg_max(cosine, HG_R(1e-6));
+    self->east_m_per_ndeg = across * self->cos_latitude;
 }
 
 void hg_origin_offset(const hg_origin *self, int64_t latitude_ndeg, int64_t longitude_ndeg,

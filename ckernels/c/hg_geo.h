@@ -11,6 +11,7 @@ typedef struct {
     hg_real north_m_per_ndeg;
     hg_real east_m_per_ndeg;
     hg_real sin_latitude;
+    hg_real cos_latitude; /* Above 0. */
 } hg_origin;
 
 bool hg_on_earth(int64_t latitude_ndeg, int64_t longitude_ndeg);

@@ -40,6 +40,7 @@ bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
     self->agreeing_us = time_us;
     self->in_range_us = time_us;
     return (!learns(sensor) || (hg_smoother_init(&self->smoother, &config) == HG_DONE)) &&
+           (sensor->lead_us >= 0) && (sensor->period_us >= 0) && hg_sane_time(sensor->period_us) &&
            (sensor->low <= sensor->high) && hg_not_negative(sensor->gate) &&
            hg_not_negative(sensor->resolution) && hg_not_negative(sensor->noisy_above) &&
            hg_not_negative(sensor->adapt_least) && (sensor->adapt_least <= sensor->adapt_most) &&

@@ -21,7 +21,7 @@ static bool past(int64_t elapsed_us, int64_t limit_us)
 void hg_judge_start(hg_judge *self, int64_t time_us)
 {
     self->started_us = time_us;
-    self->aided_us = time_us;
+    self->standing.aided_us = time_us;
     for (size_t s = 0U; s < self->config->source_count; s++) {
         hg_watch *watch = &self->watch[s];
         hg_onset_clear(&watch->onset);
@@ -45,13 +45,13 @@ bool hg_judge_silent(const hg_judge *self, size_t source, int64_t time_us)
     return past(time_us - self->watch[source].heard_us, self->config->sources[source].timeout_us);
 }
 
-hg_status hg_judge_status(const hg_judge *self, int64_t time_us)
+hg_status hg_status_of(const hg_config *config, const hg_standing *standing, int64_t time_us)
 {
-    const int64_t unaided_us = (self->config->source_count > 0U) ? (time_us - self->aided_us) : 0;
-    if (past(unaided_us, self->config->invalid_after_us)) {
+    const int64_t unaided_us = (config->source_count > 0U) ? (time_us - standing->aided_us) : 0;
+    if (past(unaided_us, config->invalid_after_us)) {
         return HG_STATUS_INVALID;
     }
-    return past(unaided_us, self->config->coast_after_us) ? HG_STATUS_COASTING : HG_STATUS_OK;
+    return past(unaided_us, config->coast_after_us) ? HG_STATUS_COASTING : HG_STATUS_OK;
 }
 
 /* Fixes agree when their innovation changes little against its size, as it does however the
@@ -109,28 +109,37 @@ static bool vouched_for(const hg_judge *self, const hg_report *report, size_t co
 
 static int64_t patience_us(const hg_judge *self, const hg_source *source, int64_t time_us)
 {
-    if (hg_judge_status(self, time_us) == HG_STATUS_INVALID) {
+    if (hg_status_of(self->config, &self->standing, time_us) == HG_STATUS_INVALID) {
         return 0;
     }
-    const int64_t earned_us = PATIENCE_PER_SUPPORT * (self->aided_us - self->started_us);
+    const int64_t earned_us = PATIENCE_PER_SUPPORT * (self->standing.aided_us - self->started_us);
     return (earned_us < source->reset_after_us) ? earned_us : source->reset_after_us;
 }
 
-/* True once the filter has refused the source for so long that it should doubt itself. */
-static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *report)
+/* True once the filter has refused the source for so long that it should doubt itself.
+ * `vouched` becomes the excluded components in which it need not. */
+static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *report, uint32_t sensed,
+                       uint32_t *vouched)
 {
     const hg_source *source = &self->config->sources[report->source];
     hg_watch *watch = &self->watch[report->source];
     const int64_t limit_us = patience_us(self, source, report->epoch_us);
     bool expired = false;
+    *vouched = 0U;
     track_agreement(watch, fix, report);
     for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
         if (hg_has(report->excluded, c)) {
             if (!hg_has(watch->excluded, c)) {
                 watch->excluded_since_us[c] = report->epoch_us;
             }
-            expired = expired || (((report->epoch_us - watch->excluded_since_us[c]) >= limit_us) &&
-                                  !vouched_for(self, report, c));
+            /* A sensor's zero is learnt from the fixes, so it cannot vouch against the first. */
+            const bool settled =
+                (watch->excluded_since_us[c] - self->started_us) >= source->reset_after_us;
+            if ((hg_has(sensed, c) && settled) || vouched_for(self, report, c)) {
+                *vouched |= hg_bit(c);
+            } else {
+                expired = expired || ((report->epoch_us - watch->excluded_since_us[c]) >= limit_us);
+            }
         }
     }
     return expired && (source->reset_after_us > 0) && (watch->agreeing >= AGREEING_FOR_RESET) &&
@@ -140,15 +149,16 @@ static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *repor
 static void remember(hg_judge *self, const hg_report *report)
 {
     hg_watch *watch = &self->watch[report->source];
-    const uint32_t refused = (report->decision == HG_FIX_RESET) ? 0U : report->excluded;
+    const uint32_t refused =
+        (report->decision == HG_FIX_RESET) ? report->withheld : report->excluded;
     const uint32_t used = report->tested & ~refused;
     watch->excluded = (watch->excluded & ~report->tested) | refused;
     watch->used = (watch->used & ~report->tested) | used;
     if (report->epoch_us > watch->tested_us) {
         watch->tested_us = report->epoch_us;
     }
-    if (((used & self->anchors) != 0U) && (report->epoch_us > self->aided_us)) {
-        self->aided_us = report->epoch_us;
+    if (((used & self->shape->anchors) != 0U) && (report->epoch_us > self->standing.aided_us)) {
+        self->standing.aided_us = report->epoch_us;
     }
 }
 
@@ -166,7 +176,8 @@ static void follow_fault(hg_judge *self, const hg_report *report)
     }
 }
 
-const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_report *report)
+const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, uint32_t sensed,
+                                     hg_report *report)
 {
     const hg_source *source = &self->config->sources[report->source];
     hg_onset *onset = &self->watch[report->source].onset;
@@ -177,12 +188,19 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_repor
     }
     report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;
 
-    if (locked_out(self, fix, report)) {
+    uint32_t vouched;
+    if (locked_out(self, fix, report, sensed, &vouched)) {
         hg_onset_clear(onset);
-        /* A fix that passes its own test needs no reset, only the end of the fault. */
-        report->excluded = (anomalous != 0U) ? report->excluded : 0U;
-        report->decision = (anomalous != 0U) ? HG_FIX_RESET : HG_FIX_USED;
-        self->resets += (anomalous != 0U) ? 1U : 0U;
+        if ((anomalous & ~vouched) != 0U) {
+            report->withheld = report->excluded & vouched;
+            report->excluded &= ~vouched;
+            report->decision = HG_FIX_RESET;
+            self->standing.resets++;
+        } else {
+            /* What passes its own test needs no reset, only the end of the fault. */
+            report->excluded = anomalous;
+            report->decision = (anomalous != 0U) ? HG_FIX_PARTIAL : HG_FIX_USED;
+        }
     } else if (report->excluded == 0U) {
         report->decision = HG_FIX_USED;
     } else if (source->policy == HG_POLICY_INFLATE) {
@@ -198,7 +216,7 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_repor
     report->fault_probability = hg_onset_probability(onset);
     for (size_t c = 0U; (report->decision == HG_FIX_RESET) && (c < (size_t)HG_MAX_COMPONENTS);
          c++) {
-        report->jump += hg_has(report->excluded & self->anchors, c)
+        report->jump += hg_has(report->excluded & self->shape->distances, c)
                             ? hg_square(report->innovation[c])
                             : HG_ZERO;
     }

@@ -4,6 +4,7 @@
 #define HG_JUDGE_H
 
 #include "hg_bank.h"
+#include "hg_model.h"
 #include "hg_onset.h"
 
 /* What is remembered of one source. */
@@ -24,11 +25,15 @@ typedef struct {
 } hg_watch;
 
 typedef struct {
-    const hg_config *config;
-    uint32_t anchors;
-    int64_t started_us;
     int64_t aided_us; /* Epoch of the latest fix whose anchors were used. */
     uint32_t resets;
+} hg_standing;
+
+typedef struct {
+    const hg_config *config;
+    const hg_shape *shape;
+    int64_t started_us;
+    hg_standing standing;
     hg_bank bank;
     hg_watch watch[HG_MAX_SOURCES];
 } hg_judge;
@@ -37,11 +42,13 @@ typedef struct {
 void hg_judge_start(hg_judge *self, int64_t time_us);
 
 /* Completes a report that hg_bank_test() has just filled in. Returns the hypothesis by which
- * to inflate the fix, or NULL to leave out its excluded components. */
-const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, hg_report *report);
+ * to inflate the fix, or NULL to leave out its excluded components. `sensed` are those that a
+ * healthy sensor measures too. */
+const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, uint32_t sensed,
+                                     hg_report *report);
 
 uint32_t hg_judge_faulty(const hg_judge *self, size_t source);
 bool hg_judge_silent(const hg_judge *self, size_t source, int64_t time_us);
-hg_status hg_judge_status(const hg_judge *self, int64_t time_us);
+hg_status hg_status_of(const hg_config *config, const hg_standing *standing, int64_t time_us);
 
 #endif

@@ -1,32 +1,6 @@
 #include "hg_discretise.h"
 #include "hg_memory.h"
-
-/* How much wider than the innovation the estimate is made at a reset. */
-#define RESET_WIDTH HG_R(100.0)
-
-static hg_real dot(const hg_real *a, const hg_real *b, size_t n)
-{
-    hg_real sum = HG_ZERO;
-    for (size_t i = 0U; i < n; i++) {
-        sum += a[i] * b[i];
-    }
-    return sum;
-}
-
-static bool given(const hg_real *matrix, size_t rows, size_t columns)
-{
-    const size_t count = rows * columns;
-    return (count == 0U) || ((matrix != NULL) && hg_all_finite(matrix, count));
-}
-
-static bool factor(const hg_real *covariance, size_t n, hg_linear_step *step)
-{
-    hg_real copy[HG_MAX_STATES * HG_MAX_STATES];
-    for (size_t i = 0U; i < (n * n); i++) {
-        copy[i] = covariance[i];
-    }
-    return hg_factor_noise(copy, n, step);
-}
+#include "hg_plain.h"
 
 static bool definite(const hg_real *covariance, size_t size)
 {
@@ -44,18 +18,18 @@ hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
     const size_t sensors = self->sensors;
     bool valid = (step_us > 0) && (stacked > 0U) && (stacked <= (size_t)HG_MAX_STATES) &&
                  (sensors <= (size_t)HG_MAX_CHANNELS) &&
-                 (self->inputs <= ((size_t)HG_MAX_CHANNELS - sensors)) && given(self->F, n, n) &&
-                 given(self->B, n, self->inputs) && given(self->Q, n, n) &&
-                 given(self->H, sensors, stacked) && given(self->R, sensors, sensors) &&
-                 given(self->x0, n, 1U) && given(self->P0, n, n) && definite(self->R, sensors) &&
-                 factor(self->Q, n, &self->step) && factor(self->P0, n, &self->step);
+                 (self->inputs <= ((size_t)HG_MAX_CHANNELS - sensors)) &&
+                 hg_given(self->F, n * n) && hg_given(self->B, n * self->inputs) &&
+                 hg_given(self->H, sensors * stacked) && hg_given(self->R, sensors * sensors) &&
+                 hg_given(self->x0, n) && definite(self->R, sensors) &&
+                 hg_semidefinite(self->Q, n) && hg_semidefinite(self->P0, n);
     for (size_t s = 0U; valid && (s < (size_t)HG_MAX_SOURCES); s++) {
         valid = (self->components[s] <= (uint32_t)HG_MAX_COMPONENTS) &&
-                given(self->G[s], self->components[s], stacked);
+                hg_given(self->G[s], self->components[s] * stacked);
     }
     if (valid) {
         hg_discretise(self, step_us, &self->step);
-        valid = given(self->step.change, n, n);
+        valid = hg_given(self->step.change, n * n);
     }
     self->step.duration_us = valid ? step_us : 0;
     return valid ? HG_DONE : HG_BAD_CONFIG;
@@ -64,67 +38,18 @@ hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
 static bool describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_linear *model = parameters;
-    shape->states = hg_stacked_states(model);
-    shape->outputs = shape->states;
-    shape->channels = (size_t)model->sensors + model->inputs;
-    shape->inputs = hg_first_bits(shape->channels) & ~hg_first_bits(model->sensors);
-    shape->anchors = UINT32_MAX;
-    for (size_t s = 0U; s < config->source_count; s++) {
-        shape->components[s] = model->components[s];
-    }
+    hg_plain_shape(shape, hg_stacked_states(model), model->sensors, model->inputs,
+                   model->components);
     return model->step.duration_us == config->step_us;
-}
-
-static void add_noises(hg_transition *transition, const hg_linear_step *step, size_t n)
-{
-    for (size_t k = 0U; k < step->noises; k++) {
-        hg_real *column = hg_transition_noise(transition, step->weight[k]);
-        for (size_t i = 0U; i < n; i++) {
-            column[i] = step->noise[(k * n) + i];
-        }
-    }
-}
-
-static void add_initial_covariance(hg_context *self)
-{
-    const hg_linear *model = self->parameters;
-    hg_linear_step prior;
-    (void)factor(model->P0, model->states, &prior);
-    add_noises(hg_begin_transition(self), &prior, model->states);
-    hg_apply_transition(self);
 }
 
 static bool initialise(hg_context *self, const hg_fix *fix)
 {
     const hg_linear *model = self->parameters;
     (void)fix;
-    for (size_t i = 0U; i < model->states; i++) {
-        self->estimate.nominal[i] = model->x0[i];
-    }
-    add_initial_covariance(self);
+    hg_plain_start(self, model->x0, model->P0, model->states);
     hg_memories_start(self);
     return true;
-}
-
-/* P0 comes back too, since the fault may lie in a state that the fix sees only over time. */
-static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
-{
-    const hg_linear *model = self->parameters;
-    const size_t n = self->shape.states;
-    add_initial_covariance(self);
-    for (size_t c = 0U; c < model->components[fix->source]; c++) {
-        const hg_real *row = &model->G[fix->source][c * n];
-        const hg_real length = dot(row, row, n);
-        if (hg_has(components, c) && (length > HG_ZERO)) {
-            const hg_real miss = fix->value[c] - dot(row, self->estimate.nominal, n);
-            hg_real *column =
-                hg_transition_noise(hg_begin_transition(self), hg_square(RESET_WIDTH * miss));
-            for (size_t i = 0U; i < n; i++) {
-                column[i] = row[i] / length;
-            }
-            hg_apply_transition(self);
-        }
-    }
 }
 
 static void inject(hg_context *self, const hg_real *correction)
@@ -141,8 +66,8 @@ static void take_step(hg_context *self, const hg_linear_step *step)
     const hg_real *inputs = &self->signals->value[model->sensors];
     hg_real motion[HG_MAX_STATES];
     for (size_t i = 0U; i < n; i++) {
-        motion[i] = dot(&step->change[i * n], self->estimate.nominal, n) +
-                    dot(&step->drive[i * model->inputs], inputs, model->inputs);
+        motion[i] = hg_dot_product(&step->change[i * n], self->estimate.nominal, n) +
+                    hg_dot_product(&step->drive[i * model->inputs], inputs, model->inputs);
         for (size_t j = 0U; j < n; j++) {
             self->transition.column[j][i] += step->change[(i * n) + j];
         }
@@ -150,7 +75,7 @@ static void take_step(hg_context *self, const hg_linear_step *step)
     for (size_t i = 0U; i < n; i++) {
         self->estimate.nominal[i] += motion[i];
     }
-    add_noises(&self->transition, step, n);
+    hg_add_noises(&self->transition, step->noise, step->weight, step->noises, n);
 }
 
 static void propagate(hg_context *self, int64_t duration_us)
@@ -168,7 +93,7 @@ static void propagate(hg_context *self, int64_t duration_us)
 static void fill_row(hg_context *self, size_t index, const hg_real *row, hg_real value)
 {
     const size_t n = self->shape.states;
-    self->observation.innovation[index] = value - dot(row, self->estimate.nominal, n);
+    self->observation.innovation[index] = value - hg_dot_product(row, self->estimate.nominal, n);
     for (size_t j = 0U; j < n; j++) {
         self->observation.jacobian[index][j] = row[j];
     }
@@ -183,7 +108,6 @@ static void sense(hg_context *self)
     uint32_t fresh = 0U;
     for (size_t i = 0U; i < model->sensors; i++) {
         if (count[i] > 0U) {
-
             fill_row(self, i, &model->H[i * self->shape.states], self->signals->value[i]);
             for (size_t j = 0U; j < model->sensors; j++) {
                 /* The covariance of two means, whose samples pair up as far as they can. */
@@ -213,15 +137,16 @@ static void measure(hg_context *self, const hg_fix *fix)
     }
 }
 
-static hg_real report(const hg_context *self, size_t index, hg_real *gradient)
+static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
 {
-    gradient[index] = HG_ONE;
-    return self->estimate.nominal[index];
+    const hg_linear *model = self->parameters;
+    measure(self, fix);
+    hg_plain_give_way(self, model->P0, model->states, components);
 }
 
 const hg_model *hg_linear_model(void)
 {
-    static const hg_model model = {describe, initialise, give_way, propagate,         sense,
-                                   measure,  inject,     report,   hg_memories_renew, NULL};
+    static const hg_model model = {describe, initialise, give_way,        propagate,         sense,
+                                   measure,  inject,     hg_plain_report, hg_memories_renew, false};
     return &model;
 }

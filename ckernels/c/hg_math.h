@@ -1,12 +1,11 @@
-/* Elementary functions from + - * / alone, because libm differs from target to target. */
+/* The kernel's constants and small arithmetic. */
 #ifndef HG_MATH_H
 #define HG_MATH_H
 
 #include <float.h>
 
-#include "hilgate.h"
+#include "hg_elementary.h"
 
-#define HG_R(constant) ((hg_real)(constant))
 #define HG_ZERO HG_R(0.0)
 #define HG_HALF HG_R(0.5)
 #define HG_ONE HG_R(1.0)
@@ -48,13 +47,7 @@ static inline uint32_t hg_first_bits(size_t count)
 
 bool hg_all_finite(const hg_real *values, size_t count);
 
-hg_real hg_sqrt(hg_real x); /* 0 for x < 0. */
-hg_real hg_exp(hg_real x);  /* Saturates instead of overflowing. */
-hg_real hg_log(hg_real x);  /* The argument is held to the positive normal range. */
 hg_real hg_log_sum(hg_real log_a, hg_real log_b);
-void hg_sin_cos(hg_real angle, hg_real *sine, hg_real *cosine); /* For |angle| < 1e4. */
-hg_real hg_atan2(hg_real y, hg_real x);
-hg_real hg_wrap_angle(hg_real angle); /* To [-pi, pi]. */
-int64_t hg_round(hg_real x);          /* 0 if |x| >= 1e18 or NaN. */
+int64_t hg_round(hg_real x); /* 0 if |x| >= 1e18 or NaN. */
 
 #endif

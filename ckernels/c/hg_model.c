@@ -1,5 +1,8 @@
 #include "hg_model.h"
 
+/* The deviation of an angle that is equally likely to be anything. */
+#define UNKNOWN_ANGLE_SIGMA HG_R(1.8137993642342178)
+
 hg_transition *hg_begin_transition(hg_context *self)
 {
     hg_transition_begin(&self->transition, self->states);
@@ -14,6 +17,7 @@ void hg_apply_transition(hg_context *self)
 hg_observation *hg_begin_observation(hg_context *self, size_t rows)
 {
     hg_observation *observation = &self->observation;
+    observation->vouched = 0U;
     for (size_t i = 0U; i < rows; i++) {
         observation->innovation[i] = HG_ZERO;
         for (size_t j = 0U; j < self->states; j++) {
@@ -112,4 +116,26 @@ const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)
 hg_real hg_state_variance(const hg_context *self, size_t state)
 {
     return hg_ud_variance(self->estimate.ud, self->states, state);
+}
+
+hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma)
+{
+    return (hg_square(sigma) * self->signals->noise_scale[channel]) /
+           (hg_real)self->signals->count[channel];
+}
+
+hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t state,
+                      hg_real *gradient)
+{
+    const hg_real sigma =
+        hg_sqrt(hg_max(hg_state_variance(self, state), hg_state_variance(self, state + 1U)));
+    const hg_real length = hg_max(hg_sqrt(hg_square(vector[0]) + hg_square(vector[1])),
+                                  hg_max(sigma / UNKNOWN_ANGLE_SIGMA, HG_EPSILON));
+    const hg_real angle = hg_atan2(vector[1], vector[0]);
+    hg_real sine;
+    hg_real cosine;
+    hg_sin_cos(angle, &sine, &cosine);
+    gradient[state] = -sine / length;
+    gradient[state + 1U] = cosine / length;
+    return angle;
 }

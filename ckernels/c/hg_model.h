@@ -17,6 +17,7 @@ typedef struct {
     uint32_t inputs;    /* Channels that drive the model, and are not fused. */
     uint32_t angles;    /* Channels that wrap at a whole turn. */
     uint32_t anchors;   /* Fix components without which the estimate is coasting. */
+    uint32_t distances; /* Fix components that count towards the size of a reset. */
     uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
 } hg_shape;
@@ -29,6 +30,7 @@ typedef struct {
     /* A sensor's mean of those samples, or its last one; an input's mean over the tick. */
     hg_real value[HG_MAX_CHANNELS];
     hg_real noise_scale[HG_MAX_CHANNELS]; /* On the variance of its samples. */
+    hg_real rise[HG_MAX_RISES]; /* Of the straight line that fits an input best over the tick. */
 } hg_signals;
 
 typedef struct {
@@ -45,6 +47,7 @@ typedef struct {
     hg_real innovation[HG_MAX_ROWS];
     hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
     hg_matrix noise;
+    uint32_t vouched; /* Components of a fix that a healthy sensor measures too. */
 } hg_observation;
 
 typedef struct {
@@ -88,8 +91,8 @@ struct hg_model {
     /* May be NULL. Called at the start of each tick without a fix, and after each fix. */
     void (*remember)(hg_context *self, const hg_fix *fix);
 
-    /* NULL unless the model navigates. */
-    void (*locate)(const hg_context *self, int64_t *latitude_ndeg, int64_t *longitude_ndeg);
+    /* If so, its first two nominal values are metres north and east of the origin. */
+    bool navigates;
 };
 
 hg_transition *hg_begin_transition(hg_context *self);
@@ -113,5 +116,13 @@ hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
 const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
 
 hg_real hg_state_variance(const hg_context *self, size_t state);
+
+/* Of the mean of a channel's fresh samples, each of this deviation. */
+hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma);
+
+/* The angle of a free vector (cos, sin), whose errors are this state and the next. Writes its
+ * gradient, which gives at most the deviation of an angle that may be anything. */
+hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t state,
+                      hg_real *gradient);
 
 #endif

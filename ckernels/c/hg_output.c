@@ -54,12 +54,12 @@ void hg_write_output(hg_filter *self, hg_output *output)
     output->latitude_ndeg = 0;
     output->longitude_ndeg = 0;
     output->has_estimate = context->estimate.started ? 1U : 0U;
-    output->resets = self->judge.resets + restarts;
+    output->resets = self->history.shown.resets + restarts;
     if (context->estimate.started) {
-        output->status = hg_judge_status(&self->judge, output->time_us);
-        if (context->config->model->locate != NULL) {
-            context->config->model->locate(context, &output->latitude_ndeg,
-                                           &output->longitude_ndeg);
+        output->status = hg_status_of(&self->config, &self->history.shown, output->time_us);
+        if (context->config->model->navigates) {
+            hg_origin_place(&context->estimate.origin, context->estimate.nominal,
+                            &output->latitude_ndeg, &output->longitude_ndeg);
         }
     } else {
         output->status = (restarts > 0U) ? HG_STATUS_INVALID : HG_STATUS_INIT;

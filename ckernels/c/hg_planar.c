@@ -22,9 +22,6 @@
 /* A compass says nothing of the free vector's length, so it must not fix that too well. */
 #define LEAST_VECTOR_SIGMA HG_R(0.1)
 
-/* The deviation of an angle that is equally likely to be anything. */
-#define UNKNOWN_ANGLE_SIGMA HG_R(1.8137993642342178)
-
 static bool describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_planar *model = parameters;
@@ -34,6 +31,7 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
     shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
     shape->angles = hg_bit((size_t)HG_PLANAR_HEADING);
     shape->anchors = POSITION;
+    shape->distances = POSITION;
     shape->witnesses = VELOCITY;
     for (size_t s = 0U; s < config->source_count; s++) {
         shape->components[s] = COMPONENTS;
@@ -105,12 +103,6 @@ static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
     hg_apply_transition(self);
 }
 
-static hg_real sample_variance(const hg_context *self, hg_planar_channel channel, hg_real sigma)
-{
-    return (hg_square(sigma) * self->signals->noise_scale[channel]) /
-           (hg_real)self->signals->count[channel];
-}
-
 static void sense_state(hg_context *self, hg_planar_channel channel, size_t state,
                         hg_real innovation, hg_real variance)
 {
@@ -140,7 +132,8 @@ static void sense_heading(hg_context *self)
     const hg_planar *model = self->parameters;
     const hg_real *x = self->estimate.nominal;
     const hg_real heading = hg_wrap_angle(self->signals->value[HG_PLANAR_HEADING]);
-    const hg_real variance = sample_variance(self, HG_PLANAR_HEADING, model->heading_sigma);
+    const hg_real variance =
+        hg_sample_variance(self, (size_t)HG_PLANAR_HEADING, model->heading_sigma);
     if (hg_planar_aligned(self)) {
         sense_state(self, HG_PLANAR_HEADING, HEADING, hg_wrap_angle(heading - x[HEADING]),
                     variance);
@@ -174,7 +167,7 @@ static void sense(hg_context *self)
     if (signals->count[HG_PLANAR_SPEED] > 0U) {
         sense_state(self, HG_PLANAR_SPEED, SPEED,
                     signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
-                    sample_variance(self, HG_PLANAR_SPEED, model->speed_sigma));
+                    hg_sample_variance(self, (size_t)HG_PLANAR_SPEED, model->speed_sigma));
     }
     if (signals->count[HG_PLANAR_HEADING] > 0U) {
         sense_heading(self);
@@ -256,17 +249,7 @@ static hg_real report_heading(const hg_context *self, hg_real *gradient)
         heading = hg_wrap_angle(x[HEADING]);
         gradient[HEADING] = HG_ONE;
     } else {
-        /* The vector's error across itself, over a length floored to give at most "unknown". */
-        const hg_real sigma =
-            hg_sqrt(hg_max(hg_state_variance(self, HEADING), hg_state_variance(self, SCALE)));
-        const hg_real length = hg_max(hg_sqrt(hg_square(x[COSINE]) + hg_square(x[SINE])),
-                                      hg_max(sigma / UNKNOWN_ANGLE_SIGMA, HG_EPSILON));
-        hg_real sine;
-        hg_real cosine;
-        heading = hg_atan2(x[SINE], x[COSINE]);
-        hg_sin_cos(heading, &sine, &cosine);
-        gradient[HEADING] = -sine / length;
-        gradient[SCALE] = cosine / length;
+        heading = hg_free_angle(self, &x[COSINE], HEADING, gradient);
     }
     return (heading < HG_ZERO) ? (heading + (HG_TWO * HG_PI)) : heading;
 }
@@ -315,15 +298,10 @@ static hg_real report(const hg_context *self, size_t index, hg_real *gradient)
     }
 }
 
-static void locate(const hg_context *self, int64_t *latitude_ndeg, int64_t *longitude_ndeg)
-{
-    hg_origin_place(&self->estimate.origin, self->estimate.nominal, latitude_ndeg, longitude_ndeg);
-}
-
 const hg_model *hg_planar_model(void)
 {
     static const hg_model model = {describe, initialise, give_way, hg_planar_propagate,
                                    sense,    measure,    inject,   report,
-                                   NULL,     locate};
+                                   NULL,     true};
     return &model;
 }

@@ -57,7 +57,7 @@ static void multiply_by_factor(hg_transition *transition, const hg_real *ud)
     }
 }
 
-void hg_ud_propagate(hg_real *ud, hg_transition *transition)
+static void orthogonalise(hg_real *ud, hg_transition *transition)
 {
     multiply_by_factor(transition, ud);
     for (size_t left = transition->states; left > 0U; left--) {
@@ -84,6 +84,96 @@ void hg_ud_propagate(hg_real *ud, hg_transition *transition)
                 add_scaled(column, factor, -column[j], j);
             }
         }
+    }
+}
+
+/* With a diagonal near 1, so that dividing by it costs no digits. */
+static bool upper_triangular(const hg_transition *transition)
+{
+    for (size_t j = 0U; j < transition->states; j++) {
+        const hg_real *column = transition->column[j];
+        if (!(column[j] >= HG_HALF)) {
+            return false;
+        }
+        for (size_t i = j + 1U; i < transition->states; i++) {
+            if (column[i] != HG_ZERO) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+/* Row `to` of U gains a share of the later row `from`. */
+static void mix_rows(hg_real *ud, size_t states, size_t to, size_t from, hg_real share)
+{
+    size_t start = HG_UD_SIZE(from);
+    ud[start + to] += share;
+    for (size_t j = from + 1U; j < states; j++) {
+        start += j;
+        ud[start + to] += share * ud[start + from];
+    }
+}
+
+/* The product of two upper triangles is one. First row first, so each is built from old rows. */
+static void multiply_in_place(hg_real *ud, const hg_transition *transition)
+{
+    const size_t n = transition->states;
+    for (size_t i = 0U; i < n; i++) {
+        const hg_real kept = transition->column[i][i];
+        if (kept != HG_ONE) {
+            hg_real *factor = &ud[HG_UD_SIZE(i)];
+            factor[i] *= kept * kept;
+            for (size_t k = 0U; k < i; k++) {
+                factor[k] /= kept;
+            }
+            for (size_t j = i + 1U; j < n; j++) {
+                ud[HG_UD_SIZE(j) + i] *= kept;
+            }
+        }
+        for (size_t k = i + 1U; k < n; k++) {
+            if (transition->column[k][i] != HG_ZERO) {
+                mix_rows(ud, n, i, k, transition->column[k][i]);
+            }
+        }
+    }
+}
+
+/* Agee and Turner's update, in the form that bears a noise far above the variance. */
+static void add_noise(hg_real *restrict ud, size_t states, hg_real *restrict column,
+                      hg_real variance)
+{
+    hg_real rest = variance;
+    for (size_t left = states; left > 0U; left--) {
+        const size_t j = left - 1U;
+        const hg_real entry = column[j];
+        if (entry != HG_ZERO) {
+            hg_real *factor = &ud[HG_UD_SIZE(j)];
+            const hg_real total = factor[j] + (rest * entry * entry);
+            if (!(total < HG_TINY)) {
+                const hg_real kept = factor[j] / total;
+                const hg_real gained = (rest * entry) / total;
+                rest *= kept;
+                factor[j] = total;
+                for (size_t i = 0U; i < j; i++) {
+                    const hg_real old = factor[i];
+                    factor[i] = (kept * old) + (gained * column[i]);
+                    column[i] -= entry * old;
+                }
+            }
+        }
+    }
+}
+
+void hg_ud_propagate(hg_real *ud, hg_transition *transition)
+{
+    if (upper_triangular(transition)) {
+        multiply_in_place(ud, transition);
+        for (size_t k = transition->states; k < transition->columns; k++) {
+            add_noise(ud, transition->states, transition->column[k], transition->weight[k]);
+        }
+    } else {
+        orthogonalise(ud, transition);
     }
 }
 

@@ -26,7 +26,8 @@ hg_real *hg_transition_noise(hg_transition *self, hg_real variance);
 /* Replaces one state's error by a fresh one of this variance. */
 void hg_transition_forget(hg_transition *self, size_t state, hg_real variance);
 
-/* Thornton's weighted Gram-Schmidt step. It uses up the transition. */
+/* Thornton's weighted Gram-Schmidt step, or a far cheaper one if the transition is upper
+ * triangular. It uses up the transition. */
 void hg_ud_propagate(hg_real *ud, hg_transition *transition);
 
 /* Bierman's update with one measurement, of positive variance. Writes the Kalman gain. */

@@ -14,7 +14,8 @@
  * A filter is used from one thread at a time, and no pointer may be NULL unless stated.
  * Below, n is the number of states and k the number of components of a fix.
  *
- * This header, hg_linear.h, hg_planar.h, hg_radar.h and hg_noise.h are public; no other is. */
+ * This header is public, and so are hg_linear.h, hg_planar.h, hg_ins.h, hg_custom.h,
+ * hg_elementary.h, hg_radar.h and hg_noise.h. No other is. */
 #ifndef HILGATE_H
 #define HILGATE_H
 
@@ -50,6 +51,9 @@ typedef float hg_real;
 #endif
 #ifndef HG_MAX_WINDOW
 #define HG_MAX_WINDOW 32 /* Samples from which noise is learnt. */
+#endif
+#ifndef HG_MAX_RISES
+#define HG_MAX_RISES 6 /* The ins model needs 6, and the others 1. */
 #endif
 #ifndef HG_MAX_HISTORY_TICKS
 #define HG_MAX_HISTORY_TICKS 10000
@@ -150,20 +154,31 @@ typedef struct {
     hg_real noisy_above; /* Flag it at this many times that. */
     hg_real adapt_least; /* Give the filter the learnt noise, between these many times that. */
     hg_real adapt_most;
+
+    /* An input's usual period. Samples that come in a burst, far closer, hold as their mean. */
+    int64_t period_us;
+    /* An input's sample holds from this long before its stamp. What the past ticks have missed
+     * by that is made up in the present one. */
+    int64_t lead_us;
 } hg_sensor;
 
 typedef struct {
     const hg_model *model;
-    const void *parameters; /* Of that model: an hg_linear or an hg_planar. */
+    const void *parameters; /* Of that model: such as an hg_planar. */
     const hg_source *sources;
     uint32_t source_count;
-    uint32_t fix_capacity; /* Most fixes that can arrive within max_delay_us plus two ticks. */
+    uint32_t fix_capacity; /* Most fixes that can arrive within hg_history_us(). */
     int64_t start_us;      /* The first tick is one step later. */
     int64_t step_us;
     int64_t max_delay_us;
     int64_t coast_after_us;   /* 0: never. */
     int64_t invalid_after_us; /* 0: never. */
     const hg_sensor *sensors; /* One for each channel, or NULL. */
+
+    /* With 0, a late fix runs all the ticks since its epoch again at once. With 3 or more, each
+     * tick runs only so many again, which bounds its cost. The fix is still judged at once, but
+     * moves the estimate only when that has caught up. */
+    uint32_t catch_up;
 } hg_config;
 
 /* A sensor's sample is fused once, at the next tick. An input's holds until its next sample. */
@@ -195,6 +210,7 @@ typedef struct {
     hg_decision decision;
     uint32_t tested;    /* Components compared with the estimate. */
     uint32_t excluded;  /* Components excluded or inflated; at a reset, those adopted. */
+    uint32_t withheld;  /* At a reset, those not adopted, as something healthy vouches for them. */
     uint32_t faulty;    /* Components under a lasting fault. */
     int32_t hypothesis; /* The most probable one, or -1. The next four describe it. */
     hg_real log_ratio;
@@ -255,12 +271,15 @@ typedef struct {
 /* The memory that this configuration needs, or 0 if it is not valid. */
 size_t hg_memory_bytes(const hg_config *config);
 
+/* How far back ticks may be run again: a little over max_delay_us. 0 if a time is not valid. */
+int64_t hg_history_us(const hg_config *config);
+
 /* Builds a filter in the caller's memory. The configuration is copied; what it points to, and
  * the memory, must outlive the filter. Fails with HG_BAD_CONFIG or HG_BAD_MEMORY. */
 hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter **filter);
 
 /* Changes the model's parameters from the next tick on. The old ones must stay as they are for
- * max_delay_us plus two ticks, since a late fix runs those ticks again.
+ * hg_history_us(), since a late fix runs those ticks again.
  * Fails with HG_BAD_CONFIG if they are not valid or have other sizes. */
 hg_result hg_set_parameters(hg_filter *self, const void *parameters);
 
@@ -276,7 +295,8 @@ hg_result hg_push_sample(hg_filter *self, const hg_sample *sample);
  * Fails, with no report, with HG_BAD_INPUT for an unknown source and with HG_FULL. */
 hg_result hg_push_fix(hg_filter *self, const hg_fix *fix);
 
-/* Advances one step: O(n^3), and as much again for each tick by which a new fix is late. */
+/* Advances one step: O(n^3), and as much again for each tick that a late fix runs again: up to
+ * 15 more than it is late by, or with catch_up that many and as many again for each new fix. */
 void hg_tick(hg_filter *self, hg_output *output);
 
 /* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick.

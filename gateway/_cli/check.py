@@ -11,6 +11,7 @@ from gateway._cli.options import config_argument
 @config_argument
 def check(config: Path) -> None:
     """Explain a configuration's mistakes, or what it will do."""
+    from ckernels import CustomModel, jacobian_mistakes
     from firmware_iface._frame import key_text
     from gateway._config.setup import load_setup
 
@@ -32,8 +33,13 @@ def check(config: Path) -> None:
         f"{buses[layout.bus]}, ids {key_text(layout.messages[0].key)} to "
         f"{key_text(layout.messages[-1].key)}"
     )
-    for warning in setup.plan.warnings:
+    warnings = list(setup.plan.warnings)
+    if isinstance(setup.plan.model, CustomModel):
+        warnings += jacobian_mistakes(setup.plan.model)
+        if not warnings:
+            click.echo(f"{setup.plan.model.file_name}: the Jacobians agree with finite differences")
+    for warning in warnings:
         click.echo(warning, err=True)
-    if setup.plan.warnings:
+    if warnings:
         raise click.exceptions.Exit(1)
     click.echo(f"{config} is in order")

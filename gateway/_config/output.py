@@ -33,6 +33,12 @@ def plan_output(
     for name in output.states or ():
         if name not in names:
             document.complain(("output", "states"), f"no state {name!r}; {suggest(name, names)}")
+    if output.dronecan_node and not config.navigates:
+        problem = "needs a model that navigates; remove it, or use planar or ins"
+        document.complain(("output", "dronecan_node"), problem)
+    if output.dronecan_node and output.extended:
+        problem = "would pass for DroneCAN's own frames on that bus; remove it"
+        document.complain(("output", "extended"), problem)
     span = ids_spanned(len(names))
     highest = (NUMBER if output.extended else LARGEST_STANDARD) - span + 1
     if output.base_id > highest:
@@ -42,12 +48,13 @@ def plan_output(
     document.stop_if_wrong()
 
     flag = EXTENDED if output.extended else 0
+    usual = [name for name in names if name not in plan.unsent_states]
     layout = Layout(
         bus=bus,
         base_key=output.base_id | flag,
         period_us=round(1e6 / rate),
         columns=plan.columns,
-        sent_states=names if output.states is None else output.states,
+        sent_states=usual if output.states is None else output.states,
         sensors=plan.sensors,
         stations={name: list(t.radar.stations) for name, t in config.fixes.items() if t.radar},
         sources=dict(zip(config.fixes, plan.model.component_names, strict=True)),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ckernels import Model
 from ckernels import Sensor as Watch
+from ckernels._arrays import Floats
 from gateway._columns import Column
 from gateway._config.document import Document, Place
 from gateway._config.schema import Table
@@ -18,9 +19,12 @@ class ModelPlan:
     watches: list[Watch]  # For each of the sensors.
     columns: list[Column]
     fix_value_names: list[Sequence[str]]
+    fix_noises: list[Floats]  # Each source's usual covariance, unless it is a radar.
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     correlated_share: Mapping[str, float] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    unsent_states: Sequence[str] = ()
+    catch_up: int = 0
 
 
 def refuse_keys(document: Document, place: Place, table: Table, user: str, *keys: str) -> None:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ckernels import PlanarModel
 from firmware_iface._dbc import Dbc
-from firmware_iface._errors import suggest
-from gateway._columns import Column, plain_column
+from gateway._columns import plain_column
 from gateway._config.document import Document
+from gateway._config.navigation import CORRELATED_SHARE, PLACE_COLUMNS, check_tables, receiver_noise
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, PlanarTable
 from gateway._config.sensors import bind_sensor, watch
@@ -17,8 +19,7 @@ from gateway._sensors import Sensor
 _UNITS = {"speed": "m/s", "yaw_rate": "rad/s", "heading": "rad"}
 _DEGREES = math.degrees(1)
 _COLUMNS = [
-    Column("lat", "sigma_n", "deg", "m", 1e-7, 0.01, decimals=9),
-    Column("lon", "sigma_e", "deg", "m", 1e-7, 0.01, decimals=9),
+    *PLACE_COLUMNS,
     plain_column("vn", "m/s", 0.001),
     plain_column("ve", "m/s", 0.001),
     plain_column("heading", "deg", 0.001, _DEGREES),
@@ -27,27 +28,16 @@ _COLUMNS = [
     plain_column("speed_scale", "", 0.00001),
 ]
 _GROUPS = {"position": ("north", "east"), "velocity": ("vn", "ve")}
-# Most of a receiver's error in position is still there at its next fix.
-_CORRELATED_SHARE = {"position": 0.8}
+_LEVEL = np.ix_([0, 1, 3, 4], [0, 1, 3, 4])
 
 
 def _check_tables(document: Document, config: Config) -> None:
-    refuse_keys(document, (), config, "the planar model", "linear", "inputs")
-    for name, table in config.sensors.items():
-        refuse_keys(document, ("sensors", name), table, "the planar model", "H", "convert_to")
-        if name not in _UNITS:
-            document.complain(("sensors", name), f"unknown sensor; {suggest(name, _UNITS)}")
+    check_tables(document, config, _UNITS)
     for name in ("speed", "yaw_rate"):
         if name not in config.sensors:
             document.complain(("sensors", name), f"missing; add [sensors.{name}] with its signal")
-    if not config.fixes:
-        document.complain(("fixes",), "missing, so nothing observes the position; add [fixes.gnss]")
     for name, fixes in config.fixes.items():
-        refuse_keys(
-            document, ("fixes", name), fixes, "the planar model", "components", "columns", "G", "V"
-        )
-        if fixes.format == "lines":
-            document.complain(("fixes", name, "format"), 'the planar model takes "nmea" or "radar"')
+        refuse_keys(document, ("fixes", name), fixes, "the planar model", "alt_sigma")
 
 
 def _numbers(config: Config, sensors: list[Sensor]) -> dict[str, Any]:
@@ -75,7 +65,7 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     ]
     document.stop_if_wrong()
     sensors = list(filter(None, bound))
-    antennas = [table.antenna for table in config.fixes.values()]
+    antennas = [table.antenna[:2] for table in config.fixes.values()]
     model = PlanarModel(antennas=antennas, **_numbers(config, sensors))
     noises = {"speed": model.speed_sigma, "heading": model.heading_sigma}
     noises["yaw_rate"] = model.heading_walk / math.sqrt(sensors[1].period_s)
@@ -85,6 +75,7 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
         [watch(each, config.sensors[each.name], noises[each.name]) for each in sensors],
         _COLUMNS,
         fix_value_names=[("lat", "lon", "vn", "ve")] * len(antennas),
+        fix_noises=[receiver_noise(table)[_LEVEL] for table in config.fixes.values()],
         groups=_GROUPS,
-        correlated_share=_CORRELATED_SHARE,
+        correlated_share=CORRELATED_SHARE,
     )

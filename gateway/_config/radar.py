@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ckernels import KernelError, Radar, RadarFix, Station
+from ckernels import KernelError, Model, Radar, RadarFix, Station
 from ckernels._arrays import Floats
 from firmware_iface._serial.radar import COORDINATES, Address
 from gateway._config.document import Document, Place
@@ -39,14 +40,19 @@ class RadarPlan:
         ]
         return tuple(name for bit, name in enumerate(every) if rejected >> bit & 1)
 
-    def usual_noise(self) -> Floats:
-        """The covariance of a fix of a target at the start, if every station sees it whole."""
+    def sight(self, target: ArrayLike) -> list[list[float]]:
+        """Each station's range, azimuth and elevation of a target at east, north and up."""
         rows = []
         for station in self.stations:
-            offset = np.subtract(self.options.get("start", [0, 0, 0]), station.position)
+            offset = np.subtract(target, station.position)
             east, north, up = offset if station.axes is None else np.dot(station.axes, offset)
             ground = math.hypot(east, north)
             rows.append([math.hypot(ground, up), math.atan2(east, north), math.atan2(up, ground)])
+        return rows
+
+    def usual_noise(self) -> Floats:
+        """The covariance of a fix of a target at the start, if every station sees it whole."""
+        rows = self.sight(self.options.get("start", [0, 0, 0]))
         found = self.new_radar().locate(rows)
         if found is None or min(row[0] for row in rows) < 1:
             raise ConfigError(
@@ -60,8 +66,12 @@ class RadarPlan:
             import pymap3d
 
             place = pymap3d.enu2geodetic(*found.position, *self.origin)
-            north_east = _axes(list(place), self.origin)[[1, 0]]
-            values[:2], noise[:2, :2] = place[:2], north_east @ found.covariance @ north_east.T
+            # Of the six components of the ins model, the third is the altitude.
+            count = 3 if self.components == 6 else 2
+            axes = _axes(list(place), self.origin)[[1, 0, 2]][:count]
+            values[:count], noise[:count, :count] = place[:count], axes @ found.covariance @ axes.T
+            if self.options.get("fixed_height"):
+                values[2:] = np.nan
         elif found:
             values = found.position[: self.components]
             noise = found.covariance[: self.components, : self.components]
@@ -92,7 +102,7 @@ def _station(
 
 
 def _check(
-    document: Document, place: Place, fixes: FixesTable, table: RadarTable, planar: bool
+    document: Document, place: Place, fixes: FixesTable, table: RadarTable, navigates: bool
 ) -> None:
     refuse_keys(
         document,
@@ -100,13 +110,14 @@ def _check(
         fixes,
         "a radar",
         "position_sigma",
+        "alt_sigma",
         "velocity_sigma",
         "reported_accuracy",
     )
-    if (planar and not table.origin) or (table.origin and abs(table.origin[0]) > 90):
+    if (navigates and not table.origin) or (table.origin and abs(table.origin[0]) > 90):
         document.complain((*place, "origin"), "must be the frame's latitude, longitude and height")
     allowed = (2, 3) if table.height is None else (2,)
-    if not planar and len(fixes.components or ()) not in allowed:
+    if not navigates and len(fixes.components or ()) not in allowed:
         problem = "must name the radar's east and north, and without a fixed height may name its up"
         document.complain((*place[:-1], "components"), problem)
     heard = [(each.talker, each.target) for each in table.stations.values() if each.talker]
@@ -114,15 +125,15 @@ def _check(
         document.complain((*place, "stations"), "two have one talker and target; make them differ")
 
 
-def plan_radars(document: Document, config: Config) -> dict[str, RadarPlan]:
-    plans, planar = {}, config.filter.model == "planar"
-    for name, fixes in config.fixes.items():
+def plan_radars(document: Document, config: Config, model: Model) -> dict[str, RadarPlan]:
+    plans, navigates = {}, config.navigates
+    for (name, fixes), components in zip(config.fixes.items(), model.component_names, strict=True):
         place, table = ("fixes", name, "radar"), fixes.radar
         if (fixes.format == "radar") != (table is not None):
             document.complain(place, 'goes with format = "radar"; give both or neither')
         if table is None:
             continue
-        _check(document, place, fixes, table, planar)
+        _check(document, place, fixes, table, navigates)
         options = table.given("start", "tolerance", "gate", "significance", "as_printed")
         if table.height is not None:
             options |= {"fixed_height": True, "start": [*(table.start or [0, 0])[:2], table.height]}
@@ -133,8 +144,8 @@ def plan_radars(document: Document, config: Config) -> dict[str, RadarPlan]:
                 for key, each in table.stations.items()
             ],
             options,
-            4 if planar else len(fixes.components or ()),
-            table.origin if planar else None,
+            len(components),
+            table.origin if navigates else None,
         )
         try:
             plans[name].new_radar()

@@ -24,6 +24,7 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Duration = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
+Node = Annotated[int, Field(ge=1, le=127)]
 Choices = Annotated[list[int | str], BeforeValidator(_listed)]
 # The kernel's wrapper checks shapes, and says more than a union of list types would.
 Matrix = Annotated[list[Any], BeforeValidator(_listed)]
@@ -37,12 +38,13 @@ class Table(BaseModel):
 
 
 class FilterTable(Table):
-    model: Literal["planar", "linear"]
+    model: Literal["planar", "ins", "linear", "custom"]
     rate: Annotated[Number, Field(ge=0.01, le=10_000)] = 100
     precision: Literal["float32", "float64"] = "float32"
     max_delay: NotNegative | None = None
     coast_after: Duration | None = None
     invalid_after: Duration | None = None
+    catch_up: int | None = None
     max_gap: Annotated[Number, Field(ge=1, le=86_400)] = 300
 
 
@@ -58,6 +60,25 @@ class PlanarTable(Table):
     still_when_stopped: bool | None = None
 
 
+class InsTable(Table):
+    mounting: Triple | None = None
+    mag_mounting: Triple | None = None
+    imu_delay: Annotated[Number, Field(ge=0, le=0.1)] = 0
+    declination: Number | None = None
+    accel_bias_sigma: NotNegative | None = None
+    accel_bias_walk: NotNegative | None = None
+    gyro_bias_sigma: NotNegative | None = None
+    gyro_bias_walk: NotNegative | None = None
+    accel_scale_sigma: NotNegative | None = None
+    gyro_scale_sigma: NotNegative | None = None
+    timing_sigma: NotNegative | None = None
+    baro_walk: NotNegative | None = None
+    trust_barometer: bool | None = None
+    min_airspeed: NotNegative | None = None
+    wind_sigma: NotNegative | None = None
+    wind_walk: NotNegative | None = None
+
+
 class MemoryTable(Table):
     states: Names | None = None
     at: NotNegative | None = None
@@ -66,17 +87,26 @@ class MemoryTable(Table):
     of: Name | None = None
 
 
-class LinearTable(Table):
+class StatesTable(Table):
     states: Annotated[Names, Field(min_length=1)]
-    F: Matrix
     Q: Matrix
     P0: Matrix
     x0: Matrix | None = None
-    R: Matrix | None = None
-    memory: dict[Name, MemoryTable] = {}
     units: dict[Name, str] = {}
     resolution: dict[Name, Positive] = {}
+
+
+class LinearTable(StatesTable):
+    F: Matrix
+    R: Matrix | None = None
+    memory: dict[Name, MemoryTable] = {}
     unobserved: Names = []
+
+
+class CustomTable(StatesTable):
+    file: str
+    parameters: dict[Name, Number] = {}
+    angles: Names = []
 
 
 class BusTable(Table):
@@ -101,6 +131,7 @@ Condition = Annotated[ConditionTable, BeforeValidator(_as_condition)]
 class SignalTable(Table):
     signal: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
     bus: Name | None = None
+    node: Node | None = None
     unit: str | None = None
     convert_to: str | None = None
     sign: Literal[1, -1] = 1
@@ -128,7 +159,7 @@ class SensorTable(SignalTable):
 
 
 class InputTable(SignalTable):
-    B: Matrix
+    B: Matrix | None = None
 
 
 class HypothesisTable(Table):
@@ -172,16 +203,19 @@ class RadarTable(Table):
 class FixesTable(Table):
     port: str | None = None
     baud: Annotated[int, Field(gt=0)] = 115_200
-    format: Literal["nmea", "lines", "radar"] | None = None
+    format: Literal["nmea", "ubx", "dronecan", "lines", "radar"] | None = None
+    bus: Name | None = None
+    node: Node | None = None
     latency: Annotated[Number, Field(ge=0, le=1e4)] = 0
     jitter: Literal["exponential", "half_normal", "rayleigh"] = "exponential"
     rate: Positive = 1
     radar: RadarTable | None = None
 
     position_sigma: Positive = 1.5
+    alt_sigma: Positive | None = None
     velocity_sigma: Positive = 0.2
     reported_accuracy: bool = True
-    antenna: Pair = [0, 0]
+    antenna: Annotated[list[Number], Field(min_length=2, max_length=3)] = [0, 0]
 
     components: Names | None = None
     columns: list[str] | None = None
@@ -209,15 +243,22 @@ class OutputTable(Table):
     extended: bool = False
     rate: Positive | None = None
     states: Names | None = None
+    dronecan_node: Node | None = None
 
 
 class Config(Table):
     format: Annotated[int, Field(ge=1)] = FORMAT
     filter: FilterTable
     planar: PlanarTable = PlanarTable()
+    ins: InsTable = InsTable()
     linear: LinearTable | None = None
+    custom: CustomTable | None = None
     buses: Annotated[dict[Name, BusTable], Field(min_length=1)]
     sensors: dict[Name, SensorTable] = {}
     inputs: dict[Name, InputTable] = {}
     fixes: dict[Name, FixesTable] = {}
     output: OutputTable = OutputTable()
+
+    @property
+    def navigates(self) -> bool:
+        return self.filter.model in ("planar", "ins")

@@ -5,8 +5,9 @@ from typing import Any
 
 from ckernels import Sensor as Watch
 from firmware_iface._dbc import Dbc
+from firmware_iface._dronecan.sensors import ANY_NODE, PREFIX, TransferReader
 from firmware_iface._errors import suggest
-from firmware_iface._signals import SignalReader
+from firmware_iface._signals import Reader, SignalReader
 from firmware_iface._units import conversion
 from gateway._config.document import Document, Place
 from gateway._config.schema import ConditionTable, Config, SensorTable, SignalTable
@@ -25,8 +26,14 @@ def bus_index(document: Document, config: Config, place: Place, name: str | None
     return 0 if name is None else list(config.buses).index(name)
 
 
-def _condition(dbc: Dbc, table: ConditionTable) -> Condition:
-    reader = SignalReader(*dbc.find(table.signal))
+def _reader(dbc: Dbc | None, name: str, node: int | None) -> Reader:
+    if name.startswith(PREFIX):
+        return TransferReader(name, node or ANY_NODE)
+    assert dbc
+    return SignalReader(*dbc.find(name))
+
+
+def _condition(reader: Reader, table: ConditionTable) -> Condition:
     raws = None if table.values is None else frozenset(map(reader.raw_of, table.values))
     return Condition(reader, raws)
 
@@ -39,26 +46,31 @@ def bind_sensor(
     table: SignalTable,
     channel: int,
     model_unit: str | None,
+    name: str | None = None,
 ) -> Sensor | None:
     """None if there is a mistake, which the document then holds."""
     bus = bus_index(document, config, (*place, "bus"), table.bus)
     bus_name = list(config.buses)[bus]
-    if bus_name not in dbcs:
+    names = [*table.signal, *(each.signal for each in table.given("valid", "reverse").values())]
+    on_dronecan = [each.startswith(PREFIX) for each in names]
+    if table.node and not any(on_dronecan):
+        document.complain((*place, "node"), "is for DroneCAN's signals only; remove it")
+    if bus_name not in dbcs and not all(on_dronecan):
         document.complain(("buses", bus_name, "dbc"), f"missing; {'.'.join(place)} needs it")
         return None
-    dbc = dbcs[bus_name]
+    dbc = dbcs.get(bus_name)
 
     readers, factors, conditions = [], [], {}
-    for name in table.signal:
+    for each in table.signal:
         with document.at(*place, "signal"):
-            readers.append(SignalReader(*dbc.find(name)))
+            readers.append(_reader(dbc, each, table.node))
     wanted = model_unit or table.convert_to
     for reader in readers:
         with document.at(*place, "unit"):
             factors.append(conversion(table.unit or reader.unit, wanted) if wanted else 1.0)
     for key, condition in table.given("valid", "reverse").items():
         with document.at(*place, key):
-            conditions[key] = _condition(dbc, condition)
+            conditions[key] = _condition(_reader(dbc, condition.signal, table.node), condition)
     if len(factors) < len(table.signal):
         return None
     missing = [frozenset[int]()] * len(readers)
@@ -68,10 +80,11 @@ def bind_sensor(
         document.complain((*place, "scale"), "is 0; use 1 to leave the signal as it is")
     period_s = 1 / table.rate if table.rate else readers[0].period_s
     if not period_s:
-        document.complain((*place, "rate"), "missing, and the DBC has no cycle time; give it in Hz")
+        document.complain((*place, "rate"), "missing, and no DBC gives a cycle time; give it in Hz")
 
     return Sensor(
-        name=place[1],
+        name=name or place[1],
+        place=place,
         channel=channel,
         bus=bus,
         readers=readers,
@@ -88,7 +101,8 @@ def watch(sensor: Sensor, table: SignalTable, noise: float | None) -> Watch:
     """How the kernel is to watch it. `noise` is of one sample, in the model's unit."""
     factor = sensor.factors[0]
     keys: dict[str, Any] = {
-        "timeout": table.timeout or max(_PERIODS_UNTIL_STALE * sensor.period_s, _LEAST_TIMEOUT_S)
+        "timeout": table.timeout or max(_PERIODS_UNTIL_STALE * sensor.period_s, _LEAST_TIMEOUT_S),
+        "period": max(sensor.period_s, 1e-6),
     }
     if table.range:
         ends = [end * factor + sensor.offset for end in table.range][:: 1 if factor > 0 else -1]

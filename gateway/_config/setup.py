@@ -4,14 +4,20 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ckernels import Filter, KernelError, Source
 from firmware_iface._dbc import Dbc
+from firmware_iface._dronecan.fix import FIX2
+from firmware_iface._dronecan.sensors import ANY_NODE, TransferReader
+from firmware_iface._dronecan.transfers import MessageType
 from firmware_iface._files import read_text
+from gateway._config.custom import plan_custom
 from gateway._config.document import Document, Place
+from gateway._config.ins import plan_ins
 from gateway._config.linear import plan_linear
 from gateway._config.output import plan_output
-from gateway._config.plan import ModelPlan
+from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.planar import plan_planar
 from gateway._config.radar import RadarPlan, plan_radars
 from gateway._config.schema import FORMAT, Config, FilterTable
@@ -19,7 +25,8 @@ from gateway._config.sources import plan_source
 from gateway._errors import ConfigError
 from gateway._layout import Layout
 
-_PLANNERS = {"planar": plan_planar, "linear": plan_linear}
+_PLANNERS = {"planar": plan_planar, "ins": plan_ins, "linear": plan_linear}
+_NEEDED_KEYS = {"linear": "states, F, Q and P0", "custom": "file, states, Q and P0"}
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,29 @@ class Setup:
         """The buses, then the sources, as the core numbers them."""
         return [*self.config.buses, *self.config.fixes]
 
-    def new_filter(self, start_us: int) -> Filter:
+    @property
+    def bus_sources(self) -> dict[int, tuple[int, int]]:
+        """By number, the bus and the node of each source that is on DroneCAN and has no port."""
+        buses = list(self.config.buses)
+        return {
+            index: (buses.index(table.bus or buses[0]), table.node or ANY_NODE)
+            for index, table in enumerate(self.config.fixes.values())
+            if table.format == "dronecan"
+        }
+
+    @property
+    def subscriptions(self) -> set[tuple[int, MessageType, int]]:
+        """The bus, type and node of each DroneCAN message that is read."""
+        return {(bus, FIX2, node) for bus, node in self.bus_sources.values()} | {
+            (sensor.bus, reader.kind, reader.node)
+            for sensor in self.plan.sensors
+            for reader in sensor.all_readers
+            if isinstance(reader, TransferReader)
+        }
+
+    def new_filter(self, start_us: int, **changes: Any) -> Filter:
         model = self.plan.model
+        keys = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
         return Filter(
             model,
             self.sources,
@@ -52,28 +80,24 @@ class Setup:
                 model.channel_names[s.channel]: watch
                 for s, watch in zip(self.plan.sensors, self.plan.watches, strict=True)
             },
-            **self.config.filter.given("precision", "max_delay", "coast_after", "invalid_after"),
+            **{"catch_up": self.plan.catch_up, **self.config.filter.given(*keys), **changes},
         )
 
 
-def _place_of(argument: str, config: Config) -> Place:
+def _place_of(argument: str, config: Config, plan: ModelPlan | None) -> Place:
     """The key behind an argument that the kernel refused."""
     if match := re.fullmatch(r"(\w+)\[(\d+)\]\.(.+)", argument):
-        sensors = config.sensors if config.linear else ("speed", "yaw_rate", "heading")
-        tables: dict[str, list[Place]] = {
-            "channels": [
-                *(("sensors", n) for n in sensors),
-                *(("inputs", n) for n in config.inputs),
-            ],
-            "memories": [("linear", "memory", n) for n in config.linear.memory]
-            if config.linear
-            else [],
-        }
-        places = tables.get(match[1], [("fixes", name) for name in config.fixes])
-        return (*places[int(match[2])], *match[3].split("."))
+        places: list[Place] = [("fixes", name) for name in config.fixes]
+        if match[1] == "memories" and config.linear:
+            places = [("linear", "memory", name) for name in config.linear.memory]
+        tables = dict(enumerate(places))
+        if match[1] == "channels" and plan:
+            tables = {sensor.channel: sensor.place for sensor in plan.sensors}
+        return (*tables[int(match[2])], *match[3].split("."))
     if argument in FilterTable.model_fields:
         return ("filter", argument)
     known = {"sources": ("fixes",), "H": ("sensors",), "memories": ("linear", "memory")}
+    known |= {"code": ("custom", "file"), "names": ("custom", "states"), "sensors": ("sensors",)}
     return known.get(argument, (config.filter.model, argument))
 
 
@@ -86,8 +110,22 @@ def _check_latencies(document: Document, config: Config, max_delay: float) -> No
             )
 
 
-def parse_setup(name: str, text: str, read_dbc: Callable[[str, str], str]) -> Setup:
-    """`read_dbc` takes a bus's name and its `dbc` key, and returns that file's text."""
+def _check_model_tables(document: Document, config: Config) -> None:
+    model = config.filter.model
+    others = (each for each in (*_PLANNERS, "custom") if each != model)
+    refuse_keys(document, (), config, f"the {model} model", *others)
+    if getattr(config, model) is None:
+        document.complain((model,), f"missing; add [{model}] with {_NEEDED_KEYS[model]}")
+        document.stop_if_wrong()
+
+
+def parse_setup(
+    name: str,
+    text: str,
+    read_dbc: Callable[[str, str], str],
+    read_code: Callable[[str], str] = str,
+) -> Setup:
+    """The readers return a file's text: from a bus's name and `dbc`, and from `custom.file`."""
     document = Document(name, text)
     config = document.read(Config, FORMAT)
     texts, dbcs = {}, {}
@@ -96,14 +134,22 @@ def parse_setup(name: str, text: str, read_dbc: Callable[[str, str], str]) -> Se
             with document.at("buses", bus, "dbc"):
                 texts[bus] = read_dbc(bus, table.dbc)
                 dbcs[bus] = Dbc(table.dbc, texts[bus])
+    code, plan = "", None
+    if config.custom:
+        with document.at("custom", "file"):
+            code = read_code(config.custom.file)
     document.stop_if_wrong()
+    _check_model_tables(document, config)
     try:
-        plan = _PLANNERS[config.filter.model](document, config, dbcs)
+        if config.filter.model == "custom":
+            plan = plan_custom(document, config, dbcs, code)
+        else:
+            plan = _PLANNERS[config.filter.model](document, config, dbcs)
         sources = [
-            plan_source(document, plan, index, *named)
+            plan_source(document, config, plan, index, *named)
             for index, named in enumerate(config.fixes.items())
         ]
-        radars = plan_radars(document, config)
+        radars = plan_radars(document, config, plan.model)
         document.stop_if_wrong()
         # The kernel's limits come first, since the frames are laid out within them.
         Filter(plan.model, sources)
@@ -111,14 +157,14 @@ def parse_setup(name: str, text: str, read_dbc: Callable[[str, str], str]) -> Se
         setup = Setup(document, config, texts, plan, sources, radars, layout)
         _check_latencies(document, config, setup.new_filter(0).max_delay)
     except KernelError as error:
-        place = _place_of(error.argument, config)
+        place = _place_of(error.argument, config, plan)
         raise ConfigError(document.describe(place, error.problem)) from error
     document.stop_if_wrong()
     return setup
 
 
 def load_setup(path: Path) -> Setup:
-    def read_dbc(bus: str, name: str) -> str:
+    def read(name: str) -> str:
         return read_text(path.parent / Path(name.replace("\\", "/")).expanduser())
 
-    return parse_setup(str(path), read_text(path), read_dbc)
+    return parse_setup(str(path), read_text(path), lambda _, name: read(name), read)

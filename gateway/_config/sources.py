@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from ckernels import BayesRule, Hypothesis, ShiryaevRule, Source
 from firmware_iface._errors import suggest
 from gateway._config.document import Document
-from gateway._config.plan import ModelPlan
-from gateway._config.schema import BayesTable, FixesTable
+from gateway._config.plan import ModelPlan, refuse_keys
+from gateway._config.schema import BayesTable, Config, FixesTable
+from gateway._config.sensors import bus_index
 
 _PLAIN_KEYS = (
     "biases",
@@ -21,7 +22,7 @@ _PLAIN_KEYS = (
 
 
 def plan_source(
-    document: Document, plan: ModelPlan, index: int, name: str, table: FixesTable
+    document: Document, config: Config, plan: ModelPlan, index: int, name: str, table: FixesTable
 ) -> Source:
     known = {each: (each,) for each in plan.model.component_names[index]} | dict(plan.groups)
 
@@ -32,6 +33,11 @@ def plan_source(
                 document.complain(("fixes", name, key), problem)
         return [component for each in names for component in known.get(each, ())]
 
+    if table.format == "dronecan":
+        refuse_keys(document, ("fixes", name), table, "a source on DroneCAN", "port", "baud")
+        bus_index(document, config, ("fixes", name, "bus"), table.bus)
+    else:
+        refuse_keys(document, ("fixes", name), table, "a source on a port", "bus", "node")
     for rule, usual in (("bayes", "false_alarm"), ("shiryaev", "false_fault_interval")):
         if len(table.given(rule, usual)) == 2:
             document.complain(("fixes", name, rule), f"replaces {usual}; remove one of them")

@@ -7,15 +7,16 @@ from gateway._config.setup import Setup
 from gateway._events import Event
 from gateway._fixes.numbers import NumberSource
 from gateway._fixes.radar import RadarSource
-from gateway._fixes.receiver import ReceiverSource
+from gateway._fixes.receiver import Fix2Source, ReceiverSource
 from gateway._fixes.source import FixSource
 
 
 def make_sources(
     setup: Setup, max_delay: float, fixes: list[Fix], events: list[Event]
 ) -> list[FixSource[Any]]:
-    usual = NumberSource if setup.config.linear else ReceiverSource
+    usual = ReceiverSource if setup.config.navigates else NumberSource
+    kinds: dict[str | None, type[FixSource[Any]]] = {"radar": RadarSource, "dronecan": Fix2Source}
     return [
-        (RadarSource if table.radar else usual)(setup, index, max_delay, fixes, events)
+        kinds.get(table.format, usual)(setup, index, max_delay, fixes, events)
         for index, table in enumerate(setup.config.fixes.values())
     ]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ckernels._arrays import covariance
 from firmware_iface._serial.numbers import NumberDecoder, Row
 from gateway._config.schema import FixesTable
 from gateway._config.setup import Setup
@@ -21,7 +20,7 @@ class NumberSource(FixSource[Row]):
     def _set_up(self, setup: Setup) -> NumberDecoder:
         self._components = self._table.components or []
         self._columns = self._table.columns or self._components
-        self._noise = covariance("V", self._table.V or [], len(self._components), definite=True)
+        self._noise = setup.plan.fix_noises[self._index]
         return NumberDecoder(wanted_columns(self._table), self.skips)
 
     def _take(self, readings: list[Row]) -> None:

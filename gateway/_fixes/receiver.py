@@ -2,14 +2,20 @@
 
 import math
 
+import numpy as np
+
+from ckernels._arrays import Floats
+from firmware_iface._dronecan.fix import Fix2Decoder
 from firmware_iface._serial.epochs import Epoch
 from firmware_iface._serial.gnss import GnssFix
 from firmware_iface._serial.receiver import ReceiverDecoder
+from gateway._config.navigation import receiver_noise
 from gateway._config.setup import Setup
-from gateway._fixes.source import FixSource
+from gateway._fixes.source import Decoder, FixSource
 
 # Receivers leave the course empty below about this speed.
 _STANDING_M_S = 1.0
+_VALUES = ("lat", "lon", "alt", "vn", "ve", "vd")
 _OPEN_SKY_SATELLITES = 10
 
 
@@ -23,8 +29,13 @@ def _dilution(fix: GnssFix) -> float:
 
 
 class ReceiverSource(FixSource[Epoch]):
-    def _set_up(self, setup: Setup) -> ReceiverDecoder:
+    def _set_up(self, setup: Setup) -> Decoder[Epoch]:
         self._has_fix = True
+        self._open_sky = receiver_noise(self._table)
+        self._rows = list(map(_VALUES.index, setup.plan.fix_value_names[self._index]))
+        return self._new_decoder()
+
+    def _new_decoder(self) -> Decoder[Epoch]:
         return ReceiverDecoder(self.skips)
 
     def _take(self, readings: list[Epoch]) -> None:
@@ -41,20 +52,30 @@ class ReceiverSource(FixSource[Epoch]):
             values, noise = self._measurement(fix)
             self._add(values, noise, epoch_us, arrival_us)
 
-    def _measurement(self, fix: GnssFix) -> tuple[list[float], list[list[float]]]:
-        table = self._table
-        dilution = _dilution(fix) if table.reported_accuracy else 1.0
-        north = east = (table.position_sigma * dilution) ** 2
-        between, moving = 0.0, table.velocity_sigma**2 * dilution
-        if table.reported_accuracy and fix.position_covariance:
-            north, east, between = fix.position_covariance
-        values = [math.nan if each is None else each for each in (fix.lat, fix.lon, fix.vn, fix.ve)]
+    def _measurement(self, fix: GnssFix) -> tuple[Floats, Floats]:
+        values = np.array([fix.lat, fix.lon, fix.alt, fix.vn, fix.ve, fix.vd], dtype=float)
+        noise = self._open_sky.copy()
+        if self._table.reported_accuracy:
+            dilution = _dilution(fix)
+            noise[:3] *= dilution**2
+            noise[3:] *= dilution
+            if fix.position_covariance:
+                north, east, between = fix.position_covariance
+                noise[:2, :2] = [[north, between], [between, east]]
+            if fix.alt_sigma:
+                noise[2, 2] = fix.alt_sigma**2
+            if fix.velocity_sigma:
+                noise[3:, 3:] = (
+                    self._open_sky[3:, 3:] * (fix.velocity_sigma / self._table.velocity_sigma) ** 2
+                )
         if fix.vn is None and fix.speed is not None and fix.speed < _STANDING_M_S:
-            values[2:], moving = [0.0, 0.0], moving + fix.speed**2
-        noise = [
-            [north, between, 0, 0],
-            [between, east, 0, 0],
-            [0, 0, moving, 0],
-            [0, 0, 0, moving],
-        ]
-        return values, noise
+            values[3:5] = 0
+            noise[3:5, 3:5] += fix.speed**2 * np.eye(2)
+        return values[self._rows], noise[np.ix_(self._rows, self._rows)]
+
+
+class Fix2Source(ReceiverSource):
+    """The core feeds it whole messages from a bus."""
+
+    def _new_decoder(self) -> Decoder[Epoch]:
+        return Fix2Decoder(self.skips)

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from ckernels import Decision, Filter, Fix, Source
-from hil_rigs._drive import Floats
+from ckernels import Decision, Filter, Fix, LinearModel, Source
+from hil_rigs._drive import Floats, Stamps
 from hil_rigs._flight import Flight, filtered, fly, samples_of, spoil
 from hil_rigs._scenario import FaultTable, Scenario, load_scenario
 
@@ -43,8 +43,12 @@ class Outcome(NamedTuple):
 Detector = Callable[[Flight], Outcome]
 
 
-def _errors(flight: Flight, pitches: Any) -> Floats:
-    return np.array(pitches - flight.truth[flight.fixes[0].ticks, _PITCH_STATE])
+def _fix_ticks(scenario: Scenario, flight: Flight) -> Stamps:
+    return flight.fixes[0].time_us // scenario.setup.step_us
+
+
+def _errors(scenario: Scenario, flight: Flight, pitches: Any) -> Floats:
+    return np.array(pitches - flight.truth[_fix_ticks(scenario, flight), _PITCH_STATE])
 
 
 def ours(scenario: Scenario, **more: Any) -> Detector:
@@ -56,7 +60,9 @@ def ours(scenario: Scenario, **more: Any) -> Detector:
         flagged = [report.decision is not Decision.USED for report in estimates.reports]
         return Outcome(
             np.array(flagged),
-            _errors(flight, estimates.state[flight.fixes[0].ticks - 1, _PITCH_STATE]),
+            _errors(
+                scenario, flight, estimates.state[_fix_ticks(scenario, flight) - 1, _PITCH_STATE]
+            ),
         )
 
     return run
@@ -66,17 +72,17 @@ def gated(scenario: Scenario, refuses: Callable[[Floats, Floats], Any]) -> Detec
     """The same filter, believing whatever a gate lets through. Like an autopilot's, it gives way
     to a component that it has refused for ten seconds: here, by using it again.
     """
-    step_us, rows = scenario.setup.step_us, scenario.model._fix_matrices[0][0]
+    setup, model = scenario.setup, scenario.setup.plan.model
+    assert isinstance(model, LinearModel)
+    step_us, rows = setup.step_us, model._fix_matrices[0][0]
 
     def run(flight: Flight) -> Outcome:
-        kernel = Filter(
-            scenario.model, [Source(hypotheses=())], step_us=step_us, precision="float32"
-        )
+        kernel = Filter(model, [Source(hypotheses=())], step_us=step_us, precision="float32")
         flagged, pitches, refused_for = [], [], np.zeros(len(rows))
         for tick, values in zip(
-            flight.fixes[0].ticks.tolist(), flight.fixes[0].values, strict=True
+            _fix_ticks(scenario, flight).tolist(), flight.fixes[0].values, strict=True
         ):
-            samples = samples_of(flight, step_us, kernel.time_us // step_us, tick)
+            samples = samples_of(setup, flight, kernel.time_us, tick * step_us)
             state = kernel.advance(tick - kernel.time_us // step_us, samples).state[-1]
             innovation, W = values - rows @ state, kernel.innovation_covariance(Fix(values))
             refused = np.broadcast_to(refuses(innovation, W), len(rows))
@@ -87,8 +93,9 @@ def gated(scenario: Scenario, refuses: Callable[[Floats, Floats], Any]) -> Detec
             pitches.append((state + gain @ innovation[used])[_PITCH_STATE])
             # The kernel has run this tick, so the fix goes in with the next, at its own epoch.
             late = Fix(np.where(used, values, np.nan), epoch_us=tick * step_us)
-            kernel.advance(1, samples_of(flight, step_us, tick, tick + 1), [late])
-        return Outcome(np.array(flagged), _errors(flight, pitches))
+            samples = samples_of(setup, flight, kernel.time_us, kernel.time_us + step_us)
+            kernel.advance(1, samples, [late])
+        return Outcome(np.array(flagged), _errors(scenario, flight, pitches))
 
     return run
 
@@ -101,9 +108,9 @@ def alarm_rate(detector: Detector, flights: list[Flight]) -> float:
 
 def spoilt(scenario: Scenario, flight: Flight, seed: int, **fault: Any) -> Flight:
     readings = flight.fixes[0]
-    values, sigmas = readings.values.copy(), np.sqrt(scenario.model._fix_matrices[0][1].diagonal())
+    values, sigmas = readings.values.copy(), np.sqrt(scenario.setup.plan.fix_noises[0].diagonal())
     table = FaultTable(components=["pitch"], start=ONSET_S, **fault)
-    times = readings.ticks.astype(float) * scenario.setup.step_us / 1e6
+    times = readings.time_us / 1e6
     spoil(values, times, sigmas, table, [_PITCH_COMPONENT], np.random.default_rng([seed, 1]))
     return replace(flight, fixes=[replace(readings, values=values)])
 
@@ -124,7 +131,7 @@ def score(
     flags = np.array([outcome.flagged[first:last] for outcome in outcomes])
     delays = np.where(flags.any(axis=1), flags.argmax(axis=1), last - first)
     errors = np.array([outcome.pitch_error[first:] for outcome in outcomes])
-    variance = scenario.model._fix_matrices[0][1][_PITCH_COMPONENT, _PITCH_COMPONENT]
+    variance = scenario.setup.plan.fix_noises[0][_PITCH_COMPONENT, _PITCH_COMPONENT]
     return Score(flags.any(axis=1).mean(), delays.mean(), math.sqrt(np.mean(errors**2) / variance))
 
 

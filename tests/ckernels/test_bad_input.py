@@ -64,7 +64,7 @@ def test_a_flood_of_fixes_is_counted():
         == 1000 - kernel.counters["fixes_refused"]
         < 1000
     )
-    kernel.advance(60)
+    kernel.advance(80)
     assert kernel.step(fixes=[Fix([0, 0])]).reports[0].decision is Decision.USED
 
 

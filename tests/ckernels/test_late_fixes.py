@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ckernels import Decision, Filter, Fix, Source
+from ckernels import Decision, Filter, Fix, LinearFixes, LinearModel, Source
 from tests.ckernels.systems import TRUSTING, assert_close, random_model
 
 
@@ -62,3 +62,40 @@ def test_an_exclusion_holds_when_its_tick_is_run_again():
     with_wild = Filter(model, [Source()]).advance(40, fixes=[wild, good])
     assert [report.decision for report in with_wild.reports] == [Decision.REJECTED, Decision.USED]
     assert_close(with_wild.state, Filter(model, [Source()]).advance(40, fixes=[good]).state)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_spread_catch_up_is_bounded_and_ends_at_the_same_estimate(seed):
+    rng = np.random.default_rng(seed)
+    model, catch_up = random_model(rng), int(rng.choice([3, 4, 6, 40]))
+    z, u = rng.normal(size=(400, 2)), rng.normal(size=(400, 1))
+    late = {
+        tick: [Fix(rng.normal(size=3), epoch_us=(tick + 1) * 10_000 - rng.integers(500_001))]
+        for tick in range(50, 250)
+        if rng.random() < (0.1, 1)[seed % 2]
+    }
+    at_once, spread = (Filter(model, [TRUSTING], catch_up=each) for each in (0, catch_up))
+    for tick in range(400):
+        before = spread.counters["ticks_rerun"]
+        expected, actual = (k.step(z[tick], u[tick], late.get(tick, ())) for k in (at_once, spread))
+        assert [report.decision for report in actual.reports] == [Decision.USED] * (tick in late)
+        assert spread.counters["ticks_rerun"] - before <= catch_up * (1 + (tick in late))
+    assert actual.to_bytes() == expected.to_bytes()
+
+
+def test_a_flood_of_late_fixes_still_reaches_the_estimate():
+    model = LinearModel(F=[[0]], Q=[1], P0=[1e4], fixes=[LinearFixes(G=[[1]], V=[1])])
+    fixes = [Fix([7], epoch_us=at, arrival_us=at + 500_000) for at in range(0, 1_500_000, 10_000)]
+    estimates = Filter(model, [TRUSTING], catch_up=3).advance(200, fixes=fixes)
+    assert abs(estimates.state[-1, 0] - 7) < 0.01
+
+
+def test_a_reset_is_told_when_the_estimate_jumps():
+    model = LinearModel(F=[[0]], Q=[1e-4], P0=[1], fixes=[LinearFixes(G=[[1]], V=[1])])
+    fixes = [
+        Fix([100 * (second > 5)], epoch_us=second * 10**6, arrival_us=second * 10**6 + 400_000)
+        for second in range(15)
+    ]
+    estimates = Filter(model, [Source(reset_after=3)], catch_up=4).advance(1500, fixes=fixes)
+    assert estimates.resets[-1] == 1
+    assert np.array_equal(estimates.resets == 1, estimates.state[:, 0] > 50)

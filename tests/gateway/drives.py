@@ -1,4 +1,4 @@
-"""The real drives, as they are and with their fixes spoilt."""
+"""The real drives and flights, as they are and with their fixes spoilt."""
 
 import gzip
 from dataclasses import replace
@@ -14,6 +14,7 @@ from hil_rigs._drive import miss, moved
 from tests.support import EXAMPLES, SHARED, Results, hilgate
 
 RAV4, SEAT = "car-rav4-highway", "car-seat-town"
+X8, QUAD = "aircraft-x8-aerobatic", "quad-f450-gnss-glitch"
 
 
 def can_log(name):

@@ -1,0 +1,85 @@
+"""Compiles a user's equations, once for each text and precision."""
+
+import hashlib
+import os
+import re
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+
+from ckernels._errors import KernelError
+from ckernels._native import SOURCES
+
+_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-ffreestanding", "-fPIC", "-shared")
+_CHECKS = ("-Werror=implicit-function-declaration", "-Wl,--no-undefined", "-Wl,-Bsymbolic")
+_MOST_LINES = 12
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hilgate"
+
+
+def _path(code: str, precision: str) -> Path:
+    kernel = [each.read_bytes() for each in sorted(SOURCES.glob("*.h"))]
+    parts = [
+        code.encode(),
+        *kernel,
+        (SOURCES / "hg_math.c").read_bytes(),
+        os.uname().machine.encode(),
+    ]
+    digest = hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
+    return cache_folder() / f"{digest}-{precision}.so"
+
+
+def compiled_before(code: str) -> bool:
+    return any(_path(code, precision).exists() for precision in ("float32", "float64"))
+
+
+def _explain(name: str, output: str) -> str:
+    missing = re.findall(r"(?:undefined reference to|declaration of function) .(\w+)", output)
+    if missing:
+        return (
+            f"{name} calls {', '.join(dict.fromkeys(missing))}, which the kernel lacks as libm "
+            "differs from target to target; use the functions of hg_elementary.h"
+        )
+    lines = [line for line in output.splitlines() if "error" in line] or output.splitlines()
+    return "\n".join([f"{name} does not compile; correct it:", *lines[:_MOST_LINES]])
+
+
+def _compile(code: str, name: str, precision: str, folder: Path) -> Path:
+    quoted = re.sub(r'[\\"\n]', "_", name)
+    (folder / "model.c").write_text(f'#line 1 "{quoted}"\n{code}\n', encoding="utf-8")
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    real = ["-DHG_FLOAT64"] if precision == "float64" else []
+    files = ["-I", str(SOURCES), "model.c", str(SOURCES / "hg_math.c"), "-o", "model.so"]
+    try:
+        done = subprocess.run(
+            [*compiler, *_FLAGS, *_CHECKS, *real, *files],
+            cwd=folder,
+            env=os.environ | {"LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    except OSError as error:
+        problem = f"needs a C compiler, and {compiler[0]} does not run; install one, or set CC"
+        raise KernelError("code", problem) from error
+    if done.returncode:
+        raise KernelError("code", _explain(name, done.stderr))
+    return folder / "model.so"
+
+
+def shared_library(code: str, name: str, precision: str) -> Path:
+    """`name` is what messages call the text."""
+    path = _path(code, precision)
+    if not path.exists():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+                _compile(code, name, precision, Path(folder)).replace(path)
+        except OSError as error:
+            problem = f"cannot be cached in {path.parent}: {error.strerror}; set XDG_CACHE_HOME"
+            raise KernelError("code", problem) from error
+    return path

@@ -1,0 +1,48 @@
+"""What the models with a latitude and longitude share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels._arrays import Floats, matrix
+from ckernels._errors import KernelError
+from ckernels._model import Model
+
+_NANODEGREES = 1e9
+
+
+def check_spreads(numbers: Mapping[str, float], positive: Sequence[str]) -> None:
+    for name, value in numbers.items():
+        if not 0 <= value < 1e15 or (value < 1e-15 and name in positive):
+            least = "above 0" if name in positive else "0 or more"
+            raise KernelError(name, f"is {value:g}; it must be finite, and {least}")
+
+
+def check_antennas(antennas: Sequence[Sequence[float]], axes: int) -> None:
+    if not len(antennas):
+        raise KernelError("antennas", "is empty; the model needs a source of fixes")
+    matrix("antennas", antennas, None, axes)
+
+
+class NavigationModel(Model):
+    """Its states, and a fix's values, begin with latitude and longitude."""
+
+    def _default_covariance(self, source: int) -> None:
+        return None
+
+    def _write_fix(self, record: Any, values: Floats) -> None:
+        record["value"][2 : len(values)] = values[2:]
+        if np.isnan(values[:2]).any():
+            record["present"] = int(record["present"]) & ~0b11
+        else:
+            # The kernel refuses a place that is off the earth, so it need only stay off it.
+            place = np.rint(np.clip(values[:2], -1e3, 1e3) * _NANODEGREES)
+            record["latitude_ndeg"], record["longitude_ndeg"] = place
+
+    def _read_states(self, outputs: NDArray[Any]) -> Floats:
+        states = super()._read_states(outputs)
+        states[:, 0] = outputs["latitude_ndeg"] / _NANODEGREES
+        states[:, 1] = outputs["longitude_ndeg"] / _NANODEGREES
+        return states

@@ -1,0 +1,262 @@
+/* How the ins model moves. */
+#include "hg_ins_state.h"
+
+#define EARTH_RATE HG_R(7.292115e-5)
+#define NDEG_PER_RADIAN HG_R(5.72957795130823208768e10)
+
+/* The walks while a sensor is lost: brisk flying. */
+#define BLIND_VELOCITY_WALK HG_R(6.0)
+#define BLIND_ATTITUDE_WALK HG_R(0.4)
+
+/* The free vector fades, so that noise cannot add up to a belief in it. */
+#define HEADING_FADES_S HG_R(120.0)
+#define SUPPORT_FADES_S HG_R(5.0)
+
+/* The earth as seen from the vehicle. */
+typedef struct {
+    hg_vector spin;      /* Its own rate, */
+    hg_vector transport; /* and that of the north-east-down axes over it. */
+    hg_real gravity;
+    hg_real to_origin[2]; /* The origin's metres for each one flown north, and east. */
+} surroundings;
+
+hg_quaternion hg_ins_attitude(const hg_context *self)
+{
+    const hg_real *x = self->estimate.nominal;
+    hg_quaternion attitude;
+    attitude.w = x[INS_ATTITUDE_W];
+    attitude.v = hg_vector_of(&x[INS_ATTITUDE]);
+    return attitude;
+}
+
+void hg_ins_set_attitude(hg_context *self, hg_quaternion attitude)
+{
+    /* One step of Newton's method, as the length is 1 but for rounding. */
+    const hg_real scale =
+        HG_R(1.5) - (HG_HALF * (hg_square(attitude.w) + hg_dot(attitude.v, attitude.v)));
+    self->estimate.nominal[INS_ATTITUDE_W] = scale * attitude.w;
+    for (size_t i = 0U; i < 3U; i++) {
+        self->estimate.nominal[INS_ATTITUDE + i] = scale * attitude.v.at[i];
+    }
+}
+
+hg_axes hg_ins_mounting(const hg_real *quaternion)
+{
+    hg_quaternion turn;
+    turn.w = quaternion[0];
+    turn.v = hg_vector_of(&quaternion[1]);
+    return hg_axes_of(turn);
+}
+
+hg_ins_reading hg_ins_read(const hg_context *self)
+{
+    const hg_ins *model = self->parameters;
+    const hg_signals *signals = self->signals;
+    const hg_real *x = self->estimate.nominal;
+    const hg_axes mounting = hg_ins_mounting(model->mounting);
+    const hg_real twelfth = hg_seconds(self->config->step_us) / HG_R(12.0);
+    hg_ins_reading reading = {{{HG_ZERO}}, {{HG_ZERO}}};
+    if (hg_ins_hears(self, INS_GYRO_CHANNELS)) {
+        const hg_vector rate = hg_add_scaled(hg_vector_of(&signals->value[HG_INS_GYRO]), -HG_ONE,
+                                             hg_vector_of(&x[INS_GYRO_BIAS]));
+        const hg_vector rate_rise = hg_vector_of(&signals->rise[HG_INS_GYRO]);
+        /* The cross products are coning and sculling, which the tick's means do not show. */
+        reading.rate =
+            hg_rotate(&mounting, hg_add_scaled(rate, twelfth, hg_cross(rate, rate_rise)));
+        if (hg_ins_hears(self, INS_ACCEL_CHANNELS)) {
+            const hg_vector force = hg_add_scaled(hg_vector_of(&signals->value[HG_INS_ACCEL]),
+                                                  -HG_ONE, hg_vector_of(&x[INS_ACCEL_BIAS]));
+            const hg_vector sculling =
+                hg_add_scaled(hg_cross(rate, hg_vector_of(&signals->rise[HG_INS_ACCEL])), HG_ONE,
+                              hg_cross(force, rate_rise));
+            reading.force = hg_rotate(&mounting, hg_add_scaled(force, twelfth, sculling));
+        }
+    }
+    return reading;
+}
+
+static surroundings look_about(const hg_context *self)
+{
+    const hg_origin *origin = &self->estimate.origin;
+    const hg_real *x = self->estimate.nominal;
+    const hg_real sine = origin->sin_latitude;
+    const hg_real cosine = origin->cos_latitude;
+    const hg_real north_radius = origin->north_m_per_ndeg * NDEG_PER_RADIAN;
+    const hg_real east_radius = (origin->east_m_per_ndeg * NDEG_PER_RADIAN) / cosine;
+    /* A lost estimate may sink without end, and must not reach the centre. */
+    const hg_real height = hg_max(hg_ins_altitude(self), HG_R(-1e5));
+    const hg_real eastward = x[INS_VELOCITY + 1U] / (east_radius + height);
+    const hg_real square = sine * sine;
+    const hg_real at_sea_level =
+        HG_R(9.7803253) * (HG_ONE + (square * (HG_R(5.2790414e-3) + (square * HG_R(2.33e-5)))));
+    const surroundings earth = {
+        {{EARTH_RATE * cosine, HG_ZERO, -EARTH_RATE * sine}},
+        {{eastward, -x[INS_VELOCITY] / (north_radius + height), (-eastward * sine) / cosine}},
+        at_sea_level / hg_square(HG_ONE + (height / HG_R(6.356e6))),
+        {north_radius / (north_radius + height),
+         (east_radius / (east_radius + height)) *
+             (HG_ONE + (((x[INS_POSITION] / north_radius) * sine) / cosine))}};
+    return earth;
+}
+
+static void add_walk(hg_context *self, size_t state, hg_real variance)
+{
+    if (variance > HG_ZERO) {
+        hg_transition_noise(&self->transition, variance)[state] = HG_ONE;
+    }
+}
+
+/* A bias of each of the sensor's axes, as it acts on the first and the later rows of a state. */
+static void couple_bias(hg_context *self, const hg_axes *axes, size_t bias, size_t state,
+                        uint32_t rows, hg_real dt)
+{
+    const hg_ins *model = self->parameters;
+    const hg_axes mounting = hg_ins_mounting(model->mounting);
+    for (size_t i = 0U; i < 3U; i++) {
+        const hg_vector row = hg_rotate_back(&mounting, axes->row[i]);
+        for (size_t j = 0U; hg_has(rows, i) && (j < 3U); j++) {
+            self->transition.column[bias + j][state + i] = -row.at[j] * dt;
+        }
+    }
+}
+
+static void add_attitude_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_real dt)
+{
+    const hg_ins *model = self->parameters;
+    const bool aligned = hg_ins_is(self, INS_ALIGNED);
+    const bool heard = hg_ins_hears(self, INS_GYRO_CHANNELS);
+    const hg_real *scale = &self->signals->noise_scale[HG_INS_GYRO];
+    const hg_real density =
+        heard ? ((hg_square(model->attitude_walk) * hg_max(scale[0], hg_max(scale[1], scale[2]))) +
+                 (hg_square(model->gyro_scale_sigma) * hg_dot(rate, rate) * INS_MANOEUVRE_S))
+              : hg_square(BLIND_ATTITUDE_WALK);
+    if (heard) {
+        couple_bias(self, axes, INS_GYRO_BIAS, INS_ATTITUDE, aligned ? 0x7U : 0x3U, dt);
+    }
+    for (size_t i = 0U; i < (aligned ? 3U : 2U); i++) {
+        add_walk(self, INS_ATTITUDE + i, density * dt);
+    }
+}
+
+/* Returns the force on the north-east-down axes, from that on the level frame's. */
+static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
+{
+    hg_real *x = self->estimate.nominal;
+    const hg_real *f = force.at;
+    const hg_vector turned = {{(x[INS_COSINE] * f[0]) - (x[INS_SINE] * f[1]),
+                               (x[INS_SINE] * f[0]) + (x[INS_COSINE] * f[1]), f[2]}};
+    hg_real *by_cosine = &self->transition.column[INS_COSINE][INS_VELOCITY];
+    hg_real *by_sine = &self->transition.column[INS_SINE][INS_VELOCITY];
+    by_cosine[0] = f[0] * dt;
+    by_cosine[1] = f[1] * dt;
+    by_sine[0] = -f[1] * dt;
+    by_sine[1] = f[0] * dt;
+    x[INS_SUPPORT] -= (f[2] + x[INS_SUPPORT]) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
+    return turned;
+}
+
+/* Returns the force on the north-east-down axes. */
+static hg_vector add_velocity_errors(hg_context *self, const hg_axes *axes, hg_vector force,
+                                     hg_real dt)
+{
+    const hg_ins *model = self->parameters;
+    const bool aligned = hg_ins_is(self, INS_ALIGNED);
+    const hg_real *scale = &self->signals->noise_scale[HG_INS_ACCEL];
+    const hg_vector f = hg_rotate(axes, force);
+    const hg_real manoeuvre =
+        hg_square(f.at[0]) + hg_square(f.at[1]) + hg_square(f.at[2] + INS_GRAVITY);
+    const hg_real density =
+        (hg_square(model->velocity_walk) * hg_max(scale[0], hg_max(scale[1], scale[2]))) +
+        (hg_square(model->accel_scale_sigma) * manoeuvre * INS_MANOEUVRE_S);
+    /* Unaligned, nobody knows which way a tilt pushes. */
+    const hg_real tilting = aligned ? HG_ZERO
+                                    : (hg_square(f.at[2]) * INS_MANOEUVRE_S *
+                                       (hg_state_variance(self, INS_ATTITUDE) +
+                                        hg_state_variance(self, INS_ATTITUDE + 1U)));
+    couple_bias(self, axes, INS_ACCEL_BIAS, INS_VELOCITY, aligned ? 0x7U : 0x4U, dt);
+    for (size_t i = 0U; i < 3U; i++) {
+        const size_t j = (i + 1U) % 3U;
+        const size_t k = (i + 2U) % 3U;
+        if (aligned || (i == 2U)) {
+            self->transition.column[INS_ATTITUDE + j][INS_VELOCITY + i] = f.at[k] * dt;
+            self->transition.column[INS_ATTITUDE + k][INS_VELOCITY + i] = -f.at[j] * dt;
+        }
+        add_walk(self, INS_VELOCITY + i, (density + ((i == 2U) ? HG_ZERO : tilting)) * dt);
+    }
+    return aligned ? f : turn_to_north(self, f, dt);
+}
+
+static void add_slow_errors(hg_context *self, hg_real dt)
+{
+    const hg_ins *model = self->parameters;
+    for (size_t i = 0U; i < 3U; i++) {
+        add_walk(self, INS_GYRO_BIAS + i, hg_square(model->gyro_bias_walk) * dt);
+        add_walk(self, INS_ACCEL_BIAS + i, hg_square(model->accel_bias_walk) * dt);
+    }
+    if (hg_ins_is(self, INS_BARO_KNOWN)) {
+        add_walk(self, INS_BARO_OFFSET, hg_square(model->baro_walk) * dt);
+        self->estimate.nominal[INS_BARO_AGE] += dt;
+    }
+    for (size_t state = INS_WIND; state < INS_STATES; state++) {
+        if (!hg_ins_is(self, INS_ALIGNED)) {
+            const hg_real lost = dt / (dt + HEADING_FADES_S);
+            self->estimate.nominal[state] -= lost * self->estimate.nominal[state];
+            self->transition.column[state][state] = HG_ONE - lost;
+            add_walk(self, state, lost);
+        } else if (hg_has(self->signals->seen, (size_t)HG_INS_AIRSPEED)) {
+            add_walk(self, state, hg_square(model->wind_walk) * dt);
+        } else {
+            /* Nothing would ever narrow it again. */
+        }
+    }
+}
+
+static void move(hg_context *self, const surroundings *earth, hg_vector acceleration, hg_real dt)
+{
+    hg_real *x = self->estimate.nominal;
+    for (size_t i = 0U; i < 3U; i++) {
+        const hg_real flown = (x[INS_VELOCITY + i] + (HG_HALF * acceleration.at[i] * dt)) * dt;
+        x[INS_POSITION + i] += (i < 2U) ? (flown * earth->to_origin[i]) : flown;
+        x[INS_VELOCITY + i] += acceleration.at[i] * dt;
+        self->transition.column[INS_VELOCITY + i][INS_POSITION + i] = dt;
+    }
+    /* The axes have already turned with the transport rate. */
+    (void)hg_origin_follow(&self->estimate.origin, x);
+    if (hg_abs(x[INS_DOWN]) > HG_R(8.0)) {
+        const hg_real whole = (hg_real)hg_round(x[INS_DOWN]);
+        x[INS_DOWN] -= whole;
+        x[INS_BASE] -= whole;
+    }
+}
+
+void hg_ins_propagate(hg_context *self, int64_t duration_us)
+{
+    const hg_real dt = hg_seconds(duration_us);
+    const surroundings earth = look_about(self);
+    const hg_ins_reading reading = hg_ins_read(self);
+    const hg_vector frame_rate = hg_add_scaled(earth.spin, HG_ONE, earth.transport);
+    hg_axes axes = hg_axes_of(hg_ins_attitude(self));
+    hg_vector acceleration = {{HG_ZERO}};
+
+    if (hg_ins_is(self, INS_LEVEL)) {
+        const hg_quaternion half = hg_turn(
+            hg_add_scaled(reading.rate, -HG_ONE, hg_rotate_back(&axes, frame_rate)), HG_HALF * dt);
+        const hg_quaternion midway = hg_compose(hg_ins_attitude(self), half);
+        hg_ins_set_attitude(self, hg_compose(midway, half));
+        axes = hg_axes_of(midway);
+        add_attitude_errors(self, &axes, reading.rate, dt);
+    }
+    if (hg_ins_is(self, INS_LEVEL) && hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)) {
+        const hg_vector coriolis = hg_cross(hg_add_scaled(frame_rate, HG_ONE, earth.spin),
+                                            hg_vector_of(&self->estimate.nominal[INS_VELOCITY]));
+        acceleration = add_velocity_errors(self, &axes, reading.force, dt);
+        acceleration.at[2] += earth.gravity;
+        acceleration = hg_add_scaled(acceleration, -HG_ONE, coriolis);
+    } else {
+        for (size_t i = 0U; i < 3U; i++) {
+            add_walk(self, INS_VELOCITY + i, hg_square(BLIND_VELOCITY_WALK) * dt);
+        }
+    }
+    move(self, &earth, acceleration, dt);
+    add_slow_errors(self, dt);
+}

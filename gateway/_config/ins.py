@@ -1,0 +1,129 @@
+"""The ins model, from the configuration."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ckernels import InsModel
+from ckernels import Sensor as Watch
+from firmware_iface._dbc import Dbc
+from gateway._columns import plain_column
+from gateway._config.document import Document
+from gateway._config.navigation import CORRELATED_SHARE, PLACE_COLUMNS, check_tables, receiver_noise
+from gateway._config.plan import ModelPlan
+from gateway._config.schema import Config, InsTable, SensorTable
+from gateway._config.sensors import bind_sensor, watch
+from gateway._sensors import Sensor
+
+_CHANNELS = InsModel().channel_names
+_UNITS = {"accel": "m/s^2", "gyro": "rad/s", "mag": "gauss"}
+_UNITS |= {"baro": "m", "pressure": "Pa", "airspeed": "m/s", "heading": "rad"}
+_WALKS = {"accel": "velocity_walk", "gyro": "attitude_walk"}
+_IN_DEGREES = ("gyro_bias_sigma", "gyro_bias_walk", "declination", "mounting", "mag_mounting")
+_AID_GATE = 5.0
+_DEGREES = math.degrees(1)
+_COLUMNS = [
+    *PLACE_COLUMNS,
+    plain_column("alt", "m", 0.01),
+    *(plain_column(name, "m/s", 0.001) for name in ("vn", "ve", "vd")),
+    *(plain_column(name, "deg", 0.001, _DEGREES) for name in ("roll", "pitch", "heading")),
+    *(plain_column(f"gyro_bias_{axis}", "deg/s", 0.0001, _DEGREES) for axis in "xyz"),
+    *(plain_column(f"accel_bias_{axis}", "m/s^2", 0.0001) for axis in "xyz"),
+    plain_column("baro_offset", "m", 0.01),
+    *(plain_column(name, "m/s", 0.001) for name in ("wind_n", "wind_e")),
+]
+_GROUPS = {
+    "position": ("north", "east", "alt"),
+    "velocity": ("vn", "ve", "vd"),
+    "horizontal": ("north", "east", "vn", "ve"),
+    "vertical": ("alt", "vd"),
+}
+
+
+def _kind(channel: str) -> str:
+    return channel.partition("_")[0]
+
+
+def _channel_tables(document: Document, config: Config) -> dict[str, tuple[str, SensorTable]]:
+    """Each channel's table and that table's name. A vector has one table, or one for each axis."""
+    tables = {}
+    for channel in _CHANNELS:
+        kind = _kind(channel)
+        whole = config.sensors.get(kind) if kind != channel else None
+        if whole and channel in config.sensors:
+            document.complain(("sensors", channel), f"is in [sensors.{kind}] too; remove one")
+        elif whole and len(whole.signal) != 3:
+            document.complain(("sensors", kind, "signal"), "must list three signals: x, y and z")
+        elif whole:
+            signal = whole.signal["xyz".index(channel[-1])]
+            tables[channel] = kind, whole.model_copy(update={"signal": [signal]})
+        elif channel in config.sensors:
+            tables[channel] = channel, config.sensors[channel]
+        elif kind in map(_kind, config.sensors) and kind != channel:
+            document.complain(("sensors", channel), "missing; a vector needs all three axes")
+        elif kind in _WALKS:
+            document.complain(("sensors", kind), f"missing; add [sensors.{kind}] with its signals")
+    if tables.keys() >= {"baro", "pressure"}:
+        document.complain(("sensors", "pressure"), "there is one barometer; remove this or baro")
+    return tables
+
+
+def _noise_key(sensor: Sensor) -> tuple[str, float]:
+    """The model's name for this sensor's noise, and its size for a sample's deviation of 1."""
+    kind = _kind(sensor.name)
+    return (_WALKS[kind], math.sqrt(sensor.period_s)) if kind in _WALKS else (f"{kind}_sigma", 1)
+
+
+def _numbers(config: Config, sensors: list[Sensor], tables: list[SensorTable]) -> dict[str, Any]:
+    numbers = config.ins.given(*InsTable.model_fields)
+    del numbers["imu_delay"]
+    for key in numbers.keys() & _IN_DEGREES:
+        numbers[key] = np.radians(numbers[key]).tolist()
+    for sensor, table in zip(sensors, tables, strict=True):
+        if table.noise:
+            key, factor = _noise_key(sensor)
+            numbers[key] = max(numbers.get(key, 0), table.noise * abs(sensor.factors[0]) * factor)
+    return numbers
+
+
+def _watch(config: Config, model: InsModel, sensor: Sensor, table: SensorTable) -> Watch:
+    key, factor = _noise_key(sensor)
+    usual = watch(sensor, table, getattr(model, key) / factor)
+    if _kind(sensor.name) not in _WALKS:
+        return replace(usual, gate=table.gate or _AID_GATE)
+    # Vibration scatters the samples far more than it costs, so only a stated noise is a limit.
+    limit = usual.noisy_above if table.noise or table.noisy_above else math.inf
+    # Held from its stamp on, a sample would be half a period late.
+    return replace(usual, noisy_above=limit, lead=sensor.period_s / 2 + config.ins.imu_delay)
+
+
+def plan_ins(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> ModelPlan:
+    check_tables(document, config, [*_UNITS, *(c for c in _CHANNELS if c not in _UNITS)])
+    named = _channel_tables(document, config)
+    bound = [
+        bind_sensor(
+            document, config, dbcs, ("sensors", key), table, _CHANNELS.index(c), _UNITS[_kind(c)], c
+        )
+        for c, (key, table) in named.items()
+    ]
+    document.stop_if_wrong()
+    sensors, tables = list(filter(None, bound)), [table for _, table in named.values()]
+    antennas = [[*table.antenna, 0][:3] for table in config.fixes.values()]
+    model = InsModel(antennas=antennas, **_numbers(config, sensors, tables))
+    unheard = [] if named.keys() & {"baro", "pressure"} else ["baro_offset"]
+    unheard += [] if "airspeed" in named else ["wind_n", "wind_e"]
+    return ModelPlan(
+        model,
+        sensors,
+        [_watch(config, model, *each) for each in zip(sensors, tables, strict=True)],
+        _COLUMNS,
+        fix_value_names=[("lat", "lon", "alt", "vn", "ve", "vd")] * len(antennas),
+        fix_noises=list(map(receiver_noise, config.fixes.values())),
+        groups=_GROUPS,
+        correlated_share=CORRELATED_SHARE,
+        unsent_states=unheard,
+        catch_up=6,
+    )

@@ -1,0 +1,44 @@
+"""What the configurations of the planar and the ins model share."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ckernels._arrays import Floats
+from firmware_iface._errors import suggest
+from gateway._columns import Column
+from gateway._config.document import Document
+from gateway._config.plan import refuse_keys
+from gateway._config.schema import Config, FixesTable
+
+PLACE_COLUMNS = [
+    Column("lat", "sigma_n", "deg", "m", 1e-7, 0.01, decimals=9),
+    Column("lon", "sigma_e", "deg", "m", 1e-7, 0.01, decimals=9),
+]
+# Most of a receiver's error in position is still there at its next fix.
+CORRELATED_SHARE = {"position": 0.8}
+# A receiver sees no satellite below it, so it is about twice as unsure of up and down.
+VERTICAL_FACTOR = 2.0
+
+
+def check_tables(document: Document, config: Config, sensors: Collection[str]) -> None:
+    user = f"the {config.filter.model} model"
+    refuse_keys(document, (), config, user, "inputs")
+    for name, table in config.sensors.items():
+        refuse_keys(document, ("sensors", name), table, user, "H", "convert_to")
+        if name not in sensors:
+            document.complain(("sensors", name), f"unknown sensor; {suggest(name, sensors)}")
+    if not config.fixes:
+        document.complain(("fixes",), "missing, so nothing observes the position; add [fixes.gnss]")
+    for name, fixes in config.fixes.items():
+        refuse_keys(document, ("fixes", name), fixes, user, "components", "columns", "G", "V")
+        if fixes.format == "lines":
+            problem = f'{user} takes "nmea", "ubx", "dronecan" or "radar"'
+            document.complain(("fixes", name, "format"), problem)
+
+
+def receiver_noise(table: FixesTable) -> Floats:
+    """Under an open sky: north, east, alt, vn, ve and vd."""
+    level, moving = table.position_sigma, table.velocity_sigma
+    up = table.alt_sigma or VERTICAL_FACTOR * level
+    return np.diag(np.square([level, level, up, moving, moving, VERTICAL_FACTOR * moving]))

@@ -1,0 +1,233 @@
+"""DroneCAN in and out, against the dronecan package."""
+
+import random
+
+import can
+import numpy as np
+import pytest
+from dronecan import TYPENAMES, transport, uavcan
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from firmware_iface._dronecan.fix import FIX2, Fix2Decoder
+from firmware_iface._dronecan.sensors import TYPES, TransferReader
+from firmware_iface._dronecan.solution import NODE_STATUS, SOLUTION
+from firmware_iface._dronecan.transfers import Reassembler
+from firmware_iface._skips import Skips
+from hil_rigs._air import FlightTable
+from hil_rigs._flight import fly
+from hil_rigs._scenario import Scenario
+from tests.hil_rigs.air import MAGNETOMETER, differences, setup_of
+from tests.support import EXAMPLES, Results, hilgate
+
+AHRS, GNSS = uavcan.equipment.ahrs, uavcan.equipment.gnss
+TIMESTAMP = TYPENAMES["uavcan.Timestamp"]
+PRESSURE = uavcan.equipment.air_data.StaticPressure
+START_US = 1_700_000_000_000_000
+
+
+def frames_of(message, count=0, node=42, fd=False):
+    transfer = transport.Transfer(
+        payload=message, source_node_id=node, transfer_id=count % 32, canfd=fd
+    )
+    return [(frame.message_id, bytes(frame.bytes)) for frame in transfer.to_frames()]
+
+
+def payload_of(message, kind, fd=False):
+    reassembler = Reassembler(kind, Skips())
+    *before, payload = (reassembler.add(data, 0) for _, data in frames_of(message, fd=fd))
+    assert not any(before)
+    return payload
+
+
+def test_the_numbers_and_signatures_are_the_standards():
+    ours = [*TYPES.values(), FIX2, SOLUTION, NODE_STATUS]
+    theirs = [AHRS.RawIMU, PRESSURE, AHRS.MagneticFieldStrength2, GNSS.Fix2]
+    theirs += [uavcan.navigation.GlobalNavigationSolution, uavcan.protocol.NodeStatus]
+    assert ours == [(each.default_dtid, each.get_data_type_signature()) for each in theirs]
+
+
+@pytest.mark.parametrize("fd", [False, True])
+@pytest.mark.parametrize(("interval", "scale"), [(0, 1), (-1, 1), (0.25, 8)])
+def test_an_imu_gives_its_integrals_where_it_has_them(interval, scale, fd):
+    message = AHRS.RawIMU(
+        integration_interval=interval,
+        rate_gyro_latest=[1, 2, 3],
+        accelerometer_latest=[4, 5, -6],
+        rate_gyro_integral=[2, 4, 6],
+        accelerometer_integral=[8, 10, -12],
+        covariance=[1] * 6,
+    )
+    payload = payload_of(message, TYPES["RawIMU"], fd)
+    readers = [TransferReader(f"dronecan.RawIMU.{v}_{a}") for v in ("gyro", "accel") for a in "xyz"]
+    assert [each.raw(payload) / scale for each in readers] == [1, 2, 3, 4, 5, -6]
+
+
+@given(
+    lat=st.integers(-90 * 10**8, 90 * 10**8),
+    lon=st.integers(-180 * 10**8, 180 * 10**8),
+    height=st.integers(-(10**6), 6 * 10**7),
+    status=st.integers(0, 3),
+    form=st.sampled_from(["none", "diagonal", "triangle", "whole"]),
+    fd=st.booleans(),
+)
+def test_a_fix_is_read_as_the_package_wrote_it(lat, lon, height, status, form, fd):
+    whole = np.diag([4, 9, 16, 0.25, 0.25, 1])
+    forms = {"none": [], "diagonal": whole.diagonal(), "triangle": whole[np.triu_indices(6)]}
+    message = GNSS.Fix2(
+        gnss_timestamp=TIMESTAMP(usec=START_US),
+        gnss_time_standard=2,
+        latitude_deg_1e8=lat,
+        longitude_deg_1e8=lon,
+        height_ellipsoid_mm=7,
+        height_msl_mm=height,
+        ned_velocity=[1.5, -2.5, 3],
+        sats_used=11,
+        status=status,
+        covariance=list(map(float, forms.get(form, whole.ravel()))),
+    )
+    ((fix, stamp_us, _, _),) = Fix2Decoder(Skips()).feed(payload_of(message, FIX2, fd), 0)
+    assert (fix.lat, fix.lon, fix.vn, fix.ve, stamp_us) == (
+        lat / 1e8,
+        lon / 1e8,
+        1.5,
+        -2.5,
+        START_US,
+    )
+    assert (fix.has_position, fix.satellites) == (status >= 2, 11)
+    assert (fix.alt, fix.vd) == ((height / 1000, 3) if status == 3 else (None, None))
+    accuracy = fix.position_covariance, fix.alt_sigma, fix.velocity_sigma
+    assert accuracy == ((None,) * 3 if form == "none" else ((4, 9, 0), 4, 0.5))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_only_a_damaged_transfer_is_lost(seed):
+    rng, skips = random.Random(seed), Skips()
+    reassembler, expected, found = Reassembler(TYPES["RawIMU"], skips), [], []
+    for count in range(150):
+        frames = [data for _, data in frames_of(AHRS.RawIMU(rate_gyro_latest=[count, 0, 0]), count)]
+        at, fault = (
+            rng.randrange(len(frames)),
+            rng.choice(["none", "repeat", "drop", "flip", "stall"]),
+        )
+        times = [
+            count * 10**7 + 3 * 10**6 * (fault == "stall" and i >= max(at, 1)) for i in range(8)
+        ]
+        if fault == "repeat":
+            frames.insert(at, frames[at])
+        elif fault == "drop":
+            del frames[at]
+        elif fault == "flip":
+            frames[at] = bytes([frames[at][0] ^ 4]) + frames[at][1:]
+        expected += [count] * (fault in ("none", "repeat"))
+        found += filter(None, map(reassembler.add, frames, times))
+    assert list(map(TransferReader("dronecan.RawIMU.gyro_x").raw, found)) == expected
+    assert len(skips.counts) == 4
+
+
+@given(st.lists(st.binary(max_size=8), max_size=40))
+def test_noise_does_not_cost_the_next_transfer(noise):
+    reassembler, decoder = Reassembler(FIX2, Skips()), Fix2Decoder(Skips())
+    for data in noise:
+        decoder.feed(reassembler.add(data, 0) or b"", 0)
+    assert [reassembler.add(data, 3 * 10**6) for _, data in frames_of(GNSS.Fix2())][-1]
+
+
+def flight_messages(flight):
+    """The time of each, in microseconds."""
+    values = [each.values.tolist() for each in flight.sensors]
+    for row, time_us in enumerate(flight.sensors[0].time_us):
+        accel, gyro = ([values[first + axis][row] for axis in range(3)] for first in (0, 3))
+        yield time_us, AHRS.RawIMU(accelerometer_latest=accel, rate_gyro_latest=gyro)
+    for row, time_us in enumerate(flight.sensors[6].time_us):
+        yield time_us, PRESSURE(static_pressure=values[6][row])
+        field = [each[row] for each in values[8:]]
+        yield time_us, AHRS.MagneticFieldStrength2(magnetic_field_ga=field)
+    fixes = flight.fixes[0]
+    for time_us, (lat, lon, alt, *velocity) in zip(
+        fixes.time_us, fixes.values.tolist(), strict=True
+    ):
+        yield (
+            time_us + 200_000,
+            GNSS.Fix2(
+                gnss_timestamp=TIMESTAMP(usec=int(time_us) + 12345),
+                gnss_time_standard=3,
+                latitude_deg_1e8=round(lat * 1e8),
+                longitude_deg_1e8=round(lon * 1e8),
+                height_msl_mm=round(alt * 1e3),
+                ned_velocity=velocity,
+                sats_used=14,
+                status=3,
+            ),
+        )
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dronecan")
+    slower = [(f"noise = {n}", f"rate = 100\nnoise = {n}") for n in ("0.3", "0.5")]
+    setup = setup_of(*slower, ("[180, 0, 90]", "[0, 0, 0]"), MAGNETOMETER)
+    flight = fly(Scenario(setup, 35, [], FlightTable(rest=5)), 0)
+    counts, lines = {}, []
+    for time_us, message in sorted(flight_messages(flight), key=lambda pair: pair[0]):
+        name = transport.get_dronecan_data_type(message).full_name
+        counts[name] = counts.get(name, -1) + 1
+        frames = frames_of(message, counts[name])
+        if "Pressure" in name:
+            frames += frames_of(PRESSURE(static_pressure=5e4), counts[name], node=43)
+        lines += (f"({(START_US + time_us) / 1e6:.6f}) can0 {k:08X}#{d.hex()}\n" for k, d in frames)
+    (folder / "can.log").write_text("".join(lines))
+    done = hilgate(
+        "replay", EXAMPLES / "dronecan.toml", "--can", folder / "can.log", "--out", folder / "out"
+    )
+    assert done.exit_code == 0, done.output
+    return flight, Results(folder / "out")
+
+
+def test_a_flight_on_dronecan_alone(flown):
+    flight, results = flown
+    names = ["lat", "lon", "alt", "vn", "ve", "vd", "roll", "pitch", "heading"]
+    states = results.columns(*names).T[2500:3500] * ([1] * 6 + [np.pi / 180] * 3)
+    worst = np.abs(differences(states, flight.truth[2501:, :9])).max(axis=0)
+    assert (worst < [7] * 3 + [1] * 3 + [0.05] * 3).all()
+    assert results.summary["sensors"]["gyro_z"] == {"samples": 3500}
+    assert results.summary["sources"]["gnss"]["used"] >= 174
+    assert results.summary["dronecan"]["frames_of_node_43"] == 350
+
+
+def test_the_package_reads_what_the_gateway_sends(flown):
+    results, frames, sent = flown[1], [], []
+    for message in can.LogReader(results.folder / "out.log"):
+        if message.is_extended_id:
+            frames.append(transport.Frame(message.arbitration_id, message.data))
+            if frames[-1].end_of_transfer:
+                transfer = transport.Transfer()
+                transfer.from_frames(frames)
+                sent.append((message.timestamp, transfer))
+                frames = []
+    assert {transfer.source_node_id for _, transfer in sent} == {100}
+    beats, solutions = ([each for each in sent if each[1].data_type_id == n] for n in (341, 2000))
+    assert [each.transfer_id for _, each in solutions] == [n % 32 for n in range(len(solutions))]
+    assert np.diff([time for time, _ in beats]).max() <= 1
+    first, last = beats[0][1].payload, beats[-1][1].payload
+    assert (first.mode, last.mode) == (first.MODE_INITIALIZATION, last.MODE_OPERATIONAL)
+    assert (beats[-3][1].payload.health, last.uptime_sec) == (last.HEALTH_OK, 35)
+
+    time, solution = solutions[-20][0], solutions[-20][1].payload
+    (row,) = (r for r in results.rows("state.csv") if abs(float(r["time"]) - time) < 1e-4)
+    state = {name: float(cell) for name, cell in row.items() if name != "status"}
+    attitude = Rotation.from_quat(list(solution.orientation_xyzw))
+    assert [solution.latitude, solution.longitude] == pytest.approx(
+        [state["lat"], state["lon"]], abs=1e-9
+    )
+    assert [
+        solution.height_msl,
+        *attitude.apply(list(solution.linear_velocity_body)),
+        *attitude.as_euler("ZYX", degrees=True),
+    ] == pytest.approx(
+        [state[n] for n in ("alt", "vn", "ve", "vd", "heading", "pitch", "roll")], abs=1e-3
+    )
+    assert np.sqrt(list(solution.pose_covariance)[:3]) == pytest.approx(
+        [state[n] for n in ("sigma_e", "sigma_n", "sigma_alt")], rel=1e-3
+    )

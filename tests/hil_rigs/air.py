@@ -1,0 +1,62 @@
+"""The survey aircraft, with changes, and its errors against the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gateway._config.setup import parse_setup
+from hil_rigs._air import FlightTable
+from hil_rigs._drive import miss
+from hil_rigs._flight import filtered, fly
+from hil_rigs._scenario import FaultTable, Scenario
+from tests.gateway.cart import edited
+from tests.support import EXAMPLES
+
+WITH_RADAR = (EXAMPLES / "survey-aircraft-gateway.toml").read_text()
+WITHOUT_RADAR = WITH_RADAR.partition("[fixes.radar]")[0]
+MAGNETOMETER = '[sensors.mag]\nsignal = ["MagX", "MagY", "MagZ"]\nnoise = 0.5'
+COMPASS = '[sensors.heading]\nsignal = "Heading"\nnoise = 3'
+POSITION, VELOCITY, ATTITUDE, HEADING = slice(0, 3), slice(3, 6), slice(6, 9), 8
+
+
+def setup_of(*changes, text=WITHOUT_RADAR):
+    dbc = (EXAMPLES / "survey-aircraft.dbc").read_text()
+    return parse_setup("aircraft.toml", edited(text, *changes), lambda *_: dbc)
+
+
+def differences(states, others):
+    """In metres and radians."""
+    errors = states - others
+    known = ~np.isnan(errors[:, 0])
+    errors[known, :2] = miss(*states[known, :2].T, *others[known, :2].T)
+    errors[:, ATTITUDE] = (errors[:, ATTITUDE] + np.pi) % (2 * np.pi) - np.pi
+    return errors
+
+
+class Run:
+    """`spoil` may change any sensor's values, or return which of its samples to keep."""
+
+    def __init__(self, setup, seconds, seed=0, faults=(), spoil=None, **plan):
+        tables = [FaultTable(**fault) for fault in faults]
+        self.flight = flight = fly(Scenario(setup, seconds, tables, FlightTable(**plan)), seed)
+        for index, each in enumerate(flight.sensors if spoil else ()):
+            kept = spoil(setup.plan.sensors[index].name, each.time_us / 1e6, each.values)
+            if kept is not None:
+                flight.sensors[index] = replace(
+                    each, time_us=each.time_us[kept], values=each.values[kept]
+                )
+        self.kernel = setup.new_filter(0)
+        self.estimates = estimates = filtered(setup, flight, self.kernel)
+        self.time, self.sigma = estimates.time_us / 1e6, estimates.sigma
+        self.errors = differences(estimates.state, flight.truth[1:])
+
+    def worst(self, states, since=0.0, until=np.inf):
+        return np.abs(self.errors[(self.time >= since) & (self.time <= until), states]).max()
+
+    def worst_in_sigmas(self, states, since):
+        rows = self.time >= since
+        return np.abs(self.errors[rows, states] / self.sigma[rows, states]).max()
+
+    def flagged(self, flag, channel):
+        bit = self.kernel.model.channel_names.index(channel)
+        return self.time[getattr(self.estimates, f"{flag}_channels") >> bit & 1 == 1]
