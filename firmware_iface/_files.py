@@ -35,6 +35,9 @@ codecs.register_error("hilgate-cp1252", _as_windows_text)
 def open_binary(path: Path) -> BinaryIO:
     """The file's content, unpacked if it is gzipped."""
     try:
+        # A file is read more than once, and a pipe would give each reading another part.
+        if path.is_fifo() or path.is_char_device():
+            raise FormatError(f"{path}: is a pipe or a device; save its content to a file first")
         with path.open("rb") as file:
             zipped = file.read(3) == b"\x1f\x8b\x08"
         return cast(BinaryIO, gzip.open(path)) if zipped else path.open("rb")

@@ -125,12 +125,14 @@ class FixLog(LogFile):
 
     def _chunks(self) -> Iterator[capture.Chunk]:
         if self.has_arrival_times:
-            return capture.read_timed(self.path, self.skips, sentences=not self._wanted)
+            cells = len(self._wanted)
+            return capture.read_timed(
+                self.path, self.skips, sentences=not cells, one_number=cells == 1
+            )
         if not self._wanted:
             return capture.read_raw_sentences(self.path, self.skips)
         if "time" in self._columns:
-            column = self._columns.index("time")
-            return capture.read_raw_numbers(self.path, self.skips, self._wanted, column)
+            return capture.read_raw_numbers(self.path, self.skips, self._columns)
         raise RunError(
             f"{self.path}: has no line of a time, a tab and {len(self._wanted)} numbers; "
             'put each line\'s time before it, or name a "time" column in columns'

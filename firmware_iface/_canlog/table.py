@@ -62,6 +62,8 @@ class TableParser(LineParser):
     @staticmethod
     def _savvycan(cell: dict[str, str]) -> Frame:
         stamp = cell["timestamp"]
+        if re.fullmatch(r"\d{1,3}([.,'\s])\d{3}(\1\d{3})+", stamp):
+            stamp = re.sub(r"\D", "", stamp)
         # Whole microseconds, unless it was told to write seconds.
         time_us = to_microseconds(stamp, 1 if stamp.isdigit() else 1e6)
         key = frame_key(int(cell["id"], 16), _TRUTH[cell["extended"].lower()])

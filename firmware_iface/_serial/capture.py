@@ -12,7 +12,7 @@ from firmware_iface._errors import FormatError
 from firmware_iface._files import read_blocks, read_head, read_lines, wide_encoding
 from firmware_iface._serial.framing import Framer
 from firmware_iface._serial.gnss import DayCounter
-from firmware_iface._serial.numbers import LONGEST_LINE, read_cells
+from firmware_iface._serial.numbers import LONGEST_LINE, read_cells, split_cells
 from firmware_iface._serial.receiver import MessageReader
 from firmware_iface._skips import Skips
 
@@ -46,24 +46,43 @@ def has_timed_lines(path: Path) -> bool:
     return len(timed) > len(lines) / 2
 
 
+def _timed(line: str, pattern: re.Pattern[str], one_number: bool) -> tuple[str, str] | None:
+    """Its time and its message."""
+    if len(line) > LONGEST_LINE or not (match := pattern.match(line)):
+        return None
+    *stamps, text = match.groups()
+    stamp = next(filter(None, stamps))
+    # Beside a time with a decimal comma, a lone number has one too.
+    return stamp, text.replace(",", ".") if one_number and re.search(r",\d+$", stamp) else text
+
+
+def _holds(line: str, wanted: list[bool]) -> bool:
+    try:
+        return bool(line.strip() and read_cells(line, wanted))
+    except ValueError:
+        return False
+
+
 def has_timed_numbers(path: Path, wanted: list[bool]) -> bool:
+    """Some lines read both ways: 1,5;2,5 is taken for a bare table's two cells."""
+    timed = bare = 0
     for line in _head(path):
-        try:
-            if match := _TIMED_LINE.match(line):
-                return bool(read_cells(match[3], wanted))
-        except ValueError:
-            continue
-    return False
+        parts = _timed(line, _TIMED_LINE, len(wanted) == 1)
+        timed += bool(parts and _holds(parts[1], wanted))
+        # After a time with a decimal point, commas can only part cells.
+        bare += not re.match(r"[\d\s]*\.\d+[\t;].*,", line) and _holds(line, wanted)
+    return timed > bare
 
 
-def read_timed(path: Path, skips: Skips, *, sentences: bool) -> Iterator[Chunk]:
+def read_timed(
+    path: Path, skips: Skips, *, sentences: bool, one_number: bool = False
+) -> Iterator[Chunk]:
     """Lines of `<time><TAB><text>`."""
     pattern = _TIMED_SENTENCE if sentences else _TIMED_LINE
     for number, line in read_lines(path, skips):
         try:
-            if len(line) <= LONGEST_LINE and (match := pattern.match(line)):
-                *stamps, text = match.groups()
-                yield Chunk(to_microseconds(next(filter(None, stamps))), text.encode() + b"\r\n")
+            if parts := _timed(line, pattern, one_number):
+                yield Chunk(to_microseconds(parts[0]), parts[1].encode() + b"\r\n")
             elif line.strip(',;\t" ') and not line.startswith("#"):
                 raise ValueError(line)
         except (ValueError, OverflowError):
@@ -100,8 +119,19 @@ def read_raw_sentences(path: Path, skips: Skips) -> Iterator[Chunk]:
     framer.finish()
 
 
-def read_raw_numbers(path: Path, skips: Skips, wanted: list[bool], column: int) -> Iterator[Chunk]:
-    """Each line at the time in one of its own cells."""
+def _check_heading(place: str, line: str, columns: list[str]) -> None:
+    heading, names = split_cells(line.lower()), [name.lower() for name in columns]
+    for index, name in enumerate(names):
+        if name != "_" and name in heading and heading.index(name) != index:
+            raise FormatError(
+                f"{place}: has {name!r} in column {heading.index(name) + 1}, not {index + 1}; "
+                "give the configuration's columns in the file's order"
+            )
+
+
+def read_raw_numbers(path: Path, skips: Skips, columns: list[str]) -> Iterator[Chunk]:
+    """Each line at the time in one of its own cells. A column named "_" is not read."""
+    wanted, column = [name != "_" for name in columns], columns.index("time")
     for number, line in read_lines(path, skips):
         try:
             if line.strip(',;\t" ') and not line.startswith("#"):
@@ -110,4 +140,5 @@ def read_raw_numbers(path: Path, skips: Skips, wanted: list[bool], column: int) 
                     raise ValueError("line without a time")
                 yield Chunk(round(seconds * 1e6), line.encode() + b"\r\n")
         except ValueError as error:
+            _check_heading(f"{path}, line {number}", line, columns)
             skips.add(str(error), f"line {number}")

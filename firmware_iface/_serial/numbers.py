@@ -1,5 +1,7 @@
 """Lines of numbers, split by commas, semicolons, tabs or spaces."""
 
+import contextlib
+import csv
 import math
 import re
 from typing import NamedTuple
@@ -10,18 +12,25 @@ from firmware_iface._skips import Skips
 LONGEST_LINE = 4096
 _MISSING = ("", "nan", "na", "n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,'\s])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
 def split_cells(line: str) -> list[str]:
     """Where semicolons or tabs split the cells, a comma is a decimal point."""
     delimiter = next((mark for mark in ";\t," if mark in line), None)
-    return [cell.strip().strip('"').strip() for cell in line.split(delimiter)]
+    cells = line.split(delimiter)
+    if delimiter == "," and '"' in line:
+        with contextlib.suppress(csv.Error):
+            cells = next(csv.reader([line], skipinitialspace=True))
+    return [cell.strip().strip('"').strip() for cell in cells]
 
 
 def _value(cell: str) -> float:
     if cell.lower() in _MISSING:
         return math.nan
     cell = cell.replace("\N{MINUS SIGN}", "-")
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
     if not _NUMBER.fullmatch(cell):
         raise ValueError(cell)
     return float(cell.replace(",", "."))

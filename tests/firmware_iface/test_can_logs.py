@@ -149,6 +149,7 @@ def test_asc_with_steps_for_stamps_decimal_ids_and_a_german_date(tmp_path):
     [
         "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n"
         "1500000,0000021A,false,Rx,1,2,FE,06,\n",
+        "Time Stamp;ID;Extended;Bus;LEN;D1;D2\n1.500.000;21A;FALSE;1;2;FE;6\n",
         "Time Stamp;ID;Extended;Bus;LEN;D1;D2\n1,5;21A;FALSE;1;2;FE;6\n;;;;;;\n",
     ],
 )

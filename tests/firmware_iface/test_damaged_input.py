@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import math
+import os
 
 import pytest
 from hypothesis import given
@@ -88,7 +89,7 @@ def test_a_damaged_line_of_a_table_costs_no_other(path, line):
     path.write_bytes(b"1.5\t5\n" + line + b"\n3.5\t9\n")
     with contextlib.suppress(FormatError):
         timed = capture.read_timed(path, Skips(), sentences=False)
-        for first, *_, last in (timed, capture.read_raw_numbers(path, Skips(), [True] * 2, 0)):
+        for first, *_, last in (timed, capture.read_raw_numbers(path, Skips(), ["time", "x"])):
             assert (first.time_us, last.time_us) == (1_500_000, 3_500_000)
 
 
@@ -143,3 +144,9 @@ def test_what_is_too_large_is_refused(path):
         file.truncate(65 << 20)
     with pytest.raises(FormatError, match="is over 64 MiB"):
         read_text(path)
+
+
+def test_a_pipe_is_refused(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(FormatError, match="is a pipe or a device; save its content"):
+        read(tmp_path / "pipe")

@@ -30,6 +30,11 @@ def test_delimiters(line):
     assert decode(f"{line}\r\n".encode())[0] == [[1.5, -2, 300]]
 
 
+@pytest.mark.parametrize("line", ["1.234,5;2;3", "1\u00a0234,5\t2\t3", '"1,234.5",2,3'])
+def test_grouped_digits(line):
+    assert decode(f"{line}\n".encode())[0] == [[1234.5, 2, 3]]
+
+
 def test_missing_and_unwanted_cells():
     (row,), _ = decode(b"POS,,NaN,4\n", wanted=(False, True, True, True))
     assert row == pytest.approx([math.nan] * 3 + [4], nan_ok=True)

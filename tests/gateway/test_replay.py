@@ -1,6 +1,7 @@
 """`hilgate replay`, with the linear model."""
 
 import random
+import re
 import shutil
 
 import can
@@ -119,6 +120,21 @@ def test_a_bare_table_with_a_time_column(tmp_path):
     )
 
 
+@pytest.mark.parametrize("columns", ["", 'columns = ["time", "x"]'])
+@pytest.mark.parametrize(
+    ("between", "point", "end"), [(";", ",", ""), ("\t", ",", ""), (",", ".", ",")]
+)
+def test_fixes_as_a_spreadsheet_saves_them(tmp_path, columns, between, point, end):
+    rows = [line.replace(".", point).replace("\t", between) + end for line in fix_lines()]
+    saved = replay(tmp_path, columns, fixes=rows).summary["digest"]
+    assert saved == replay(tmp_path).summary["digest"]
+
+
+def test_a_table_whose_heading_has_another_order_is_refused(tmp_path):
+    done = try_replay(tmp_path, 'columns = ["time", "x"]', fixes=["X,Time", "1000.1,1000.2"])
+    assert (done.exit_code, "line 1: has 'time' in column 2, not 1" in done.stderr) == (2, True)
+
+
 def test_two_buses_and_two_sources(tmp_path):
     changes = [
         (
@@ -223,6 +239,17 @@ def test_a_run_with_nothing_to_work_on_fails_and_keeps_the_old_results(tmp_path,
     assert done.exit_code == 2
     assert message in done.stderr
     assert Results(tmp_path / "out").summary == before
+
+
+def test_a_model_beyond_the_limit_is_refused(tmp_path):
+    count = 200
+    ones = [1] * count
+    changes = [('["x", "v"]', str([f"s{index}" for index in range(count)]))]
+    changes += [("[[0, 1], [0, 0]]", str([ones] * count)), ("[[1, 0]]", str([ones]))]
+    changes += [(old, str(ones)) for old in ("[0, 0.01]", "[100, 100]", "[0, 1]")]
+    done = try_replay(tmp_path, *changes)
+    assert done.exit_code == 2
+    assert re.search(r"cart.toml, line \d+: .* 48", done.stderr), done.stderr
 
 
 def test_results_are_not_replaced_unasked(tmp_path):
