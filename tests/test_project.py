@@ -33,6 +33,12 @@ def test_the_linear_example_is_in_order(tmp_path):
     assert hilgate("check", tmp_path / "cart.toml").exit_code == 0
 
 
+def test_the_ins_example_is_in_order(tmp_path):
+    shutil.copy(EXAMPLES / "survey-aircraft.dbc", tmp_path)
+    (tmp_path / "air.toml").write_text(blocks("flight.md", "toml")[0])
+    assert hilgate("check", tmp_path / "air.toml").exit_code == 0
+
+
 def test_every_key_and_event_is_in_the_manual():
     tables = [each for each in vars(schema).values() if isinstance(each, type(schema.Table))]
     keys = {

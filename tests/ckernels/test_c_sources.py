@@ -30,6 +30,7 @@ SMALL = [
     "-DHG_MAX_SOURCES=1",
     "-DHG_MAX_HYPOTHESES=3",
     "-DHG_MAX_WINDOW=10",
+    "-DHG_MAX_RISES=1",
 ]
 BOTH = pytest.mark.parametrize("real", [[], ["-DHG_FLOAT64"]], ids=["float32", "float64"])
 
