@@ -1,181 +1,270 @@
-"""The filter of a linear model, on the stack of present states, past states and fix errors.
+"""The filter: its ticks, and the past that a late fix runs again."""
 
-Fixes are taken on time, at ticks. It does not know the rules for a frozen receiver, or for one
-source vouching for another, nor a sensor's flags.
-"""
-
+import bisect
 import math
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, expm
+from numpy.typing import NDArray
 
-from ckernels import Hypothesis, LinearModel, Sensor, Source
-from hil_rigs._reference.judge import Judge, Verdict
-from hil_rigs._reference.noise import NoiseLearner
+from ckernels import (
+    CustomModel,
+    Fix,
+    FixReport,
+    Hypothesis,
+    InsModel,
+    LinearModel,
+    Model,
+    PlanarModel,
+    Samples,
+    Sensor,
+    Source,
+    Status,
+)
+from hil_rigs._reference.channels import Channel, Input, Signal
+from hil_rigs._reference.custom import CustomEstimate
+from hil_rigs._reference.decisions import Decisions
+from hil_rigs._reference.estimate import Estimate, Surroundings
+from hil_rigs._reference.fixes import HeldFix, Verdict, is_definite
+from hil_rigs._reference.ins import InsEstimate
+from hil_rigs._reference.linear import LinearEstimate, discretise
+from hil_rigs._reference.planar import PlanarEstimate
 from hil_rigs._reference.quadratic import Floats
 
+__all__ = ["ReferenceEstimates", "ReferenceFilter", "Verdict", "discretise"]
 
-def _square(covariance: ArrayLike | None) -> Floats:
-    array = np.atleast_1d(np.array([] if covariance is None else covariance, dtype=float))
-    return np.diag(array) if array.ndim == 1 else array
+Masks = NDArray[np.uint32]
+
+_UNWATCHED = Sensor(compare=False)
+_UNUSABLE = Verdict("unusable")
+_FURTHEST_US = 2**58
+# Where C goes on with infinity or NaN, math and numpy.linalg raise these.
+_OVERFLOWS = (ArithmeticError, ValueError)
 
 
-def discretise(F: Floats, B: Floats, Q: Floats, seconds: float) -> tuple[Floats, Floats, Floats]:
-    """The transition, input and noise matrices of one step, by Van Loan's method."""
-    n, inputs = B.shape
-    noise = expm(np.block([[-F, Q], [np.zeros((n, n)), F.T]]) * seconds)
-    motion = expm(np.block([[F, B], [np.zeros((inputs, n + inputs))]]) * seconds)
-    return motion[:n, :n], motion[:n, n:], motion[:n, :n] @ noise[:n, n:]
+@dataclass(frozen=True, eq=False)
+class ReferenceEstimates:
+    """As `ckernels.Estimates`, but latitude and longitude are not rounded to nanodegrees."""
+
+    state: Floats
+    sigma: Floats
+    status: NDArray[np.uint32]
+    verdicts: list[Verdict]
+    stale_channels: Masks
+    stuck_channels: Masks
+    out_of_range_channels: Masks
+    noisy_channels: Masks
+    inconsistent_channels: Masks
+
+
+@dataclass
+class _Tick:
+    """All that is needed to run it again."""
+
+    end_us: int
+    signals: list[Signal]
+    before: Estimate
+    fixes: list[HeldFix] = field(default_factory=list)  # By epoch.
+
+
+def _estimate_of(model: Model, surroundings: Surroundings) -> Estimate:
+    if isinstance(model, LinearModel):
+        return LinearEstimate(model, surroundings)
+    if isinstance(model, PlanarModel):
+        return PlanarEstimate(model, surroundings)
+    if isinstance(model, InsModel):
+        return InsEstimate(model, surroundings)
+    assert isinstance(model, CustomModel)
+    return CustomEstimate(model, surroundings)
+
+
+def _in_order(samples: Samples | None, channels: int) -> Iterable[tuple[int, int, float]]:
+    if samples is None:
+        return ()
+    time_us, channel = (np.asarray(each, np.int64) for each in (samples.time_us, samples.channel))
+    order = np.argsort(time_us, kind="stable")
+    order = order[((channel >= 0) & (channel < channels) & (time_us >= -_FURTHEST_US))[order]]
+    columns = time_us, channel, np.asarray(samples.value, float)
+    return zip(*(column[order].tolist() for column in columns), strict=True)
 
 
 class ReferenceFilter:
-    """`banks` and `overlaps` are each source's, as the kernel was given them."""
+    """`ckernels.Filter` in float64 and without `catch_up`, for settings that it has accepted.
+
+    `banks` and `overlaps` are that filter's `hypotheses` and `overlaps`.
+    """
 
     def __init__(
         self,
-        model: LinearModel,
+        model: Model,
         sources: Sequence[Source],
         banks: Sequence[Sequence[Hypothesis]],
         overlaps: Sequence[float],
         *,
         step_us: int,
-        sensors: Mapping[int, Sensor] | None = None,
+        start_us: int = 0,
+        max_delay: float = 0.5,
+        coast_after: float = 2.5,
+        invalid_after: float = 60.0,
+        sensors: Mapping[str, Sensor] | None = None,
     ) -> None:
-        self._model, self._sources, self._step_us = model, sources, step_us
-        self._judges = [Judge(*each) for each in zip(sources, banks, overlaps, strict=True)]
-        self._sensors = dict(sensors or {})
-        self._learners = {
-            index: NoiseLearner(s.noise**2, s.window, s.degree, s.memory, s.memory / 2)
-            for index, s in self._sensors.items()
-            if s.noise
-        }
-        self._time_us, self._aided_s = 0, 0.0
-        self._n = n = len(_square(model.P0))
-        self._index = {name: index for index, name in enumerate(model.state_names)}
-        self._drifts = [
-            (index, name)
-            for index, names in enumerate(model.component_names)
-            for name in names
-            if sources[index].correlated_share.get(name)
-        ]
-        past = np.zeros((len(self._index) - n,) * 2)
-        kept = np.array(
-            [math.exp(-step_us / 1e6 / sources[s].correlation_time) for s, _ in self._drifts]
+        self._model, self._sources, self._step_us = model, sources, int(step_us)
+        self._max_delay_us = round(max_delay * 1e6)
+        self._sensors = [(sensors or {}).get(name, _UNWATCHED) for name in model.channel_names]
+        self._estimate = _estimate_of(model, Surroundings(sources, self._sensors, self._step_us))
+        self._decisions = Decisions(
+            sources, banks, overlaps, self._estimate.anchors, coast_after, invalid_after
         )
-        B = np.zeros((n, 0)) if model.B is None else np.reshape(model.B, (n, -1)).astype(float)
-        F = np.reshape(model.F, (n, n)).astype(float)
-        transition, self._drive, noise = discretise(F, B, _square(model.Q), step_us / 1e6)
-        self._transition = block_diag(transition, np.eye(len(past)), np.diag(kept))
-        self._noise = block_diag(noise, past, np.diag(1 - kept**2))
-        self._P: Floats = block_diag(_square(model.P0), past, np.eye(len(kept)))
-        self._x: Floats = np.zeros(len(self._P))
-        self._x[:n] = 0 if model.x0 is None else model.x0
-        self._remember([True] * len(model.memories), from_present=True)
+        self.restart(start_us)
+        self._restarted = False
 
-    @property
-    def state(self) -> Floats:
-        return self._x[: len(self._index)]
+    def restart(self, time_us: int) -> None:
+        """Drops the estimate and goes on from `time_us`."""
+        self._start_us = self._time_us = time_us = int(time_us)
+        self._restarted, estimate = True, self._estimate
+        self._channels = [
+            (Input if name in estimate.inputs else Channel)(
+                sensor, name in estimate.angles, self._step_us, time_us
+            )
+            for name, sensor in zip(self._model.channel_names, self._sensors, strict=True)
+        ]
+        # A fix can arrive just after one tick, with an epoch just before another.
+        self._history: deque[_Tick] = deque(maxlen=self._max_delay_us // self._step_us + 2)
+        self._decisions.start(time_us)
+        for source in range(len(self._sources)):
+            self._decisions.hear(source, time_us)
+        estimate.started = False
 
     @property
     def covariance(self) -> Floats:
-        return self._P[: len(self._index), : len(self._index)]
+        """Of the last tick's `state`, which must have been an estimate."""
+        _, gradients = self._estimate.report()
+        return gradients @ self._estimate.P @ gradients.T
 
-    def _rows(self, matrix: ArrayLike | None) -> Floats:
-        rows = np.zeros((0, self._n)) if matrix is None else np.atleast_2d(np.array(matrix, float))
-        return np.pad(rows, ((0, 0), (0, len(self._x) - rows.shape[1])))
+    def advance(
+        self,
+        ticks: int,
+        samples: Samples | None = None,
+        fixes: Iterable[Fix] = (),
+        kernel_reports: Sequence[FixReport] = (),
+    ) -> ReferenceEstimates:
+        """Where a test is `marginal`, it follows the kernel's report of the same fix, if given."""
+        held = [self._held(fix, self._time_us + ticks * self._step_us) for fix in fixes]
+        held.sort(key=attrgetter("arrival_us"))
+        for fix, report in zip(held, kernel_reports, strict=False):
+            fix.kernel_report = report
+        coming_fixes, coming_samples = deque(held), deque(_in_order(samples, len(self._channels)))
+        state, sigma = np.full((2, ticks, len(self._model.state_names)), np.nan)
+        status = np.zeros(ticks, np.uint32)
+        flags = np.zeros((ticks, len(self._channels), 5), bool)
+        with np.errstate(all="ignore"):
+            for row in range(ticks):
+                self._time_us += self._step_us
+                self._tick(coming_samples, coming_fixes)
+                if found := self._values_and_sigmas():
+                    state[row], sigma[row] = found
+                status[row] = self._status()
+                if self._channels:
+                    flags[row] = self._review_channels()
+        masks = flags.transpose(2, 0, 1) @ (1 << np.arange(len(self._channels), dtype=np.uint32))
+        verdicts = [fix.verdict or _UNUSABLE for fix in held]
+        return ReferenceEstimates(state, sigma, status, verdicts, *masks)
 
-    def _remember(self, due: list[bool], from_present: bool = False) -> None:
-        copy = np.eye(len(self._x))
-        for memory in (each for each, now in zip(self._model.memories, due, strict=True) if now):
-            for state in self._model.state_names[: self._n]:
-                if (row := self._index.get(f"{memory.name}_{state}")) is not None:
-                    origin = state if from_present or not memory.of else f"{memory.of}_{state}"
-                    copy[row] = np.eye(len(copy))[self._index[origin]]
-        self._x, self._P = copy @ self._x, copy @ self._P @ copy.T
-
-    def _is_due(self, at_s: float, every_s: float | None) -> bool:
-        since_us = self._time_us - round(at_s * 1e6)
-        return (
-            since_us >= 0
-            and (since_us % round(every_s * 1e6) if every_s else since_us) < self._step_us
+    def _held(self, fix: Fix, last_tick_us: int) -> HeldFix:
+        return HeldFix(
+            fix,
+            last_tick_us if fix.arrival_us is None else int(fix.arrival_us),
+            self._model.component_names[fix.source],
+            self._sources[fix.source].ignore,
+            self._estimate.usual_covariance(fix.source),
         )
 
-    def _update(self, rows: Floats, innovation: Floats, noise: Floats) -> None:
-        gain = self._P @ rows.T @ np.linalg.inv(rows @ self._P @ rows.T + noise)
-        kept = np.eye(len(self._x)) - gain @ rows
-        self._x = self._x + gain @ innovation
-        self._P = kept @ self._P @ kept.T + gain @ noise @ gain.T
+    def _tick(self, samples: deque[tuple[int, int, float]], fixes: deque[HeldFix]) -> None:
+        now_us, history = self._time_us, self._history
+        while samples and samples[0][0] <= now_us:
+            time_us, channel, value = samples.popleft()
+            self._channels[channel].add(time_us, value, now_us)
+        history.append(_Tick(now_us, [c.close(now_us) for c in self._channels], self._estimate))
+        ticks_back = 0
+        while fixes and fixes[0].arrival_us <= now_us:
+            ticks_back = max(ticks_back, self._file(fixes.popleft()))
+        estimate = history[-1 - ticks_back].before
+        for back in range(-1 - ticks_back, 0):
+            history[back].before, estimate = estimate, estimate.copy()
+            self._run(estimate, history[back])
+        self._estimate = estimate
 
-    def _sense(self, z: Floats) -> None:
-        model, scale = self._model, np.ones(len(z))
-        for index, learner in self._learners.items():
-            sensor = self._sensors[index]
-            if not math.isnan(z[index]):
-                learner.add(self._time_us, z[index])
-            if sensor.adapt and sensor.noise:
-                scale[index] = np.clip(math.sqrt(learner.variance) / sensor.noise, *sensor.adapt)
-        periods = np.broadcast_to(
-            self._step_us / 1e6 if model.periods is None else model.periods, len(z)
-        )
-        noise = _square(model.R) / np.maximum.outer(periods, periods) * np.outer(scale, scale)
-        rows = self._rows(model.H)
-        innovation = z - rows @ self._x
-        gates = [self._sensors[i].gate if i in self._sensors else math.inf for i in range(len(z))]
-        used = np.abs(innovation) <= gates * np.sqrt((rows @ self._P @ rows.T + noise).diagonal())
-        self._update(rows[used], innovation[used], noise[np.ix_(used, used)])
+    def _file(self, fix: HeldFix) -> int:
+        """Under the tick of its epoch, if it is worth a test. Returns how far back that is."""
+        back = (self._time_us - max(fix.epoch_us, self._start_us + 1)) // self._step_us
+        if fix.epoch_us < -_FURTHEST_US or not fix.is_sound():
+            fix.verdict = _UNUSABLE
+        elif fix.arrival_us - fix.epoch_us > self._max_delay_us or back >= len(self._history):
+            fix.verdict = Verdict("late")
+        elif fix.epoch_us < self._start_us:
+            fix.verdict = _UNUSABLE
+        else:
+            self._decisions.hear(fix.source, fix.arrival_us)
+            bisect.insort(self._history[-1 - back].fixes, fix, key=attrgetter("epoch_us"))
+            return back
+        return 0
 
-    def _give_way(self, rows: Floats, y: Floats) -> None:
-        self._P[: self._n, : self._n] += _square(self._model.P0)
-        for row, value in zip(rows, y, strict=True):
-            self._P += np.outer(row, row) * (100 * (value - row @ self._x) / (row @ row)) ** 2
+    def _run(self, estimate: Estimate, tick: _Tick) -> None:
+        time_us = tick.end_us - self._step_us
+        estimate.begin_tick(tick.signals, time_us - self._start_us)
+        try:
+            for fix in (each for each in tick.fixes if each.epoch_us < tick.end_us):
+                estimate.propagate(fix.epoch_us - time_us)
+                time_us = fix.epoch_us
+                self._apply(estimate, fix)
+            estimate.propagate(tick.end_us - time_us)
+            if estimate.started:
+                estimate.sense()
+            for fix in (each for each in tick.fixes if each.epoch_us == tick.end_us):
+                self._apply(estimate, fix)
+            if not (np.isfinite(estimate.x).all() and np.isfinite(estimate.P).all()):
+                estimate.abandon()
+        except _OVERFLOWS:
+            estimate.abandon()
+        tick.fixes = [fix for fix in tick.fixes if fix.verdict]
 
-    def _take_fix(self, index: int, y: Floats) -> Verdict:
-        source, every = self._sources[index], self._model.component_names[index]
-        have = [
-            i for i, name in enumerate(every) if not (math.isnan(y[i]) or name in source.ignore)
+    def _apply(self, estimate: Estimate, fix: HeldFix) -> None:
+        """A fix is judged the first time only."""
+        if not estimate.started and estimate.try_start(fix) and not fix.verdict:
+            self._decisions.start(fix.epoch_us)
+        if not estimate.started:
+            return
+        if not fix.verdict:
+            observation = estimate.observe(fix)
+            innovation, W = observation.innovation, estimate.innovation_covariance(observation)
+            if not (is_definite(W) and math.isfinite(innovation @ np.linalg.solve(W, innovation))):
+                return
+            fix.verdict = self._decisions.decide(fix, innovation, W, estimate.sensed())
+        estimate.take(fix, fix.verdict)
+
+    def _values_and_sigmas(self) -> tuple[Floats, Floats] | None:
+        estimate = self._estimate
+        if not estimate.started:
+            return None
+        try:
+            values, gradients = estimate.report()
+        except _OVERFLOWS:
+            estimate.abandon()
+            return None
+        return values, np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
+
+    def _status(self) -> Status:
+        if self._estimate.started:
+            return self._decisions.status(self._time_us)
+        return Status.INVALID if self._restarted or self._estimate.failed else Status.INIT
+
+    def _review_channels(self) -> list[tuple[bool, ...]]:
+        estimate, now_us = self._estimate, self._time_us
+        contradicted = not estimate.witnesses.isdisjoint(self._decisions.faulty_everywhere(now_us))
+        return [
+            channel.review(now_us, estimate.surprises.get(index, math.nan), contradicted)
+            for index, channel in enumerate(self._channels)
         ]
-        names, V = [every[i] for i in have], _square(self._model.fixes[index].V)[np.ix_(have, have)]
-        plain = self._rows(self._model.fixes[index].G)[have]
-        rows, shares = (
-            plain.copy(),
-            np.array([source.correlated_share.get(name, 0) for name in names]),
-        )
-        for row in np.flatnonzero(shares):
-            drift = len(self._index) + self._drifts.index((index, names[row]))
-            rows[row, drift] = math.sqrt(shares[row] * V[row, row])
-        white = V * np.sqrt(np.outer(1 - shares, 1 - shares))
-        innovation, time_s = y[have] - rows @ self._x, self._time_us / 1e6
-        patience_s = min(source.reset_after, 4 * self._aided_s)
-        W = rows @ self._P @ rows.T + white
-        verdict = self._judges[index].decide(names, innovation, W, V.diagonal(), time_s, patience_s)
-
-        hit = np.array([name in verdict.excluded for name in names])
-        used = (
-            np.full(len(names), True) if verdict.decision == "reset" or verdict.inflation else ~hit
-        )
-        if verdict.decision == "reset":
-            self._give_way(plain[hit], y[have][hit])
-        if verdict.inflation:
-            innovation -= hit * verdict.inflation.shift * np.sqrt(V.diagonal())
-            white += np.diag(hit * verdict.inflation.spread * V.diagonal())
-        self._update(rows[used], innovation[used], white[np.ix_(used, used)])
-        if verdict.decision == "reset" or not hit.all():
-            self._aided_s = time_s
-        self._remember([memory.after_fix == index for memory in self._model.memories])
-        return verdict
-
-    def step(
-        self, z: ArrayLike = (), u: ArrayLike = (), fixes: Sequence[tuple[int, ArrayLike]] = ()
-    ) -> list[Verdict]:
-        """One tick. Fixes are (source, values), and NaN is a missing sample or component."""
-        self._remember(
-            [m.after_fix is None and self._is_due(m.at, m.every) for m in self._model.memories]
-        )
-        self._time_us += self._step_us
-        self._x = self._transition @ self._x
-        self._x[: self._n] += self._drive @ np.array(u, dtype=float)
-        self._P = self._transition @ self._P @ self._transition.T + self._noise
-        self._sense(np.array(z, dtype=float))
-        return [self._take_fix(source, np.array(values, dtype=float)) for source, values in fixes]

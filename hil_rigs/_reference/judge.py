@@ -1,22 +1,19 @@
-"""The decision on each fix of one source."""
+"""The tests of one source's fixes: is this one anomalous, and is there a lasting fault?"""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from ckernels import Hypothesis, Source
+from ckernels import FixReport, Hypothesis, Source
 from hil_rigs._reference.quadratic import Anomaly, Floats
+from hil_rigs._reference.tail import tail
 
-
-class Verdict(NamedTuple):
-    decision: str
-    excluded: set[str]
-    inflation: Hypothesis | None
-    log_ratio: float
-    fault_probability: float
+# The kernel's tails are good to this share.
+_MARGIN = 0.01
+_IMPOSSIBLE, _CERTAIN = -1000.0, 1e30
+_RECOVERY_PRIOR = 1e-3
 
 
 def anomaly_of(
@@ -25,11 +22,6 @@ def anomaly_of(
     hit = np.array([name in hypothesis.components for name in names])
     mean, spread = hypothesis.shift * np.sqrt(variances), hypothesis.spread * variances
     return Anomaly(W, hit * mean, np.diag(hit * spread))
-
-
-def _nis(innovation: Floats, W: Floats, components: Sequence[int]) -> float:
-    part = innovation[list(components)]
-    return float(part @ np.linalg.solve(W[list(components)][:, list(components)], part))
 
 
 def shiryaev(log_odds: Floats, prior: float, log_ratios: Floats) -> Floats:
@@ -49,164 +41,126 @@ def most_say(source: Source, prior: float, alarm: float) -> float:
     return max(alarm - math.log(prior), 1) / (source.confirmations - 0.5)
 
 
-class Judge:
-    """`overlap` is the share by which the bank's hypotheses count for less than their number."""
+class Evidence:
+    """One fix against a bank. `flagged` is the hypothesis to blame, if there is one.
 
-    def __init__(self, source: Source, bank: Sequence[Hypothesis], overlap: float) -> None:
-        self._source, self._bank, self._overlap = source, bank, overlap
-        self._last_s = 0.0
-        self._since: dict[str, float] = {}
-        self._previous: dict[str, float] = {}
-        self._agreeing = self._compared = 0
-        self._scatter = 0.0
-        self._clear()
+    `overlap` is the share by which the hypotheses count for less than their number. A `marginal`
+    test is too close to call, and goes the way of the kernel's report if that is given.
+    """
 
-    def _clear(self) -> None:
-        self._odds = self._full_odds = np.full(len(self._bank), -1000.0)
-        self._recovery = np.array(-1000.0)
-        self._declared: int | None = None
-        self._severity, self._faulty_fixes = 0.0, 0
-
-    def _flag(
-        self, anomalies: dict[int, Anomaly], ratios: Floats, names: list[str], innovation: Floats
-    ) -> int | None:
-        source, best = self._source, max(anomalies, key=lambda h: ratios[h])
-        if rule := source.bayes:
-            odds = special.logsumexp(ratios[list(anomalies)]) - math.log(len(anomalies))
-            loss = (1 - rule.prior) * rule.false_alarm_loss / (rule.prior * rule.miss_loss)
-            return best if odds >= math.log(loss) else None
-        tests = max(len(anomalies) * (1 - self._overlap), 1)
-        if anomalies[best].false_alarm(ratios[best]) * tests > source.false_alarm:
-            return None
-        blamed = {h: set(self._bank[h].components) & set(names) for h in anomalies}
-        within = [h for h in anomalies if blamed[h] < blamed[best]]
-        if within:
-            part = max(within, key=lambda h: ratios[h])
-            rest = [i for i, name in enumerate(names) if name not in blamed[part]]
-            nis = _nis(innovation, anomalies[best].W, rest)
-            if stats.chi2.sf(nis, len(rest)) > source.false_alarm:
-                return part
-        return best
-
-    def _at_its_own_size(
-        self, fault: Hypothesis, ratio: float, names: list[str], innovation: Floats, W: Floats
-    ) -> float:
-        rest = [i for i, name in enumerate(names) if name not in fault.components]
-        count, size = (
-            len(names) - len(rest),
-            _nis(innovation, W, range(len(names))) - _nis(innovation, W, rest),
-        )
-        if self._severity > 4 * (1 + fault.spread + fault.shift**2):
-            ratio = (size * (1 - 1 / self._severity) - count * math.log(self._severity)) / 2
-        if count:
-            self._faulty_fixes = min(self._faulty_fixes + 1, 32)
-            self._severity += (size / count - self._severity) / self._faulty_fixes
-        return ratio
-
-    def _follow_fault(
-        self, ratios: Floats, time_s: float, names: list[str], innovation: Floats, W: Floats
-    ) -> float:
-        """Returns the log-odds that a lasting fault is there."""
-        source = self._source
-        if self._declared is not None:
-            ratio = self._at_its_own_size(
-                self._bank[self._declared], ratios[self._declared], names, innovation, W
-            )
-            say = np.minimum(-ratio, most_say(source, 1e-3, 0))
-            self._recovery = np.maximum(shiryaev(self._recovery, 1e-3, say), -1000)
-            if self._recovery < 0:
-                return -float(self._recovery)
-            self._clear()
-        elif source.shiryaev or source.false_fault_interval < math.inf:
-            prior, alarm = onset_rule(source, len(self._bank), time_s - self._last_s)
-            anew = np.where(self._odds < math.log(prior), self._odds, self._full_odds)
-            self._full_odds = shiryaev(anew, prior, ratios)
-            self._odds = shiryaev(
-                self._odds, prior, np.minimum(ratios, most_say(source, prior, alarm))
-            )
-            if self._odds.max() >= alarm:
-                self._declared = int(self._full_odds.argmax())
-        return float(self._odds.max())
-
-    def _locked_out(
+    def __init__(
         self,
-        excluded: set[str],
-        innovation: dict[str, float],
-        sigma: dict[str, float],
-        time_s: float,
-        patience_s: float,
-    ) -> bool:
-        ongoing = bool(excluded & self._since.keys())
-        change = sum(((innovation[c] - self._previous.get(c, 0)) / sigma[c]) ** 2 for c in excluded)
-        size = sum((innovation[c] / sigma[c]) ** 2 for c in excluded)
-        disagreement = change / (math.sqrt(8 * (len(excluded) + 1)) + math.sqrt(size) / 4) ** 2
-        self._agreeing = self._agreeing + 1 if ongoing and disagreement <= 1 else 0
-        self._compared = min(self._compared + 1, 32) if ongoing else 0
-        self._scatter = (
-            self._scatter + (min(disagreement, 10) - self._scatter) / self._compared
-            if ongoing
-            else 0
-        )
-        self._previous = innovation
-        untested = {c: since for c, since in self._since.items() if c not in innovation}
-        self._since = untested | {c: self._since.get(c, time_s) for c in excluded}
-        expired = any(time_s - self._since[c] >= patience_s - 1e-9 for c in excluded)
-        return (
-            expired
-            and self._source.reset_after < math.inf
-            and self._agreeing >= 2
-            and self._scatter < 0.5
-        )
-
-    def decide(
-        self,
-        names: list[str],
+        source: Source,
+        bank: Sequence[Hypothesis],
+        overlap: float,
+        names: Sequence[str],
         innovation: Floats,
         W: Floats,
         variances: Floats,
-        time_s: float,
-        patience_s: float,
-    ) -> Verdict:
+        kernel_report: FixReport | None,
+    ) -> None:
+        self._source, self._names, self._innovation, self._W = source, names, innovation, W
+        self._kernel_report = kernel_report
+        self.blamed = [set(each.components) & set(names) for each in bank]
         anomalies = {
             h: anomaly_of(each, names, W, variances)
-            for h, each in enumerate(self._bank)
-            if set(each.components) & set(names)
+            for h, each in enumerate(bank)
+            if self.blamed[h]
         }
-        if not anomalies:
-            return Verdict("used", set(), None, math.nan, 0.0)
-        ratios = np.array(
-            [
-                anomalies[h].log_ratio(innovation) if h in anomalies else 0
-                for h in range(len(self._bank))
-            ]
-        )
-        flagged = self._flag(anomalies, ratios, names, innovation)
-        is_new = self._declared is None
-        log_odds = self._follow_fault(ratios, time_s, names, innovation, W)
-        if is_new and flagged is not None and self._declared is not None:
-            found, declared = (
-                set(self._bank[h].components) & set(names) for h in (flagged, self._declared)
-            )
-            self._declared = flagged if found < declared else self._declared
-        self._last_s = max(self._last_s, time_s)
-        blamed = [self._bank[h] for h in (flagged, self._declared) if h is not None]
-        excluded = {name for each in blamed for name in each.components} & set(names)
-        by_name = (
-            dict(zip(names, each, strict=True)) for each in (innovation, np.sqrt(W.diagonal()))
-        )
-        inflation = None
-        if self._locked_out(excluded, next(by_name), next(by_name), time_s, patience_s):
-            self._clear()
-            self._since, log_odds = {}, -math.inf
-            decision, excluded = ("used", set()) if flagged is None else ("reset", excluded)
-        elif excluded and self._source.policy == "inflate":
-            decision, inflation = "partial", blamed[0]
+        self.log_ratios = np.zeros(len(bank))
+        for h, anomaly in anomalies.items():
+            self.log_ratios[h] = anomaly.log_ratio(innovation)
+        self.best = best = max(anomalies, key=self.log_ratios.item, default=None)
+        self.marginal = False
+        self.flagged: int | None = None
+        if best is None:
+            return
+        if rule := source.bayes:
+            odds = special.logsumexp(self.log_ratios[list(anomalies)]) - math.log(len(anomalies))
+            loss = (1 - rule.prior) * rule.false_alarm_loss / (rule.prior * rule.miss_loss)
+            self.flagged = best if odds >= math.log(loss) else None
         else:
-            decision = "rejected" if excluded == set(names) else "partial" if excluded else "used"
-        return Verdict(
-            decision,
-            excluded,
-            inflation,
-            ratios[list(anomalies)].max(),
-            float(special.expit(log_odds)),
-        )
+            chance = tail(*anomalies[best].whitened(self.log_ratios[best]))
+            limit = source.false_alarm / max(len(anomalies) * (1 - overlap), 1)
+            if report := self._deferred(chance, limit):
+                chance = report.p_value
+            self.flagged = self._narrowed(best) if chance <= limit else None
+
+    def _deferred(self, chance: float, limit: float) -> FixReport | None:
+        close = abs(chance - limit) <= _MARGIN * chance
+        self.marginal |= close
+        return self._kernel_report if close else None
+
+    def _narrowed(self, wide: int) -> int:
+        within = [h for h, part in enumerate(self.blamed) if part and part < self.blamed[wide]]
+        if not within:
+            return wide
+        part = max(within, key=self.log_ratios.item)
+        freedom = len(self._names) - len(self.blamed[part])
+        chance = float(special.chdtrc(freedom, self.nis_without(self.blamed[part])))
+        passes = chance > self._source.false_alarm
+        if report := self._deferred(chance, self._source.false_alarm):
+            passes = not self.blamed[wide] <= {*report.excluded, *report.withheld}
+        return part if passes else wide
+
+    def nis_without(self, components: set[str]) -> float:
+        rest = [i for i, name in enumerate(self._names) if name not in components]
+        part = self._innovation[rest]
+        return float(part @ np.linalg.solve(self._W[np.ix_(rest, rest)], part))
+
+
+class Onset:
+    """Shiryaev's rule. `declared` is the hypothesis of the lasting fault, if there is one."""
+
+    def __init__(self, source: Source, bank: Sequence[Hypothesis]) -> None:
+        self._source, self._bank = source, bank
+        self.clear()
+
+    def clear(self) -> None:
+        self.declared: int | None = None
+        self._odds = self._full_odds = np.full(len(self._bank), _IMPOSSIBLE)
+        self._recovery = np.array(_IMPOSSIBLE)
+        self._severity, self._faulty_fixes = 0.0, 0
+
+    @property
+    def faulty(self) -> set[str]:
+        if self.declared is None:
+            return set()
+        return set(self._bank[self.declared].components) - set(self._source.ignore)
+
+    @property
+    def probability(self) -> float:
+        return float(special.expit(self._odds.max(initial=_IMPOSSIBLE)))
+
+    def update(self, evidence: Evidence, interval_s: float) -> None:
+        source = self._source
+        if self.declared is not None:
+            self._watch_for_recovery(evidence, self.declared)
+        elif source.shiryaev or source.false_fault_interval < math.inf:
+            self._watch_for_onset(evidence, *onset_rule(source, len(self._bank), interval_s))
+
+    def _watch_for_onset(self, evidence: Evidence, prior: float, alarm: float) -> None:
+        ratios, flagged = evidence.log_ratios, evidence.flagged
+        anew = np.where(self._odds < math.log(prior), self._odds, self._full_odds)
+        self._full_odds = np.minimum(shiryaev(anew, prior, ratios), _CERTAIN)
+        say = np.minimum(ratios, most_say(self._source, prior, alarm))
+        self._odds = shiryaev(self._odds, prior, say)
+        if self._odds.max() >= alarm:
+            self.declared = int(self._full_odds.argmax())
+            if flagged is not None and evidence.blamed[flagged] < evidence.blamed[self.declared]:
+                self.declared = flagged
+
+    def _watch_for_recovery(self, evidence: Evidence, declared: int) -> None:
+        fault, blamed = self._bank[declared], evidence.blamed[declared]
+        ratio = evidence.log_ratios[declared]
+        size = evidence.nis_without(set()) - evidence.nis_without(blamed)
+        if self._severity > 4 * (1 + fault.spread + fault.shift**2):
+            ratio = (size * (1 - 1 / self._severity) - len(blamed) * math.log(self._severity)) / 2
+        if blamed:
+            self._faulty_fixes = min(self._faulty_fixes + 1, 32)
+            self._severity += (size / len(blamed) - self._severity) / self._faulty_fixes
+        say = np.minimum(-ratio, most_say(self._source, _RECOVERY_PRIOR, 0))
+        self._recovery = np.maximum(shiryaev(self._recovery, _RECOVERY_PRIOR, say), _IMPOSSIBLE)
+        self._odds = -np.atleast_1d(self._recovery)
+        if self._recovery >= 0:
+            self.clear()

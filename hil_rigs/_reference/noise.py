@@ -1,12 +1,37 @@
 """The finite-memory estimator, and a constant under skewed noise."""
 
 import math
+from operator import mul
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import integrate, stats
+from scipy import integrate, special, stats
+
+from hil_rigs._reference.quadratic import Floats
 
 _SHAPES = {"exponential": stats.expon, "half_normal": stats.halfnorm, "rayleigh": stats.rayleigh}
+
+
+def _newest_residual(samples: list[tuple[int, float]], degree: int) -> tuple[float, float]:
+    """From the polynomial that fits best, and its leverage; by Forsythe's orthogonal ones."""
+    last_us, last = samples[-1]
+    times = [float(time_us - last_us) for time_us, _ in samples]
+    values = [value - last for _, value in samples]
+    older, basis, older_norm = [0.0] * len(times), [1.0] * len(times), 1.0
+    residual = leverage = 0.0
+    for order in range(degree + 1):
+        norm = sum(map(mul, basis, basis))
+        residual -= basis[-1] * sum(map(mul, basis, values)) / norm
+        leverage += basis[-1] ** 2 / norm
+        if order < degree:
+            centre, back = sum(map(mul, map(mul, basis, basis), times)) / norm, norm / older_norm
+            rows = zip(times, basis, older, strict=True)
+            older, basis, older_norm = (
+                basis,
+                [(t - centre) * p - back * q for t, p, q in rows],
+                norm,
+            )
+    return residual, leverage
 
 
 class NoiseLearner:
@@ -19,29 +44,39 @@ class NoiseLearner:
         confidence: float,
         bounds: tuple[float, float] = (0.0, math.inf),
     ) -> None:
-        self.variance, self.terms = variance, np.zeros(degree + 1)
+        self.variance = variance
         self._window, self._degree, self._memory, self._bounds = window, degree, memory, bounds
         self._weight, self._after_outlier = confidence, False
         self._samples: list[tuple[int, float]] = []
 
+    @property
+    def terms(self) -> Floats:
+        """The value and its derivatives at the newest sample."""
+        times, values = np.transpose(self._samples)
+        powers = np.arange(min(self._degree, len(times) - 1) + 1)
+        design = ((times - times[-1]) / 1e6)[:, None] ** powers / special.factorial(powers)
+        return np.pad(np.linalg.pinv(design) @ values, (0, self._degree + 1 - len(powers)))
+
     def add(self, time_us: int, value: float) -> None:
+        if self._samples and time_us <= self._samples[-1][0]:
+            return
         samples = [*self._samples, (time_us, value)][-self._window :]
-        times, values = np.transpose(samples)
-        powers = np.arange(min(self._degree, len(samples) - 1) + 1)
-        design = ((times - time_us) / 1e6)[:, None] ** powers / [math.factorial(p) for p in powers]
-        solver = np.linalg.pinv(design)
-        terms, leverage = solver @ values, solver[0, -1]
-        if len(samples) > self._degree + 1 and 1 - leverage > 1e-3:
-            square = (value - terms[0]) ** 2 / (1 - leverage)
-            outlier = self._weight >= 8 and square > 16 * self.variance
-            lone, self._after_outlier = outlier and not self._after_outlier, outlier
-            if lone:
+        if self._memory and len(samples) > self._degree + 1:
+            residual, leverage = _newest_residual(samples, self._degree)
+            square = residual * residual / (1 - leverage) if 1 - leverage > 1e-3 else math.nan
+            if math.isfinite(square) and not self._learn(square):
                 return
+        self._samples = samples
+
+    def _learn(self, square: float) -> bool:
+        """False for a lone outlier."""
+        outlier = self._weight >= 8 and square > 16 * self.variance
+        lone, self._after_outlier = outlier and not self._after_outlier, outlier
+        if not lone:
             self._weight = min(self._weight + 1, self._memory)
             change = ((16 * self.variance if outlier else square) - self.variance) / self._weight
-            self.variance = float(np.clip(self.variance + change, *self._bounds))
-        self._samples = samples
-        self.terms = np.pad(terms, (0, self._degree + 1 - len(terms)))
+            self.variance = min(max(self.variance + change, self._bounds[0]), self._bounds[1])
+        return not lone
 
 
 def skewed_mean(values: ArrayLike, variance: float, shape: str) -> float:

@@ -61,6 +61,11 @@ class Anomaly:
     def false_alarm(self, threshold: float) -> float:
         return 1 - self.chance_below(threshold, 0 * self.mean, self.W)
 
+    def whitened(self, log_ratio: float) -> tuple[Floats, Floats, float]:
+        """A good fix's ratio as a form in a standard normal vector, and this one's level in it."""
+        root = np.linalg.cholesky(self.W)
+        return root.T @ self._square @ root, root.T @ self._linear, log_ratio - self._constant
+
     def miss(self, threshold: float) -> float:
         return self.chance_below(threshold, self.mean, self.wide)
 

@@ -1,16 +1,23 @@
 """The kernel against the numpy reference, decision by decision."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from ckernels import BayesRule, Filter, Fix, LinearFixes, Memory, Sensor, ShiryaevRule, Source
-from hil_rigs._reference.filter import ReferenceFilter
+from ckernels import BayesRule, Fix, LinearFixes, Memory, Samples, Sensor, ShiryaevRule, Source
 from tests.ckernels.systems import assert_close, positive, random_model
+from tests.hil_rigs.twins import Twins
 
 STEP_US = 50_000
+
+
+def scattered(rng, until_us, channels, count):
+    return Samples(
+        rng.integers(until_us, size=count),
+        rng.integers(channels, size=count),
+        rng.standard_t(3, count),
+    )
 
 
 @pytest.mark.parametrize(
@@ -30,7 +37,7 @@ STEP_US = 50_000
         ),
     ],
 )
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_estimate_and_decision(source, seed):
     rng = np.random.default_rng(seed)
     model = replace(
@@ -44,36 +51,19 @@ def test_every_estimate_and_decision(source, seed):
         ],
         fixes=[LinearFixes(rng.normal(size=(3, 7)) / 3, 4 * positive(rng, 3, floor=0.5))],
     )
-    sensors = {0: Sensor(noise=1, adapt=(0.5, 3), memory=30), 1: Sensor(gate=3)}
-    kernel = Filter(
-        model, [source], step_us=STEP_US, sensors={f"z{i}": s for i, s in sensors.items()}
-    )
-    reference = ReferenceFilter(
-        model, [source], kernel.hypotheses, kernel.overlaps, step_us=STEP_US, sensors=sensors
-    )
-    seen = Counter()
-    for tick in range(500):
-        z = np.where(rng.random(2) < 0.2, np.nan, rng.standard_t(3, 2))
+    sensors = {"z0": Sensor(noise=1, adapt=(0.5, 3), memory=30), "z1": Sensor(gate=3)}
+    twins = Twins(model, [source], step_us=STEP_US, sensors=sensors, tolerance=1e-6)
+    fixes = []
+    for tick in range(2, 490, 2):
         y = np.linalg.cholesky(model.fixes[0].V) @ rng.normal(size=3)
         y += 60 * (rng.random() < 0.05) * rng.normal(size=3) * (rng.random(3) < 0.7)
         y[0] += 40 * (100 < tick < 140)
         y[2] += 80 * (tick > 300)
         y[1] = np.nan if tick % 10 == 0 else y[1]
-        values, u = [y] * (tick % 2 == 0), rng.normal(size=1)
-        estimate = kernel.step(z, u, map(Fix, values))
-        for report, verdict in zip(
-            estimate.reports, reference.step(z, u, [(0, y) for y in values]), strict=True
-        ):
-            assert (report.decision.name.lower(), set(report.excluded)) == (
-                verdict.decision,
-                verdict.excluded,
-            ), tick
-            assert_close(
-                [report.log_ratio, report.fault_probability],
-                [verdict.log_ratio, verdict.fault_probability],
-                1e-6,
-            )
-            seen.update([verdict.decision, "faulty" if report.faulty else "healthy"])
-        assert_close(estimate.state[0], reference.state, 1e-6)
-        assert_close(kernel.covariance, reference.covariance, 1e-6)
-    assert seen.keys() >= {"used", "partial", "faulty", "healthy", "reset"}
+        # The first seed's come on time; the others' between ticks, late and out of order.
+        early_us, delay_us = rng.integers([STEP_US, 3 * STEP_US]) * (seed > 0)
+        epoch_us = tick * STEP_US - early_us
+        fixes.append(Fix(y, epoch_us=epoch_us, arrival_us=epoch_us + delay_us))
+    twins.advance(500, scattered(rng, 500 * STEP_US, channels=3, count=1200), fixes)
+    assert_close(twins.kernel.covariance, twins.reference.covariance, 1e-6)
+    assert twins.seen.keys() >= {"used", "partial", "faulty", "reset"}

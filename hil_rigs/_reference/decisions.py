@@ -1,0 +1,164 @@
+"""The decision on each fix: from its tests, and from how long its source has been refused."""
+
+import math
+from collections.abc import Sequence, Set
+
+from ckernels import Hypothesis, Source, Status
+from hil_rigs._reference.fixes import HeldFix, Verdict
+from hil_rigs._reference.judge import Evidence, Onset
+from hil_rigs._reference.quadratic import Floats
+from hil_rigs._reference.settings import in_us
+
+
+class _Agreement:
+    """Whether a source's excluded fixes agree with one another."""
+
+    def __init__(self) -> None:
+        self._place = (0, 0)
+        self._values: dict[str, float] = {}
+        self._innovations: dict[str, float] = {}
+        self._in_a_row = self._compared = 0
+        self._scatter = 0.0
+
+    @property
+    def holds(self) -> bool:
+        return self._in_a_row >= 2 and self._scatter < 0.5
+
+    def add(
+        self, fix: HeldFix, innovation: Floats, W: Floats, excluded: set[str], ongoing: bool
+    ) -> None:
+        values, innovations, variances = (
+            dict(zip(fix.names, each, strict=True))
+            for each in (fix.values[fix.rows], innovation, W.diagonal())
+        )
+        frozen = fix.place == self._place and all(
+            values[c] == self._values.get(c, 0) for c in excluded
+        )
+        if ongoing:
+            change = sum(
+                (innovations[c] - self._innovations.get(c, 0)) ** 2 / variances[c] for c in excluded
+            )
+            size = 0 if frozen else sum(innovations[c] ** 2 / variances[c] for c in excluded)
+            disagreement = change / (math.sqrt(8 * (len(excluded) + 1)) + math.sqrt(size) / 4) ** 2
+            self._in_a_row = self._in_a_row + 1 if disagreement <= 1 else 0
+            self._compared = min(self._compared + 1, 32)
+            self._scatter += (min(disagreement, 10) - self._scatter) / self._compared
+        else:
+            self._in_a_row, self._compared, self._scatter = 0, 0, 0.0
+        if not (frozen and excluded):
+            self._place, self._values, self._innovations = fix.place, values, innovations
+
+
+class _Watch:
+    """What is remembered of one source."""
+
+    def __init__(self, source: Source, bank: Sequence[Hypothesis], overlap: float) -> None:
+        self.source, self.bank, self.overlap = source, bank, overlap
+        self.onset, self.agreement = Onset(source, bank), _Agreement()
+        self.heard_us = self.tested_us = 0
+        self.used: set[str] = set()
+        self.refused_since_us: dict[str, int] = {}
+
+    def is_silent(self, time_us: int) -> bool:
+        return time_us - self.heard_us > in_us(self.source.timeout)
+
+
+class Decisions:
+    """Without one of its `anchors` in use, the estimate is coasting."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        banks: Sequence[Sequence[Hypothesis]],
+        overlaps: Sequence[float],
+        anchors: Set[str],
+        coast_after: float,
+        invalid_after: float,
+    ) -> None:
+        self._watches = [_Watch(*each) for each in zip(sources, banks, overlaps, strict=True)]
+        self._anchors = anchors
+        self._coast_after_us, self._invalid_after_us = in_us(coast_after), in_us(invalid_after)
+
+    def start(self, time_us: int) -> None:
+        """Forgets what was held against every source."""
+        self._started_us = self._aided_us = time_us
+        for watch in self._watches:
+            watch.onset.clear()
+            watch.tested_us, watch.used, watch.refused_since_us = time_us, set(), {}
+
+    def hear(self, source: int, time_us: int) -> None:
+        self._watches[source].heard_us = time_us
+
+    def status(self, time_us: int) -> Status:
+        unaided_us = time_us - self._aided_us if self._watches else 0
+        if unaided_us > self._invalid_after_us:
+            return Status.INVALID
+        return Status.COASTING if unaided_us > self._coast_after_us else Status.OK
+
+    def _in_use(self, time_us: int, but: _Watch | None = None) -> set[str]:
+        others = (w for w in self._watches if w is not but and not w.is_silent(time_us))
+        return {name for watch in others for name in watch.used}
+
+    def faulty_everywhere(self, time_us: int) -> set[str]:
+        """The components under a lasting fault that no source contradicts."""
+        heard = (watch for watch in self._watches if not watch.is_silent(time_us))
+        return {name for watch in heard for name in watch.onset.faulty} - self._in_use(time_us)
+
+    def _patience_us(self, source: Source, time_us: int) -> float:
+        if source.reset_after == math.inf:
+            return math.inf
+        if self.status(time_us) is Status.INVALID:
+            return 0
+        return min(in_us(source.reset_after), 4 * (self._aided_us - self._started_us))
+
+    def decide(self, fix: HeldFix, innovation: Floats, W: Floats, sensed: Set[str]) -> Verdict:
+        """`sensed` are the components that a healthy sensor measures too."""
+        watch, tested = self._watches[fix.source], set(fix.names)
+        source, bank, onset = watch.source, watch.bank, watch.onset
+        variances = fix.covariance.diagonal()[fix.rows]
+        evidence = Evidence(
+            source, bank, watch.overlap, fix.names, innovation, W, variances, fix.kernel_report
+        )
+        if evidence.best is not None:
+            onset.update(evidence, (fix.epoch_us - watch.tested_us) / 1e6)
+        anomalous = set() if evidence.flagged is None else evidence.blamed[evidence.flagged]
+        excluded = anomalous | (onset.faulty & tested)
+
+        ongoing = bool(excluded & watch.refused_since_us.keys())
+        watch.agreement.add(fix, innovation, W, excluded, ongoing)
+        since_us = {c: watch.refused_since_us.get(c, fix.epoch_us) for c in excluded}
+        settled_us = self._started_us + in_us(source.reset_after)
+        vouched = {c for c in excluded & sensed if since_us[c] >= settled_us}
+        vouched |= excluded & self._in_use(fix.arrival_us, but=watch)
+        patience_us = self._patience_us(source, fix.epoch_us)
+        expired = any(fix.epoch_us - since_us[c] >= patience_us for c in excluded - vouched)
+
+        withheld: set[str] = set()
+        inflation = None
+        decision = "partial" if excluded else "used"
+        if expired and watch.agreement.holds:
+            onset.clear()
+            if anomalous - vouched:
+                decision, excluded, withheld = "reset", excluded - vouched, vouched
+            else:
+                decision, excluded = "partial" if anomalous else "used", anomalous
+        elif excluded and source.policy == "inflate":
+            inflation = next(bank[h] for h in (evidence.flagged, onset.declared) if h is not None)
+        elif excluded == tested:
+            decision = "rejected"
+
+        refused = withheld if decision == "reset" else excluded
+        self._remember(watch, fix, {c: since_us[c] for c in refused})
+        log_ratio = math.nan if evidence.best is None else evidence.log_ratios[evidence.best]
+        return Verdict(
+            decision, excluded, withheld, evidence.marginal, inflation, log_ratio, onset.probability
+        )
+
+    def _remember(self, watch: _Watch, fix: HeldFix, refused_since_us: dict[str, int]) -> None:
+        used = set(fix.names) - refused_since_us.keys()
+        earlier = watch.refused_since_us.items()
+        watch.refused_since_us = {c: t for c, t in earlier if c not in used} | refused_since_us
+        watch.used = (watch.used | used) - refused_since_us.keys()
+        watch.tested_us = max(watch.tested_us, fix.epoch_us)
+        if used & self._anchors:
+            self._aided_us = max(self._aided_us, fix.epoch_us)

@@ -1,0 +1,75 @@
+"""The kernel and the numpy reference, given the same input and held to the same output."""
+
+from collections import Counter
+
+import numpy as np
+
+from ckernels import Filter, Status
+from hil_rigs._reference.filter import ReferenceFilter
+
+FLAGS = ("stale", "stuck", "out_of_range", "noisy", "inconsistent")
+METRES_PER_DEGREE = 111_700
+
+
+def sigmas_apart(model, kernel, reference):
+    """For each tick and state, beyond the kernel's rounding of a place to nanodegrees."""
+    names, apart = model.state_names, np.abs(kernel.state - reference.state)
+    for column in (names.index(name) for name in ("roll", "heading") if name in names):
+        apart[:, column] = np.minimum(apart[:, column], np.abs(apart[:, column] - 2 * np.pi))
+    if names[0] == "lat":
+        apart[:, :2] = np.maximum(apart[:, :2] - 0.5e-9, 0) * METRES_PER_DEGREE
+    apart = np.maximum(apart, np.abs(kernel.sigma - reference.sigma))
+    return np.nan_to_num(apart / np.maximum(kernel.sigma, 1e-9))
+
+
+class Twins:
+    """`seen` counts the decisions, flags and statuses on which they have agreed."""
+
+    def __init__(self, model, sources, *, step_us=10_000, tolerance=1e-5, **options):
+        self.kernel = kernel = Filter(model, sources, step_us=step_us, **options)
+        self.reference = ReferenceFilter(
+            model, sources, kernel.hypotheses, kernel.overlaps, step_us=step_us, **options
+        )
+        self.seen, self._tolerance = Counter(), tolerance
+
+    @classmethod
+    def of(cls, setup, start_us=0):
+        plan = setup.plan
+        names = [plan.model.channel_names[sensor.channel] for sensor in plan.sensors]
+        return cls(
+            plan.model,
+            setup.sources,
+            step_us=setup.step_us,
+            start_us=start_us,
+            sensors=dict(zip(names, plan.watches, strict=True)),
+            **setup.config.filter.given("max_delay", "coast_after", "invalid_after"),
+        )
+
+    def restart(self, time_us):
+        self.kernel.restart(time_us)
+        self.reference.restart(time_us)
+
+    def advance(self, ticks, samples=None, fixes=()):
+        ours = self.kernel.advance(ticks, samples, fixes)
+        theirs = self.reference.advance(ticks, samples, fixes, ours.reports)
+        for report, verdict in zip(ours.reports, theirs.verdicts, strict=True):
+            told = report.decision.name.lower(), set(report.excluded), set(report.withheld)
+            assert told == (verdict.decision, verdict.excluded, verdict.withheld), report
+            if report.hypothesis:
+                np.testing.assert_allclose(
+                    [report.log_ratio, report.fault_probability],
+                    [verdict.log_ratio, verdict.fault_probability],
+                    rtol=10 * self._tolerance,
+                    atol=10 * self._tolerance,
+                )
+            self.seen.update([verdict.decision])
+            self.seen.update(name for name in ("faulty", "withheld") if getattr(report, name))
+        for name in ("status", *(f"{flag}_channels" for flag in FLAGS)):
+            np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), name)
+        self.seen.update(flag for flag in FLAGS if getattr(ours, f"{flag}_channels").any())
+        self.seen.update(Status(each).name.lower() for each in set(ours.status))
+        np.testing.assert_array_equal(np.isnan(ours.state), np.isnan(theirs.state))
+        np.testing.assert_array_equal(np.isnan(ours.sigma), np.isnan(theirs.sigma))
+        apart = sigmas_apart(self.kernel.model, ours, theirs)
+        assert apart.max() < self._tolerance, np.argwhere(apart >= self._tolerance)[0]
+        return ours, theirs
