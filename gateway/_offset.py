@@ -10,6 +10,7 @@ from ckernels._noise import Skew
 _DRIFT = 500e-6
 _SUSPECT_US = 100_000
 _MOST_PATIENCE_US = 10_000_000
+_PATIENCE_GOING_BACK_US = 1_000_000
 _WINDOW = 32
 
 
@@ -26,7 +27,8 @@ class OffsetTracker:
 
     A stamp far off the envelope moves nothing by itself. An earlier offset is believed when the
     next stamp bears it out. A later one looks just like delay, so it is believed only when it is
-    beyond `longest_delay_us`, where the fixes are lost anyway, and has held steady.
+    beyond `longest_delay_us`, where the fixes are lost anyway, and has held steady. But a line
+    keeps its order, so stamps that go back are no delay, and are believed sooner.
     """
 
     def __init__(self, longest_delay_us: int, jitter: Skew = "exponential") -> None:
@@ -36,12 +38,14 @@ class OffsetTracker:
         self.steps = 0
         self._longest_delay_us = max(longest_delay_us, _SUSPECT_US)
         self._offset_us: int | None = None
-        self._since_us = self._updated_us = 0
+        self._since_us = self._updated_us = self._last_stamp_us = 0
+        self._patience_us = 0
         self._suspect: tuple[int, int] | None = None  # Its offset, and since when.
 
     def place(self, stamp_us: int, arrival_us: int) -> int:
         """When a message of this stamp would have arrived with the least delay."""
         offset_us = arrival_us - stamp_us
+        went_back, self._last_stamp_us = stamp_us < self._last_stamp_us, stamp_us
         if self._offset_us is None:
             self._adopt(offset_us, arrival_us)
             return arrival_us
@@ -51,7 +55,7 @@ class OffsetTracker:
             self._offset_us = min(offset_us, envelope_us)
             self._updated_us, self._suspect = arrival_us, None
             self._learn(stamp_us, offset_us, min(delay_us, 0))
-        elif self._borne_out(offset_us, arrival_us, early=delay_us < 0):
+        elif self._borne_out(offset_us, arrival_us, delay_us < 0, went_back):
             self._adopt(offset_us, arrival_us)
             self.steps += 1
         floor_us = skewed_constant(self._delays, self._jitter.variance, self._shape).floor
@@ -66,13 +70,14 @@ class OffsetTracker:
         # The envelope stands for the quickest message, however long ago that came.
         self._delays[self._delays.index(min(self._delays))] = 0
 
-    def _borne_out(self, offset_us: int, arrival_us: int, early: bool) -> bool:
+    def _borne_out(self, offset_us: int, arrival_us: int, early: bool, went_back: bool) -> bool:
         if self._suspect is None or abs(offset_us - self._suspect[0]) > _SUSPECT_US:
             self._suspect = (offset_us, arrival_us)
+            most_us = _PATIENCE_GOING_BACK_US if went_back else _MOST_PATIENCE_US
+            # An envelope that stood only briefly, as at a receiver's start, is soon given up.
+            self._patience_us = min(self._updated_us - self._since_us, most_us)
             return False
-        # An envelope that stood only briefly, as at a receiver's start, is soon given up.
-        patience_us = min(self._updated_us - self._since_us, _MOST_PATIENCE_US)
-        return early or arrival_us - self._suspect[1] >= patience_us
+        return early or arrival_us - self._suspect[1] >= self._patience_us
 
     def _adopt(self, offset_us: int, arrival_us: int) -> None:
         self._offset_us, self._suspect = offset_us, None

@@ -57,11 +57,16 @@ def test_a_lasting_delay_within_the_bound_keeps_the_epochs():
 
 
 @pytest.mark.parametrize(
-    ("at", "step", "settled"), [(100, 2, 100.1), (100, -2, 110.1), (0.5, -2, 1.1)]
+    ("at", "step", "settled"), [(100, 2, 100.1), (100, -2, 101.1), (0.5, -2, 1.1)]
 )
 def test_a_step_of_the_receivers_clock_is_followed(at, step, settled):
     error = placed(TIMES + step * (at <= TIMES), TIMES) - TIMES
     assert np.abs(error[settled < TIMES]).max() < 1e-3
+
+
+def test_a_delay_beyond_the_bound_is_not_soon_taken_for_a_step():
+    error = placed(TIMES, TIMES + 2 * (TIMES >= 100)) - TIMES
+    assert np.abs(error[TIMES < 109.9]).max() < 0.01
 
 
 def steadied(seconds):
