@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gateway._config.setup import Setup, load_setup
 from gateway._errors import RunError
+from gateway._logs import port_sources
 from gateway._replay import replay_logs, replay_recorded
 
 if TYPE_CHECKING:
@@ -27,13 +28,13 @@ def _by_source(
 ) -> dict[str, Path]:
     if isinstance(fixes, Mapping):
         return {name: Path(path) for name, path in fixes.items()}
-    paths = _paths(fixes)
-    if len(paths) > len(setup.config.fixes):
+    paths, names = _paths(fixes), port_sources(setup)
+    if len(paths) > len(names):
         raise RunError(
-            f"{setup.document.name} has {len(setup.config.fixes)} sources for {len(paths)} files "
-            "of fixes; give one file for each [fixes.NAME]"
+            f"{setup.document.name} has {len(names)} sources on ports for {len(paths)} files "
+            "of fixes; give one file for each"
         )
-    return dict(zip(setup.config.fixes, paths, strict=False))
+    return dict(zip(names, paths, strict=False))
 
 
 @contextmanager

@@ -40,6 +40,12 @@ def time_text(time_us: int) -> str:
     return datetime.fromtimestamp(time_us / 1e6, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
+def port_sources(setup: Setup) -> dict[str, int]:
+    """The number of each source whose fixes do not come over a bus."""
+    on_a_bus = setup.bus_sources
+    return {name: i for i, name in enumerate(setup.config.fixes) if i not in on_a_bus}
+
+
 class LogFile(ABC):
     """A file that can be read more than once. Its accounts are those of the latest reading."""
 

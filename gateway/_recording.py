@@ -17,10 +17,14 @@ from mcap import records
 from mcap.stream_reader import StreamReader
 from mcap.writer import IndexType, Writer
 
+from ckernels import CustomModel
+from ckernels._compile import compiled_before
 from firmware_iface._canlog.candump import stamp_text
 from firmware_iface._files import open_binary, read_head
 from firmware_iface._frame import ERROR, EXTENDED, NUMBER, REMOTE
 from firmware_iface._skips import Skips
+from gateway._config import schema as keys
+from gateway._config.document import Document
 from gateway._config.setup import Setup, parse_setup
 from gateway._core import Input, Kind
 from gateway._errors import RunError
@@ -36,6 +40,7 @@ _FIELDS = {
 }
 _SCHEMAS = {"": ("clock",), "/can": ("frame", "link"), "/serial": ("bytes", "link")}
 _LARGEST_RECORD = 1 << 27
+_CODE = "model.c"
 _MAGIC = b"\x89MCAP"
 _PART = re.compile(r"recording-(\d{4,})\.mcap(\.gz)?", re.IGNORECASE)
 # Entries lie no further apart than a step, the longest gap and this. So a leap shows damage.
@@ -88,6 +93,8 @@ class _PartWriter:
         self._writer = writer = Writer(self._file, index_types=IndexType.NONE, use_chunking=False)
         writer.start(library="hilgate")
         texts = {f"dbc/{bus}": text for bus, text in setup.dbc_texts.items()}
+        if isinstance(setup.plan.model, CustomModel):
+            texts[_CODE] = setup.plan.model.code
         start_ns = self.start_us * 1000
         for name, text in {"config.toml": setup.document.text, **texts}.items():
             writer.add_attachment(start_ns, start_ns, name, "text/plain", text.encode())
@@ -222,27 +229,42 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self.path, self.skips, self.parts_read = path, Skips(), 0
         self._first = _Part(path, self.skips)
-        self.start_us = self._first.start_us
+        self.start_us, self._name = self._first.start_us, f"{path}: config.toml"
+        self.config = Document(self._name, self._text("config.toml")).read(keys.Config, keys.FORMAT)
 
     def _text(self, name: str) -> str:
         if name not in self._first.texts:
             raise RunError(f"{self.path}: lacks its {name}, so it is damaged; copy it again")
         return self._first.texts[name]
 
-    def setup(self) -> Setup:
-        name = f"{self.path}: config.toml"
-        return parse_setup(name, self._text("config.toml"), lambda bus, _: self._text(f"dbc/{bus}"))
+    def dbc_text(self, bus: str) -> str:
+        return self._text(f"dbc/{bus}")
 
-    def _link_numbers(self, own: Setup, setup: Setup) -> dict[str, int]:
+    def _code(self, name: str) -> str:
+        """Opening someone's recording must not run their program."""
+        if not compiled_before(self._text(_CODE)):
+            raise RunError(
+                f"{self.path}: needs the C of {name}, which has never run here; if you trust it, "
+                "give its configuration with --config"
+            )
+        return self._text(_CODE)
+
+    def setup(self) -> Setup:
+        text = self._text("config.toml")
+        return parse_setup(self._name, text, lambda bus, _: self.dbc_text(bus), self._code)
+
+    def _link_numbers(self, config_name: str, config: keys.Config) -> dict[str, int]:
         """Buses and sources are matched by name; a lone one, whatever its name."""
-        recorded, numbers = own.config, {}
+        numbers = {}
         for kind, old, new, first in (
-            ("can", list(recorded.buses), list(setup.config.buses), 0),
-            ("serial", list(recorded.fixes), list(setup.config.fixes), len(setup.config.buses)),
+            ("can", list(self.config.buses), list(config.buses), 0),
+            ("serial", list(self.config.fixes), list(config.fixes), len(config.buses)),
         ):
             for index, name in enumerate(old if len(old) == len(new) == 1 else new):
+                if kind == "serial" and config.fixes[new[index]].format == "dronecan":
+                    continue
                 if name not in old:
-                    cure = f"name it one of {', '.join(old) or 'none'} in {setup.document.name}"
+                    cure = f"name it one of {', '.join(old) or 'none'} in {config_name}"
                     raise RunError(f"{self.path}: holds no link {name!r}; {cure}")
                 numbers[f"/{kind}/{name}"] = first + index
         return numbers
@@ -287,11 +309,12 @@ class Recording:
     def _skip_damaged(self, time_us: int) -> None:
         self.skips.add("damaged message", f"time {stamp_text(time_us)}")
 
-    def entries(self, setup: Setup) -> Iterator[Entry]:
+    def entries(self, config_name: str, config: keys.Config) -> Iterator[Entry]:
         """In order, and with no leap that is not a gap, whatever has happened to the files."""
-        recorded = self.setup()
-        leap_us = round(recorded.config.filter.max_gap * 1e6) + recorded.step_us + _SLACK_US
-        stored = itertools.chain(self._stored(self._link_numbers(recorded, setup)), [None])
+        leap_us = (
+            round((self.config.filter.max_gap + 1 / self.config.filter.rate) * 1e6) + _SLACK_US
+        )
+        stored = itertools.chain(self._stored(self._link_numbers(config_name, config)), [None])
         reached_us = input_us = self.start_us + 1
         for entry, following in itertools.pairwise(stored):
             assert entry is not None

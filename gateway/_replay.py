@@ -15,7 +15,7 @@ from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind
 from gateway._errors import RunError
 from gateway._folder import finish_summary, staged, write_summary
-from gateway._logs import CanLog, FixLog, LogFile
+from gateway._logs import CanLog, FixLog, LogFile, port_sources
 from gateway._results import ResultsWriter
 
 if TYPE_CHECKING:
@@ -49,13 +49,16 @@ def drive(core: Core, inputs: Iterable[Input], step_us: int) -> Iterator[Batch]:
 
 
 def _fix_logs(setup: Setup, fixes: Mapping[str, Path]) -> dict[str, FixLog]:
-    names = list(setup.config.fixes)
+    names = port_sources(setup)
     for name in fixes:
         if name not in names:
-            raise RunError(f"{setup.document.name} has no source {name!r}; {suggest(name, names)}")
+            raise RunError(
+                f"{setup.document.name} has no source {name!r} on a port; {suggest(name, names)}"
+            )
     if names and not fixes:
-        raise RunError(f"{setup.document.name} has the source {names[0]!r}; give --fixes FILE")
-    return {name: FixLog(path, setup, names.index(name)) for name, path in fixes.items()}
+        first = next(iter(names))
+        raise RunError(f"{setup.document.name} has the source {first!r}; give --fixes FILE")
+    return {name: FixLog(path, setup, names[name]) for name, path in fixes.items()}
 
 
 def _refuse_empty(
@@ -72,15 +75,18 @@ def _refuse_empty(
             f"{key_text(sensor.readers[0].key)}){''.join(f'; {r}' for r in reasons[1:])}; "
             "check that the log and the configuration are of the same vehicle"
         )
-    counts = [summary["sources"][name] for name in fixes]
-    if fixes and not any(
+    sources = {**fixes, **{list(setup.config.fixes)[index]: can[0] for index in setup.bus_sources}}
+    counts = [summary["sources"][name] for name in sources]
+    if sources and not any(
         each.get(kind) for each in counts for kind in ("used", "partial", "rejected")
     ):
         found = {kind: n for kind, n in counts[0].items() if kind not in ("bytes", "skipped")}
         found |= {reason: skip["count"] for reason, skip in counts[0]["skipped"].items()}
         told = ", ".join(f"{count} {kind}" for kind, count in found.items()) or "none in it"
         cure = "raise filter.max_delay" if "late" in found else "check the file and its format"
-        raise RunError(f"{next(iter(fixes.values())).path}: no fix could be used ({told}); {cure}")
+        raise RunError(
+            f"{next(iter(sources.values())).path}: no fix could be used ({told}); {cure}"
+        )
 
 
 def _file(path: Path, skips: Skips, repairs: Skips) -> dict[str, Any]:
@@ -150,7 +156,7 @@ def replay_recorded(
         raise RunError(f"{folder}: holds the live run itself; give another --out")
 
     def batches() -> Iterator[Batch]:
-        for entry in recording.entries(setup):
+        for entry in recording.entries(setup.document.name, setup.config):
             if isinstance(entry, Input):
                 core.consume(entry)
             else:

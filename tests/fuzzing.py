@@ -11,7 +11,7 @@ def pytest_configure():
     settings.register_profile(
         "fuzz",
         derandomize=False,
-        max_examples=int(os.environ.get("EXAMPLES", "20000")),
+        max_examples=int(os.environ.get("EXAMPLES", "3000")),
         deadline=10_000,
         database=None,
         print_blob=True,

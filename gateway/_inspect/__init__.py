@@ -54,15 +54,16 @@ def _capture(path: Path) -> Report:
 
 def _recording(path: Path, dbc: Dbc | None) -> Report:
     recording = Recording(path)
-    setup, timing = recording.setup(), Timing()
-    own = {bus: Dbc(bus, text) for bus, text in setup.dbc_texts.items()}
-    buses = [BusSurvey(dbc or own.get(bus)) for bus in setup.config.buses]
+    config, timing = recording.config, Timing()
+    own = {
+        bus: Dbc(bus, recording.dbc_text(bus)) for bus, table in config.buses.items() if table.dbc
+    }
+    buses = [BusSurvey(dbc or own.get(bus)) for bus in config.buses]
     ports = [
-        PortSurvey(Skips(), lines=bool(wanted_columns(table)))
-        for table in setup.config.fixes.values()
+        PortSurvey(Skips(), lines=bool(wanted_columns(table))) for table in config.fixes.values()
     ]
     events: Counter[tuple[Kind, int]] = Counter()
-    for entry in recording.entries(setup):
+    for entry in recording.entries(str(path), config):
         timing.add(max(entry.time_us, timing.last_us))
         if isinstance(entry, Input):
             events[entry.kind, entry.link] += 1
@@ -70,6 +71,7 @@ def _recording(path: Path, dbc: Dbc | None) -> Report:
                 buses[entry.link].add(Frame(entry.time_us, None, entry.key, entry.data))
             elif entry.kind is Kind.BYTES:
                 ports[entry.link - len(buses)].add(entry.data, entry.time_us)
+    names = [*config.buses, *config.fixes]
     links = [{"kind": "can", **bus.report()} for bus in buses]
     links += [{"kind": "serial", **port.report(), **_skipped(port.skips)} for port in ports]
     return {
@@ -79,7 +81,8 @@ def _recording(path: Path, dbc: Dbc | None) -> Report:
         "restarts": events[Kind.GAP, 0],
         "links": {
             name: link | {"down": events[Kind.LINK_DOWN, index]}
-            for index, (name, link) in enumerate(zip(setup.link_names, links, strict=True))
+            for index, (name, link) in enumerate(zip(names, links, strict=True))
+            if index < len(buses) or config.fixes[name].format != "dronecan"
         },
         **_skipped(recording.skips),
     }

@@ -16,6 +16,7 @@ from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
 from gateway._live.systemd import ServiceManager
 from gateway._live.worker import Worker
+from gateway._logs import port_sources
 from gateway._recording import RecordingWriter, Ticked
 from gateway._results import ResultsWriter
 
@@ -25,36 +26,47 @@ _QUEUED_S = 30
 _QUEUED_LINES = 1000
 
 
-def make_links(setup: Setup, bus: str | None, port: str | None, listen_only: bool) -> list[Link]:
-    """`bus` and `port` replace the configuration's first ones."""
-    links: list[Link] = []
-    for name, table in setup.config.buses.items():
+def make_links(
+    setup: Setup, bus: str | None, port: str | None, listen_only: bool
+) -> dict[int, Link]:
+    """By the core's numbers. `bus` and `port` replace the configuration's first ones."""
+    links: dict[int, Link] = {}
+    for index, (name, table) in enumerate(setup.config.buses.items()):
         if bus and not links:
             table = with_address(table, bus)
         if table.interface is None or table.channel is None:
             cure = "add them" if links else "add them, or give --can INTERFACE:CHANNEL"
             problem = f"needs an interface and a channel to run live; {cure}"
             raise ConfigError(setup.document.describe(("buses", name), problem))
-        links.append(bus_link(table, listen_only))
-    if port and not setup.config.fixes:
-        raise ConfigError(f"{setup.document.name}: has no [fixes.NAME] for --serial; add one")
-    for index, (name, fixes) in enumerate(setup.config.fixes.items()):
-        address = port if port and index == 0 else fixes.port
+        links[index] = bus_link(table, listen_only)
+    ports = port_sources(setup)
+    if port and not ports:
+        raise ConfigError(
+            f"{setup.document.name}: has no [fixes.NAME] on a port for --serial; add one"
+        )
+    for place, (name, index) in enumerate(ports.items()):
+        fixes = setup.config.fixes[name]
+        address = port if port and place == 0 else fixes.port
         if address is None:
-            problem = f"missing; add it{'' if index else ', or give --serial PORT'}"
+            problem = f"missing; add it{'' if place else ', or give --serial PORT'}"
             raise ConfigError(setup.document.describe(("fixes", name, "port"), problem))
-        links.append(PortLink(address, fixes.baud))
+        links[len(setup.config.buses) + index] = PortLink(address, fixes.baud)
     return links
 
 
 class Daemon:
     def __init__(
-        self, setup: Setup, links: list[Link], listen_only: bool, rotate: float | None, log: TextIO
+        self,
+        setup: Setup,
+        links: dict[int, Link],
+        listen_only: bool,
+        rotate: float | None,
+        log: TextIO,
     ) -> None:
         self._setup, self._listen_only, self._rotate, self._log = setup, listen_only, rotate, log
         self._clock = Clock()
         self._inbox: deque[Input] = deque()
-        self._readers = [Reader(i, link, self._clock, self._inbox) for i, link in enumerate(links)]
+        self._readers = {i: Reader(i, link, self._clock, self._inbox) for i, link in links.items()}
         self._counts: Counter[str] = Counter(late_ticks=0, frames_superseded=0)
         self._stamp_us = 0
 
@@ -68,23 +80,25 @@ class Daemon:
                 summary = self._serve(folder, duration, stop)
         finally:
             self._close_links()
-        if not any(reader.has_opened for reader in self._readers):
-            raise RunError("\n".join(r.trouble or f"{r.name}: did not open" for r in self._readers))
+        if not any(reader.has_opened for reader in self._readers.values()):
+            raise RunError(
+                "\n".join(r.trouble or f"{r.name}: did not open" for r in self._readers.values())
+            )
         return summary
 
     def _open_links(self) -> None:
-        for reader in self._readers:
+        for reader in self._readers.values():
             reader.start()
         deadline = time.monotonic() + _OPENING_S
-        for reader in self._readers:
+        for reader in self._readers.values():
             reader.tried.wait(max(0.0, deadline - time.monotonic()))
             if reader.lacks_driver:
                 raise RunError(reader.trouble)
 
     def _close_links(self) -> None:
-        for reader in self._readers:
+        for reader in self._readers.values():
             reader.stop()
-        for reader in self._readers:
+        for reader in self._readers.values():
             if reader.is_alive():
                 reader.join(1.0)
         while self._inbox:
@@ -124,8 +138,8 @@ class Daemon:
             results.finish()
             console.finish()
         links = {
-            name: {"address": reader.link.address, **reader.link.counts}
-            for name, reader in zip(setup.link_names, self._readers, strict=True)
+            setup.link_names[index]: {"address": reader.link.address, **reader.link.counts}
+            for index, reader in self._readers.items()
         }
         live = {
             **self._counts,
@@ -166,6 +180,6 @@ class Daemon:
         """After a stall only the newest cycle is worth sending."""
         frames = [frame for batch in batches for frame in batch.frames]
         if frames and not self._listen_only:
-            newest = frames[-len(self._setup.layout.messages) :]
+            newest = [frame for frame in frames if frame.time_us == frames[-1].time_us]
             self._counts["frames_superseded"] += len(frames) - len(newest)
             self._readers[self._setup.layout.bus].send(newest)

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import itertools
 import json
 import queue
 import resource
@@ -115,14 +116,16 @@ def test_links_that_are_missing_at_first_and_unplugged_later_are_flagged_and_reo
                 )
                 pty.unplug()
                 expect("link_down", name, downs + 1)
-        expect("source_silent", "laser")
+        log = tmp_path / "out/out.log"
+        cycles = log.read_text().count(" 500#")
+        wait_for(lambda: log.read_text().count(" 500#") > cycles + 20)
     results = Results(tmp_path / "out")
     assert "plug it in" in results.events("link_down")[0]["reason"]
     laser = results.summary["sources"]["laser"]
     assert (laser["used"], laser["skipped"]["cut line"]["count"]) == (2, 2)
     for flag in ("bus_down", "laser_port_down"):
-        flags = column(cycles_of(results), flag)
-        assert (flags[0], flags.min(), flags[-1]) == (1, 0, 1)
+        changes = [value for value, _ in itertools.groupby(column(cycles_of(results), flag))]
+        assert changes[-4:] == [0, 1, 0, 1]
 
 
 def test_a_driver_that_raises_anything_is_opened_again(tmp_path, adapter):
@@ -286,7 +289,9 @@ def test_a_disk_that_is_full_for_a_while(tmp_path):
         play(rig, 0.5)
         # As at a full disk, every write that would grow a file now fails.
         resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE, (1, unlimited[1]))
-        wait_for(lambda: rig.receive(0) is None or (out / "recording-0001.mcap").exists())
+        wait_for((out / "recording-0001.mcap").exists)
+        while rig.receive(0):
+            pass
         heard = []
         wait_for(lambda: heard.extend(rig.receive(0)) or len(heard) > 100)
         resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE, unlimited)

@@ -1,23 +1,26 @@
 """A live run again, from its recording."""
 
 import gzip
+import itertools
 import json
 import shutil
 import signal
 import time
 from pathlib import Path
 
+import can
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 
+import gateway
 from firmware_iface._slcan import encode
 from hil_rigs._bench import Cue, bench
 from tests.damage import damaged
 from tests.gateway import cart
-from tests.support import Results, hilgate
+from tests.support import EXAMPLES, Results, hilgate
 
 FORMAT_1 = Path(__file__).with_name("recording-1.mcap")
 FILES = ("state.csv", "fixes.csv", "events.jsonl", "out.log", "out.dbc")
@@ -182,3 +185,38 @@ def test_a_stamp_a_year_ahead_in_a_recording_is_skipped(tmp_path):
     summary = again(tmp_path / "a.mcap", tmp_path / "out").summary
     assert (summary["frames"]["used"], summary["kernel"]["restarts"]) == (49, 0)
     assert list(summary["files"][0]["skipped"]) == ["damaged message"]
+
+
+def test_a_custom_models_code_runs_only_where_it_has_run_before(tmp_path, monkeypatch):
+    config, recording = EXAMPLES / "pendulum.toml", tmp_path / "recording.mcap"
+    live = gateway.run(config, out=tmp_path, can="virtual:a", serial="loop://", duration=0.2)
+    assert again(recording, tmp_path / "here").summary["digest"] == live["digest"]
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "elsewhere"))
+    done = hilgate("replay", recording, "--out", tmp_path / "there")
+    assert (done.exit_code, "give its configuration with --config" in done.stderr) == (2, True)
+    assert hilgate("inspect", recording).exit_code == 0
+    assert not (tmp_path / "elsewhere").exists()
+    assert (
+        again(recording, tmp_path / "there", "--config", config).summary["digest"] == live["digest"]
+    )
+
+
+def test_a_source_on_the_bus_needs_no_port_and_whole_cycles_are_sent(tmp_path):
+    with can.Bus(interface="virtual", channel="drone", ignore_config=True) as peer:
+        live = gateway.run(
+            EXAMPLES / "dronecan.toml", out=tmp_path, can="virtual:drone", duration=1
+        )
+        heard = list(iter(lambda: peer.recv(0), None))
+    assert list(live["live"]["links"]) == ["avionics"]
+    logged = list(can.LogReader(tmp_path / "out.log"))
+    cycles = {}
+    for message in logged:
+        cycles.setdefault(message.timestamp, []).append((message.arbitration_id, message.data))
+    starts = [index for index, message in enumerate(heard) if message.arbitration_id == 0x500]
+    assert starts[0] == 0
+    for start, end in itertools.pairwise([*starts, len(heard)]):
+        assert [(each.arbitration_id, each.data) for each in heard[start:end]] in cycles.values()
+    assert (
+        again(tmp_path / "recording.mcap", tmp_path / "again").summary["digest"] == live["digest"]
+    )
+    assert "gnss:" not in hilgate("inspect", tmp_path / "recording.mcap").output
