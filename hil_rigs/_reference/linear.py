@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import expm
 
 from ckernels import LinearModel, Memory
 from hil_rigs._reference.channels import Signal
@@ -16,19 +15,28 @@ from hil_rigs._reference.plain import PlainEstimate
 from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.settings import in_us, square
 
+_SERIES_TERMS = 24
+
 
 def discretise(F: Floats, B: Floats, Q: Floats, seconds: float) -> tuple[Floats, Floats, Floats]:
     """The transition, input and noise matrices of one step, by Van Loan's method."""
     n, inputs = B.shape
-    motion = expm(np.block([[F, B], [np.zeros((inputs, n + inputs))]]) * seconds)
-    # The method runs F backwards, which a fast decay does not bear for long.
-    halvings = math.ceil(math.log2(max(float(np.linalg.norm(F, 1)) * seconds, 1)))
-    blocks = expm(np.block([[-F, Q], [np.zeros((n, n)), F.T]]) * seconds / 2**halvings)
-    part = blocks[n:, n:].T if halvings else motion[:n, :n]
-    noise = part @ blocks[:n, n:]
+    # It runs F backwards, which a fast decay bears only over a short step.
+    halvings = math.ceil(math.log2(max(float(np.linalg.norm(F)) * seconds, 1)))
+    blocks = np.zeros((2 * n + inputs,) * 2)
+    blocks[:n, :n], blocks[:, n : 2 * n] = -F, np.vstack([Q, F.T, B.T])
+    # scipy's expm starts threads, which on a busy host takes far longer than this series.
+    exponential = term = np.eye(len(blocks))
+    for order in range(1, _SERIES_TERMS):
+        term = term @ blocks * (seconds / 2**halvings / order)
+        exponential = exponential + term
+    backward_noise, *transposed = np.split(exponential[:, n : 2 * n], [n, 2 * n])
+    transition, drive = (each.T for each in transposed)
+    noise = transition @ backward_noise
     for _ in range(halvings):
-        noise, part = part @ noise @ part.T + noise, part @ part
-    return motion[:n, :n], motion[:n, n:], noise
+        noise, drive = transition @ noise @ transition.T + noise, transition @ drive + drive
+        transition = transition @ transition
+    return transition, drive, noise
 
 
 class LinearEstimate(PlainEstimate):
