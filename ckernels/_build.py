@@ -6,7 +6,8 @@ from pathlib import Path
 from cffi import FFI
 
 _SOURCES = Path("ckernels/c")
-_PUBLIC_HEADERS = (
+_HEADERS = (
+    "hg_sizes.h",
     "hilgate.h",
     "hg_linear.h",
     "hg_planar.h",
@@ -15,16 +16,17 @@ _PUBLIC_HEADERS = (
     "hg_custom.h",
     "hg_radar.h",
     "hg_noise.h",
+    "hg_history_size.h",
 )
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
 
 
 def _declarations(real: str) -> str:
-    """The public headers, less the preprocessor lines that cffi cannot read."""
-    text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _PUBLIC_HEADERS)
+    """The headers, less the preprocessor lines that cffi cannot read."""
+    text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _HEADERS)
     text = re.sub(r"#ifdef (__cplusplus|HG_FLOAT64).*?#endif", "", text, flags=re.DOTALL)
-    text = re.sub(r"^(#(?!define HG_MAX)|extern const).*$", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^(#(?!define HG_(MAX|FEATURE)_)|extern const).*$", "", text, flags=re.MULTILINE)
     return f"typedef {real} hg_real;\n{text}"
 
 
@@ -33,7 +35,7 @@ def _builder(precision: str, real: str, macros: list[tuple[str, str]]) -> FFI:
     builder.cdef(_declarations(real))
     builder.set_source(
         f"ckernels._{precision}",
-        "".join(f'#include "{name}"\n' for name in _PUBLIC_HEADERS),
+        "".join(f'#include "{name}"\n' for name in _HEADERS),
         sources=sorted(map(str, _SOURCES.glob("*.c"))),
         depends=sorted(map(str, _SOURCES.glob("*.h"))),
         include_dirs=[str(_SOURCES)],

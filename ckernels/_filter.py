@@ -51,6 +51,7 @@ class Filter:
         self._native = native = load(precision)
         self._model = model
         self._packed_dtype = _results.packed_dtype(native.output, model)
+        self._report_dtype = _results.report_dtype(native.report, model)
         self._config = config = native.ffi.new("hg_config *")
         self._set_times(step_us, start_us, max_delay, catch_up)
         config.coast_after_us = microseconds("coast_after", coast_after)
@@ -63,8 +64,7 @@ class Filter:
         self._set_sensors(sensors or {})
 
         size = native.lib.hg_memory_bytes(config)
-        arena = native.pointer("int64_t", np.empty(size // 8 + 1, np.int64))
-        self._memory.append(arena)
+        self._arena = arena = native.pointer("int64_t", np.empty(size // 8 + 1, np.int64))
         handle = native.ffi.new("hg_filter **")
         if native.lib.hg_init(arena, size, config, handle) != native.lib.HG_DONE:
             raise KernelError(
@@ -235,39 +235,36 @@ class Filter:
         pending = _inputs.checked_fixes(fixes, self._model, last_us)
         packed = np.empty(ticks, self._packed_dtype)
         reports: list[FixReport] = []
-        taken = 0
         for done in range(0, ticks, _TICKS_PER_CALL):
             piece = packed[done : done + _TICKS_PER_CALL]
             end_us = self.time_us + len(piece) * self.step_us
+            heard = bisect.bisect_right(records["time_us"], end_us)
             due = bisect.bisect_right(pending, end_us, key=lambda fix: fix.arrival_us)
-            arrived = _inputs.fix_records(self._native, pending[taken:due], self._model)
-            records = self._call(piece, records, arrived, reports)
-            taken = due
+            arrived = _inputs.fix_records(self._native, pending[:due], self._model)
+            reports += (
+                _results.read_report(record, self._model, self._banks)
+                for record in self._call(piece, records[:heard], arrived)
+            )
+            records, pending = records[heard:], pending[due:]
         return _results.read_estimates(packed, reports, self._model)
 
     def _call(
-        self,
-        packed: NDArray[Any],
-        samples: NDArray[Any],
-        fixes: NDArray[Any],
-        reports: list[FixReport],
+        self, packed: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
     ) -> NDArray[Any]:
-        """Fills `packed`, adds to `reports`, and returns the samples that are not yet due."""
+        """Fills `packed`, and returns the packed reports."""
         native = self._native
-        outputs = np.empty(len(packed), native.output)
-        room = native.ffi.new("hg_report[]", len(fixes))
+        outputs, room = np.empty(len(packed), native.output), np.empty(len(fixes), native.report)
         batch = native.ffi.new("hg_batch *")
         batch.samples, batch.sample_count = native.pointer("hg_sample", samples), len(samples)
         batch.fixes, batch.fix_count = native.pointer("hg_fix", fixes), len(fixes)
         batch.outputs, batch.tick_count = native.pointer("hg_output", outputs), len(outputs)
-        batch.reports, batch.report_room = room, len(fixes)
+        batch.reports, batch.report_room = native.pointer("hg_report", room), len(fixes)
         native.lib.hg_run(self._filter, batch)
-        _results.pack_outputs(outputs, packed)
-        reports += (
-            _results.read_report(room[index], self._model, self._banks)
-            for index in range(len(fixes) - batch.report_room)
-        )
-        return samples[len(samples) - batch.sample_count :]
+        _results.pack(outputs, packed)
+        reports = np.empty(len(fixes) - batch.report_room, self._report_dtype)
+        if len(reports):
+            _results.pack(room[: len(reports)], reports)
+        return reports
 
     def restart(self, time_us: int) -> None:
         """Drops the estimate and goes on from `time_us`, for a gap too long to tick through."""

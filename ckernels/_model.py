@@ -37,6 +37,10 @@ class Model(ABC):
     def component_names(self) -> tuple[tuple[str, ...], ...]:
         """The components of a fix, for each source."""
 
+    @property
+    def _error_states(self) -> int:
+        return len(self.state_names)
+
     @abstractmethod
     def _input_channels(self) -> tuple[int, ...]: ...
 

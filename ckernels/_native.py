@@ -22,7 +22,8 @@ class Native:
         self.ffi: Any = module.ffi
         self.lib: Any = module.lib
         self.real = np.dtype(precision)
-        self.sample, self.fix, self.output = map(self.dtype, ("hg_sample", "hg_fix", "hg_output"))
+        self.sample, self.fix = self.dtype("hg_sample"), self.dtype("hg_fix")
+        self.output, self.report = self.dtype("hg_output"), self.dtype("hg_report")
 
     def dtype(self, name: str) -> np.dtype[Any]:
         return self._dtype(self.ffi.typeof(name))

@@ -55,6 +55,10 @@ class PlanarModel(NavigationModel):
     def component_names(self) -> tuple[tuple[str, ...], ...]:
         return (_COMPONENTS,) * len(self.antennas)
 
+    @property
+    def _error_states(self) -> int:
+        return 7
+
     def _input_channels(self) -> tuple[int, ...]:
         return (self.channel_names.index("yaw_rate"),)
 

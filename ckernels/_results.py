@@ -1,8 +1,9 @@
 """What the filter returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ class FixReport:
     innovation: Floats
     innovation_sigma: Floats
     anomaly: Floats
+    _packed: bytes = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,23 +93,31 @@ class Estimates:
         return self._packed.tobytes()
 
 
-def packed_dtype(output: np.dtype[Any], model: Model) -> np.dtype[Any]:
-    """hg_output cut to the sizes in use, so that its bytes do not depend on the capacities."""
-    states, sources = len(model.state_names), len(model.component_names)
-    lengths = {"value": states, "sigma": states, "excluded": sources, "faulty": sources}
-    lengths["noise"] = len(model.channel_names)
+def _cut(struct: np.dtype[Any], lengths: Mapping[str, int]) -> np.dtype[Any]:
+    """Cut to the sizes in use, so that its bytes do not depend on the capacities."""
     return np.dtype(
         [
-            (name, output[name].base.newbyteorder("<"), (lengths[name],) if name in lengths else ())
-            for name in output.names or ()
+            (name, struct[name].base.newbyteorder("<"), (lengths[name],) if name in lengths else ())
+            for name in struct.names or ()
         ]
     )
 
 
-def pack_outputs(outputs: NDArray[Any], packed: NDArray[Any]) -> None:
+def packed_dtype(output: np.dtype[Any], model: Model) -> np.dtype[Any]:
+    states, sources = len(model.state_names), len(model.component_names)
+    lengths = {"value": states, "sigma": states, "excluded": sources, "faulty": sources}
+    return _cut(output, lengths | {"noise": len(model.channel_names)})
+
+
+def report_dtype(report: np.dtype[Any], model: Model) -> np.dtype[Any]:
+    components = max(map(len, model.component_names), default=1)
+    return _cut(report, dict.fromkeys(("innovation", "innovation_sigma", "anomaly"), components))
+
+
+def pack(structs: NDArray[Any], packed: NDArray[Any]) -> None:
     for name in packed.dtype.names or ():
         column = packed[name]
-        column[...] = outputs[name][:, : column.shape[1]] if column.ndim == 2 else outputs[name]
+        column[...] = structs[name][:, : column.shape[1]] if column.ndim == 2 else structs[name]
 
 
 def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model) -> Estimates:
@@ -140,10 +150,13 @@ def _chosen(mask: int, names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _where(mask: int, values: Any, count: int) -> Floats:
-    return np.array([values[index] if mask >> index & 1 else np.nan for index in range(count)])
+    return np.array(
+        [values[index] if mask >> index & 1 else np.nan for index in range(count)], dtype=np.float64
+    )
 
 
-def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]) -> FixReport:
+def read_report(record: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]) -> FixReport:
+    report = SimpleNamespace(**dict(zip(record.dtype.names, record.item(), strict=True)))
     names = model.component_names[report.source]
     weighed = report.hypothesis >= 0
     return FixReport(
@@ -167,4 +180,5 @@ def read_report(report: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]
         innovation=_where(report.tested, report.innovation, len(names)),
         innovation_sigma=_where(report.tested, report.innovation_sigma, len(names)),
         anomaly=_where(report.excluded, report.anomaly, len(names)),
+        _packed=record.tobytes(),
     )

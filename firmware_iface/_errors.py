@@ -10,6 +10,10 @@ class FormatError(HilgateError):
     """A file that cannot be read as what it was given for."""
 
 
+class LinkError(HilgateError):
+    """A target that does not answer as the link says."""
+
+
 def suggest(wrong: str, names: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest one, or else what there is to choose from."""
     by_lower = {name.lower(): name for name in names}

@@ -1,6 +1,8 @@
 """Turns CAN frames into samples for the kernel."""
 
+import functools
 import math
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -93,7 +95,11 @@ class _Tracker:
             return math.inf  # The kernel flags it, and uses none of it.
         if len(self._parts) < len(sensor.readers):
             return None
-        value = math.fsum(self._parts.values()) / len(self._parts) + sensor.offset
+        # In order and without compensation, as the exported C adds them.
+        total = functools.reduce(
+            operator.add, map(self._parts.__getitem__, range(len(self._parts)))
+        )
+        value: float = total / len(self._parts) + sensor.offset
         self._parts.clear()
         self.counts["samples"] += 1
         return -value if self._reversing else value

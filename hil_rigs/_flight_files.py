@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from gateway import RunError
 from gateway._config.setup import Setup
 from gateway._sensors import Sensor
 from hil_rigs._drive import Floats
-from hil_rigs._flight import Flight
+from hil_rigs._flight import Flight, Readings
 from hil_rigs._receiver import clock_text, nmea_epoch
 
 # 2026-01-01 UTC. A seed alone decides the files.
@@ -59,24 +59,43 @@ def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[tuple[Message, Signal, float
         yield message, signal, zero, 1 / (factor * signal.scale)
 
 
-def _frames(setup: Setup, flight: Flight, start_us: int) -> Iterator[Frame]:
-    buses = list(setup.config.buses.items())
+def encoded(
+    setup: Setup, series: Iterable[tuple[Sensor, Readings]]
+) -> Iterator[tuple[int, int, int, bytes]]:
+    """The time, bus, key and data of the frames that carry these readings, in order."""
+    buses = list(setup.config.buses)
     dbcs = {name: Dbc(name, text) for name, text in setup.dbc_texts.items()}
     contents: dict[tuple[int, int, Message, tuple[int, ...]], dict[str, float]] = defaultdict(dict)
-    for sensor, readings in zip(setup.plan.sensors, flight.sensors, strict=True):
-        carriers = list(_carriers(dbcs[buses[sensor.bus][0]], sensor))
+    for sensor, readings in series:
+        carriers = list(_carriers(dbcs[buses[sensor.bus]], sensor))
+        page = tuple(carriers[-1][1].multiplexer_ids or ())
         for time_us, value in zip(readings.time_us.tolist(), readings.values.tolist(), strict=True):
-            signals = [(m, s, raw + value * gain) for m, s, raw, gain in carriers]
-            page = tuple(signals[-1][1].multiplexer_ids or ())
-            for message, signal, raw in signals:
-                _set(contents[time_us, sensor.bus, message, page], message, signal, raw)
+            for message, signal, zero, gain in carriers:
+                _set(
+                    contents[time_us, sensor.bus, message, page],
+                    message,
+                    signal,
+                    zero + value * gain,
+                )
     for (time_us, bus, message, _), raws in sorted(contents.items(), key=lambda item: item[0][:2]):
-        table = buses[bus][1]
-        channel = next(each for each in (table.log_channel, table.channel, bus) if each is not None)
         blank: dict[str, float] = {signal.name: 0 for signal in message.signals}
-        data = message.encode(blank | raws, scaling=False, strict=False)
+        yield (
+            time_us,
+            bus,
+            dbc_key(message),
+            message.encode(blank | raws, scaling=False, strict=False),
+        )
+
+
+def _frames(setup: Setup, flight: Flight, start_us: int) -> Iterator[Frame]:
+    tables = list(setup.config.buses.values())
+    for time_us, bus, key, data in encoded(
+        setup, zip(setup.plan.sensors, flight.sensors, strict=True)
+    ):
+        names = (tables[bus].log_channel, tables[bus].channel, bus)
+        channel = next(each for each in names if each is not None)
         name = channel if isinstance(channel, str) else f"can{channel}"
-        yield Frame(start_us + time_us, name, dbc_key(message), data)
+        yield Frame(start_us + time_us, name, key, data)
 
 
 def _check_rates(setup: Setup) -> None:

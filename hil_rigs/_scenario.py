@@ -1,5 +1,6 @@
 """A scenario: a configuration's model, set in motion, with faults in its fixes."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -89,6 +90,12 @@ def _check(document: Document, table: ScenarioTable, setup: Setup) -> None:
             )
         if fault.start >= min(table.duration, fault.end or table.duration):
             document.complain(("faults", "start"), "is not before the end; make it earlier")
+
+
+def is_scenario(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" and bool(
+        re.search(r"^\s*config\s*=", read_text(path), re.MULTILINE)
+    )
 
 
 def load_scenario(path: Path) -> Scenario:

@@ -153,7 +153,9 @@ bool hg_bank_test(hg_bank *self, const hg_source *source, hg_report *report)
         return false;
     }
     self->anomalous = 0U;
-    choose(self, source, report);
+    if (hg_with(HG_FEATURE_BANK)) {
+        choose(self, source, report);
+    }
     return true;
 }
 

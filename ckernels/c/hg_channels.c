@@ -51,8 +51,8 @@ static hg_real pooled(hg_channel *channel, const hg_sensor *sensor, const hg_sam
 
 bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us)
 {
-    if ((sample->channel >= self->shape->channels) || (sample->time_us > tick_us) ||
-        !hg_sane_time(sample->time_us)) {
+    if ((sample->channel >= self->shape->channels) || !hg_uses(sample->channel) ||
+        (sample->time_us > tick_us) || !hg_sane_time(sample->time_us)) {
         return false;
     }
     hg_channel *channel = &self->channel[sample->channel];

@@ -9,7 +9,8 @@ static bool probability(hg_real p) { return (p > HG_ZERO) && (p < HG_ONE); }
 static bool valid_bank(const hg_source *source, size_t components)
 {
     bool valid = (source->hypothesis_count <= (uint32_t)HG_MAX_HYPOTHESES) &&
-                 ((source->hypothesis_count == 0U) || (source->hypotheses != NULL));
+                 ((source->hypothesis_count == 0U) ||
+                  (hg_with(HG_FEATURE_BANK) && (source->hypotheses != NULL)));
     for (size_t h = 0U; valid && (h < source->hypothesis_count); h++) {
         const hg_hypothesis *hypothesis = &source->hypotheses[h];
         valid = (hypothesis->components != 0U) &&
@@ -33,10 +34,13 @@ static bool valid_source(const hg_source *source, size_t components)
                  hg_not_negative(source->overlap) && (source->overlap < HG_ONE) &&
                  ((source->onset_prior == HG_ZERO) ||
                   (probability(source->onset_prior) && probability(source->onset_false_alarm)));
+    const bool watched = (source->hypothesis_count > 0U) &&
+                         ((source->onset_prior > HG_ZERO) || (source->false_fault_interval_us > 0));
+    valid = valid && (hg_with(HG_FEATURE_LASTING_FAULTS) || !watched);
     for (size_t c = 0U; valid && (c < components); c++) {
         const hg_real share = source->correlated_share[c];
-        valid = (share == HG_ZERO) ||
-                ((share > HG_ZERO) && (share < HG_ONE) && (source->correlation_time_us > 0));
+        valid = (share == HG_ZERO) || (hg_with(HG_FEATURE_CORRELATED) && (share > HG_ZERO) &&
+                                       (share < HG_ONE) && (source->correlation_time_us > 0));
     }
     return valid;
 }
@@ -46,7 +50,8 @@ bool hg_times_valid(const hg_config *config)
     return valid_duration(config->step_us) && (config->step_us > 0) &&
            hg_sane_time(config->start_us) && valid_duration(config->max_delay_us) &&
            ((config->max_delay_us / config->step_us) <= HG_MAX_HISTORY_TICKS) &&
-           ((config->catch_up == 0U) || (config->catch_up >= 3U)) &&
+           ((config->catch_up == 0U) ||
+            (hg_with(HG_FEATURE_CATCH_UP) && (config->catch_up >= 3U))) &&
            (config->catch_up <= (uint32_t)HG_MAX_HISTORY_TICKS) &&
            (config->step_us <= (HG_MAX_TIME_US / (4 * HG_MAX_HISTORY_TICKS))) &&
            valid_duration(config->coast_after_us) && valid_duration(config->invalid_after_us);
@@ -69,7 +74,8 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
     }
     for (size_t c = 0U; valid && (c < shape->channels); c++) {
         hg_health health;
-        valid = hg_health_start(&health, hg_sensor_of(config, c), 0);
+        valid = (hg_with(HG_FEATURE_LEARNT_NOISE) || (hg_sensor_of(config, c)->window == 0U)) &&
+                hg_health_start(&health, hg_sensor_of(config, c), 0);
     }
     return valid && ((shape->states + hg_drift_states(config, shape)) <= (size_t)HG_MAX_STATES);
 }

@@ -137,7 +137,7 @@ static void sense(hg_context *self)
         evaluate(self, model->equations->sensors, self->estimate.nominal, model->sensors, &at);
     }
     for (size_t i = 0U; i < model->sensors; i++) {
-        if (signals->count[i] > 0U) {
+        if (hg_fresh(self, i)) {
             fill_row(self, &at, i, signals->value[i], model->sensor_angles);
             observation->noise.at[i][i] = hg_sample_variance(self, i, model->sensor_sigma[i]);
             if (hg_admit(self, i, observation->innovation[i], hg_observed_covariance(self, i, i))) {

@@ -28,7 +28,9 @@ void hg_drift_propagate(hg_context *context, const hg_config *config, int64_t du
 {
     const hg_shape *shape = &context->shape;
     size_t state = shape->states;
-    for (size_t s = 0U; (s < config->source_count) && (state < context->states); s++) {
+    for (size_t s = 0U;
+         hg_with(HG_FEATURE_CORRELATED) && (s < config->source_count) && (state < context->states);
+         s++) {
         const size_t end = shape->states + states_before(config, shape, s + 1U);
         if (state < end) {
             const hg_real kept =
@@ -57,7 +59,7 @@ void hg_drift_observe(hg_context *context, const hg_config *config, const hg_fix
                 observation->noise.at[j][c] = observation->noise.at[c][j];
             }
         }
-        if (share[c] > HG_ZERO) {
+        if (hg_with(HG_FEATURE_CORRELATED) && (share[c] > HG_ZERO)) {
             if (hg_has(fix->present, c)) {
                 const hg_real deviation = hg_sqrt(share[c] * fix->covariance[c][c]);
                 observation->jacobian[c][state] = deviation;

@@ -3,6 +3,7 @@
 #define HG_FILTER_H
 
 #include "hg_channels.h"
+#include "hg_history_size.h"
 #include "hg_judge.h"
 
 /* All that is needed to run one tick again. */
@@ -10,14 +11,6 @@ typedef struct {
     const void *parameters;
     hg_signals signals;
 } hg_step;
-
-typedef struct {
-    size_t late;    /* A fix is in time if it is fewer ticks old than this. */
-    size_t spacing; /* Ticks from one checkpoint to the next. */
-    size_t steps;
-    size_t checkpoints;
-    size_t estimates; /* The checkpoints, and with catch_up the present and the pass's own. */
-} hg_history_size;
 
 /* A pass runs the ticks again from a checkpoint, and renews the later ones. */
 typedef struct {
@@ -69,7 +62,6 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape);
 bool hg_times_valid(const hg_config *config);
 
 /* hg_history.c */
-hg_history_size hg_history_size_of(const hg_config *config);
 hg_step *hg_step_of(const hg_filter *self, int64_t tick);
 void hg_run_history(hg_filter *self, int64_t newest);
 

@@ -16,7 +16,10 @@
 #define INCONSISTENT_ABOVE HG_R(9.0)
 #define CONSISTENT_BELOW HG_R(3.0)
 
-static bool learns(const hg_sensor *sensor) { return sensor->window > 0U; }
+static bool learns(const hg_sensor *sensor)
+{
+    return hg_with(HG_FEATURE_LEARNT_NOISE) && (sensor->window > 0U);
+}
 
 static hg_smoother_config smoothing(const hg_sensor *sensor)
 {

@@ -157,7 +157,7 @@ void hg_run_history(hg_filter *self, int64_t newest)
         history->next = 0;
         history->wanted = 0;
     }
-    if ((history->next > 0) || (history->wanted > 0)) {
+    if (hg_with(HG_FEATURE_CATCH_UP) && ((history->next > 0) || (history->wanted > 0))) {
         catch_up_a_little(self, newest);
     }
     run(self, newest);

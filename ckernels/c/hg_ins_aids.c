@@ -116,13 +116,13 @@ static void sense_compasses(hg_context *self)
     const hg_signals *signals = self->signals;
     const size_t heading = (size_t)HG_INS_HEADING;
     const size_t mag = (size_t)HG_INS_MAG;
-    if (signals->count[heading] > 0U) {
+    if (hg_fresh(self, heading)) {
         const hg_vector forward = {{HG_ONE, HG_ZERO, HG_ZERO}};
         sense_azimuth(self, heading, forward, hg_wrap_angle(signals->value[heading]), HG_ZERO,
                       hg_sample_variance(self, heading, model->heading_sigma));
     }
     /* The axes may come in different frames, so the last of them marks a sample. */
-    if ((signals->count[mag + 2U] > 0U) && hg_ins_hears(self, (uint32_t)0x7U << mag)) {
+    if (hg_fresh(self, mag + 2U) && hg_ins_hears(self, (uint32_t)0x7U << mag)) {
         const hg_axes mounting = hg_ins_mounting(model->mag_mounting);
         sense_azimuth(self, mag, hg_rotate(&mounting, hg_vector_of(&signals->value[mag])),
                       model->declination, hg_sample_variance(self, mag + 2U, model->mag_sigma),
@@ -145,17 +145,17 @@ void hg_ins_sense(hg_context *self)
 {
     const hg_ins *model = self->parameters;
     const hg_signals *signals = self->signals;
-    if (signals->count[HG_INS_BARO] > 0U) {
+    if (hg_fresh(self, (size_t)HG_INS_BARO)) {
         sense_height(self, (size_t)HG_INS_BARO, signals->value[HG_INS_BARO],
                      hg_sample_variance(self, (size_t)HG_INS_BARO, model->baro_sigma));
     }
-    if ((signals->count[HG_INS_PRESSURE] > 0U) && (signals->value[HG_INS_PRESSURE] > HG_ONE)) {
+    if (hg_fresh(self, (size_t)HG_INS_PRESSURE) && (signals->value[HG_INS_PRESSURE] > HG_ONE)) {
         sense_pressure(self, signals->value[HG_INS_PRESSURE]);
     }
     if (hg_ins_is(self, INS_LEVEL)) {
         sense_compasses(self);
     }
-    if ((signals->count[HG_INS_AIRSPEED] > 0U) && hg_ins_is(self, INS_ALIGNED)) {
+    if (hg_fresh(self, (size_t)HG_INS_AIRSPEED) && hg_ins_is(self, INS_ALIGNED)) {
         sense_airspeed(self, signals->value[HG_INS_AIRSPEED]);
     }
     hg_ins_revise_attitude(self);

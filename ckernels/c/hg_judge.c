@@ -183,7 +183,7 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, uint32_t
     hg_onset *onset = &self->watch[report->source].onset;
     const uint32_t anomalous = self->bank.anomalous;
     const hg_hypothesis *inflation = NULL;
-    if (report->hypothesis >= 0) {
+    if (hg_with(HG_FEATURE_LASTING_FAULTS) && (report->hypothesis >= 0)) {
         follow_fault(self, report);
     }
     report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;

@@ -45,6 +45,10 @@ static inline uint32_t hg_first_bits(size_t count)
     return (count >= 32U) ? UINT32_MAX : (hg_bit(count) - 1U);
 }
 
+/* Constant conditions, by which the compiler drops what a build has no use for. */
+static inline bool hg_with(uint32_t feature) { return (HG_FEATURES & feature) != 0U; }
+static inline bool hg_uses(size_t channel) { return hg_has(HG_USED_CHANNELS, channel); }
+
 bool hg_all_finite(const hg_real *values, size_t count);
 
 hg_real hg_log_sum(hg_real log_a, hg_real log_b);

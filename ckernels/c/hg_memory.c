@@ -21,7 +21,8 @@ size_t hg_stacked_states(const hg_linear *model)
 {
     bool valid = (model->states <= (uint32_t)HG_MAX_STATES) && (model->states < 64U) &&
                  (model->memory_count <= (uint32_t)HG_MAX_STATES) &&
-                 ((model->memory_count == 0U) || (model->memories != NULL));
+                 ((model->memory_count == 0U) ||
+                  (hg_with(HG_FEATURE_MEMORIES) && (model->memories != NULL)));
     for (size_t m = 0U; valid && (m < model->memory_count); m++) {
         const hg_memory *memory = &model->memories[m];
         valid = (memory->states != 0U) && ((memory->states >> model->states) == 0U) &&
@@ -52,7 +53,7 @@ static void copy(hg_context *self, const hg_fix *fix, bool all)
 {
     const hg_linear *model = self->parameters;
     hg_transition *transition = NULL;
-    for (size_t left = model->memory_count; left > 0U; left--) {
+    for (size_t left = model->memory_count; hg_with(HG_FEATURE_MEMORIES) && (left > 0U); left--) {
         const hg_memory *memory = &model->memories[left - 1U];
         for (size_t i = 0U; (all || due(self, memory, fix)) && (i < model->states); i++) {
             if (holds(memory, i)) {

@@ -117,6 +117,11 @@ const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
 
 hg_real hg_state_variance(const hg_context *self, size_t state);
 
+static inline bool hg_fresh(const hg_context *self, size_t channel)
+{
+    return hg_uses(channel) && (self->signals->count[channel] > 0U);
+}
+
 /* Of the mean of a channel's fresh samples, each of this deviation. */
 hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma);
 

@@ -164,12 +164,12 @@ static void sense(hg_context *self)
 {
     const hg_planar *model = self->parameters;
     const hg_signals *signals = self->signals;
-    if (signals->count[HG_PLANAR_SPEED] > 0U) {
+    if (hg_fresh(self, (size_t)HG_PLANAR_SPEED)) {
         sense_state(self, HG_PLANAR_SPEED, SPEED,
                     signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
                     hg_sample_variance(self, (size_t)HG_PLANAR_SPEED, model->speed_sigma));
     }
-    if (signals->count[HG_PLANAR_HEADING] > 0U) {
+    if (hg_fresh(self, (size_t)HG_PLANAR_HEADING)) {
         sense_heading(self);
     }
     if (model->still_when_stopped) {

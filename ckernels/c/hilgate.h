@@ -14,7 +14,7 @@
  * A filter is used from one thread at a time, and no pointer may be NULL unless stated.
  * Below, n is the number of states and k the number of components of a fix.
  *
- * This header is public, and so are hg_linear.h, hg_planar.h, hg_ins.h, hg_custom.h,
+ * This header is public, and so are hg_sizes.h, hg_linear.h, hg_planar.h, hg_ins.h, hg_custom.h,
  * hg_elementary.h, hg_radar.h and hg_noise.h. No other is. */
 #ifndef HILGATE_H
 #define HILGATE_H
@@ -22,6 +22,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#include "hg_sizes.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -33,34 +35,13 @@ typedef double hg_real;
 typedef float hg_real;
 #endif
 
-/* Capacities bound every array and loop. Lower them with -D to fit a small target. */
-#ifndef HG_MAX_STATES
-#define HG_MAX_STATES 48 /* The model's, plus one for each fix component with correlated error. */
-#endif
-#ifndef HG_MAX_CHANNELS
-#define HG_MAX_CHANNELS 32 /* Sensors and inputs; at most 32. */
-#endif
-#ifndef HG_MAX_COMPONENTS
-#define HG_MAX_COMPONENTS 32 /* Of one fix; at most 32. */
-#endif
-#ifndef HG_MAX_SOURCES
-#define HG_MAX_SOURCES 8
-#endif
-#ifndef HG_MAX_HYPOTHESES
-#define HG_MAX_HYPOTHESES 128 /* For each source. */
-#endif
-#ifndef HG_MAX_WINDOW
-#define HG_MAX_WINDOW 32 /* Samples from which noise is learnt. */
-#endif
-#ifndef HG_MAX_RISES
-#define HG_MAX_RISES 6 /* The ins model needs 6, and the others 1. */
-#endif
-#ifndef HG_MAX_HISTORY_TICKS
-#define HG_MAX_HISTORY_TICKS 10000
-#endif
-#ifndef HG_MAX_HELD_FIXES
-#define HG_MAX_HELD_FIXES 4096
-#endif
+/* Bits of HG_FEATURES. A configuration that needs a missing one is not valid. */
+#define HG_FEATURE_BANK 0x01U /* Any hypotheses. */
+#define HG_FEATURE_LASTING_FAULTS 0x02U
+#define HG_FEATURE_CORRELATED 0x04U
+#define HG_FEATURE_LEARNT_NOISE 0x08U
+#define HG_FEATURE_CATCH_UP 0x10U
+#define HG_FEATURE_MEMORIES 0x20U
 
 typedef struct hg_filter hg_filter;
 typedef struct hg_model hg_model;

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ckernels import Filter, KernelError, Source
+from ckernels import Filter, KernelError, Sensor, Source
 from firmware_iface._dbc import Dbc
 from firmware_iface._dronecan.fix import FIX2
 from firmware_iface._dronecan.sensors import ANY_NODE, TransferReader
@@ -38,6 +38,7 @@ class Setup:
     sources: list[Source]
     radars: dict[str, RadarPlan]  # By source.
     layout: Layout
+    filter_class: Callable[..., Filter] = Filter
 
     @property
     def step_us(self) -> int:
@@ -68,18 +69,22 @@ class Setup:
             if isinstance(reader, TransferReader)
         }
 
+    @property
+    def watches(self) -> dict[str, Sensor]:
+        """By the model's names for its channels."""
+        names, plan = self.plan.model.channel_names, self.plan
+        return {
+            names[s.channel]: watch for s, watch in zip(plan.sensors, plan.watches, strict=True)
+        }
+
     def new_filter(self, start_us: int, **changes: Any) -> Filter:
-        model = self.plan.model
         keys = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
-        return Filter(
-            model,
+        return self.filter_class(
+            self.plan.model,
             self.sources,
             step_us=self.step_us,
             start_us=start_us,
-            sensors={
-                model.channel_names[s.channel]: watch
-                for s, watch in zip(self.plan.sensors, self.plan.watches, strict=True)
-            },
+            sensors=self.watches,
             **{"catch_up": self.plan.catch_up, **self.config.filter.given(*keys), **changes},
         )
 

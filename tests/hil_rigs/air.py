@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ckernels import InsModel
 from gateway._config.setup import parse_setup
 from hil_rigs._air import FlightTable
-from hil_rigs._drive import miss
 from hil_rigs._flight import filtered, fly
 from hil_rigs._scenario import FaultTable, Scenario
+from hil_rigs._validation import sigmas
 from tests.gateway.cart import edited
 from tests.support import EXAMPLES
 
@@ -25,12 +26,7 @@ def setup_of(*changes, text=WITHOUT_RADAR):
 
 
 def differences(states, others):
-    """In metres and radians."""
-    errors = states - others
-    known = ~np.isnan(errors[:, 0])
-    errors[known, :2] = miss(*states[known, :2].T, *others[known, :2].T)
-    errors[:, ATTITUDE] = (errors[:, ATTITUDE] + np.pi) % (2 * np.pi) - np.pi
-    return errors
+    return sigmas.differences(InsModel(), states, others)
 
 
 class Run:

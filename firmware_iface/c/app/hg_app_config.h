@@ -1,0 +1,25 @@
+/* What the export writes into hg_app_config.c. Its sizes are in hg_sizes.h. */
+#ifndef HG_APP_CONFIG_H
+#define HG_APP_CONFIG_H
+
+#include "hg_pack.h"
+#include "hg_unpack.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Of the exported kernel and configuration, so that a host can tell what a board runs. */
+extern const uint8_t hg_app_identity[8];
+
+/* The last has no parts. */
+extern const hg_can_sensor hg_app_sensors[];
+extern const hg_layout hg_app_layout;
+
+void hg_app_configure(hg_config *config);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

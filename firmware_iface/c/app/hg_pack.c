@@ -1,0 +1,201 @@
+#include "hg_pack.h"
+
+#include "hg_math.h"
+
+#define SENSORS_ID 0x01U
+#define SOURCE_ID 0x08U
+#define FAULT_ID 0x10U
+#define STATIONS_ID 0x18U
+#define STATE_ID 0x20U
+#define SENSORS_IN_A_FRAME 10U
+#define COUNTER_AT 52U
+#define NO_DECISION 7U
+#define DAY_US INT64_C(86400000000)
+
+/* Adding this to a double leaves no fraction, and ties go to the even side. */
+#define ROUNDER 6755399441055744.0
+
+typedef struct {
+    hg_frame_out *next;
+    uint32_t base_id;
+    uint32_t counter;
+    uint64_t bits;
+    uint32_t used;
+    bool saturated;
+} writer;
+
+int64_t hg_remainder(int64_t time_us, int64_t period_us)
+{
+    const int64_t rest = time_us % period_us;
+    return (rest < 0) ? (rest + period_us) : rest;
+}
+
+void hg_pack_note(hg_packing *self, const hg_report *report)
+{
+    hg_source_news *news = &self->sources[report->source];
+    news->heard = true;
+    news->decision = report->decision;
+    news->fixes++;
+    news->excluded |= report->excluded | report->withheld;
+    news->rejected |= report->flags;
+    news->latest_rejected = report->flags;
+    news->fault_probability = report->fault_probability;
+    if ((report->faulty == 0U) || (report->tested != 0U)) {
+        news->has_onset = report->faulty != 0U;
+        news->onset_us = report->onset_us;
+    }
+    if (report->decision == HG_FIX_RESET) {
+        news->jump = report->jump;
+    }
+}
+
+static void put(writer *out, uint32_t width, uint32_t raw)
+{
+    out->bits |= (uint64_t)(raw & hg_first_bits(width)) << out->used;
+    out->used += width;
+}
+
+static void put_flag(writer *out, bool flag) { put(out, 1U, flag ? 1U : 0U); }
+
+static int32_t nearest(writer *out, double steps, int32_t low, int32_t high)
+{
+    if ((steps > ((double)low - 0.5)) && (steps < ((double)high + 0.5))) {
+        return (int32_t)((steps + ROUNDER) - ROUNDER);
+    }
+    out->saturated = true;
+    return (steps < 0.0) ? low : high;
+}
+
+static uint32_t unsigned_raw(writer *out, uint32_t width, double steps)
+{
+    return (uint32_t)nearest(out, steps, 0, (int32_t)hg_first_bits(width));
+}
+
+static uint32_t add_to_crc(uint32_t crc, uint32_t byte)
+{
+    uint32_t rest = (crc ^ byte) & 0xFFU;
+    for (size_t i = 0U; i < 8U; i++) {
+        rest = ((rest << 1U) ^ (hg_has(rest, 7U) ? 0x1DU : 0U)) & 0xFFU;
+    }
+    return rest;
+}
+
+static void finish(writer *out, size_t offset)
+{
+    hg_frame_out *frame = out->next;
+    uint32_t crc = 0xFFU;
+    frame->id = out->base_id + (uint32_t)offset;
+    out->bits |= (uint64_t)(out->counter & 0xFU) << COUNTER_AT;
+    for (size_t i = 0U; i < 4U; i++) {
+        crc = add_to_crc(crc, (frame->id & ~HG_EXTENDED) >> (8U * i));
+    }
+    for (size_t i = 0U; i < 7U; i++) {
+        frame->data[i] = (uint8_t)out->bits;
+        out->bits >>= 8U;
+        crc = add_to_crc(crc, frame->data[i]);
+    }
+    frame->data[7] = (uint8_t)~crc;
+    out->used = 0U;
+    out->saturated = false;
+    out->next++;
+}
+
+static void pack_flags(writer *out, const hg_layout *layout, hg_packing *self,
+                       const hg_output *output)
+{
+    const uint32_t masks[] = {output->stale_channels, output->stuck_channels,
+                              output->out_of_range_channels, output->noisy_channels,
+                              output->inconsistent_channels};
+    uint32_t faults = self->links_down | output->silent_sources;
+    for (size_t m = 0U; m < 5U; m++) {
+        faults |= masks[m];
+    }
+    for (size_t s = 0U; s < layout->source_count; s++) {
+        self->sources[s].excluded |= output->excluded[s];
+        faults |= output->faulty[s] | self->sources[s].excluded;
+    }
+    put(out, 2U, (uint32_t)output->status);
+    put_flag(out, (output->status == HG_STATUS_OK) || (output->status == HG_STATUS_COASTING));
+    put_flag(out, faults != 0U);
+    put_flag(out, (self->links_down & hg_first_bits(layout->bus_count)) != 0U);
+    put(out, 8U, output->resets);
+    put(out, 27U, (uint32_t)(hg_remainder(output->time_us, DAY_US) / 1000));
+    finish(out, 0U);
+
+    for (size_t i = 0U; i < layout->sensor_count; i++) {
+        for (size_t m = 0U; m < 5U; m++) {
+            put_flag(out, hg_has(masks[m], layout->channels[i]));
+        }
+        if ((((i + 1U) % SENSORS_IN_A_FRAME) == 0U) || ((i + 1U) == layout->sensor_count)) {
+            finish(out, SENSORS_ID + (i / SENSORS_IN_A_FRAME));
+        }
+    }
+    for (size_t s = 0U; s < layout->source_count; s++) {
+        hg_source_news *news = &self->sources[s];
+        put(out, 3U, news->heard ? (uint32_t)news->decision : NO_DECISION);
+        put(out, 4U, news->fixes);
+        put_flag(out, output->faulty[s] != 0U);
+        put_flag(out, hg_has(output->silent_sources, s));
+        put_flag(out, hg_has(self->links_down, layout->bus_count + s));
+        put(out, layout->components[s], news->excluded);
+        news->excluded = 0U;
+        finish(out, SOURCE_ID + s);
+    }
+}
+
+static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, int64_t time_us)
+{
+    for (size_t s = 0U; s < layout->source_count; s++) {
+        const hg_source_news *news = &self->sources[s];
+        const int64_t age_us = news->has_onset ? (time_us - news->onset_us) : 0;
+        put(out, 10U, unsigned_raw(out, 10U, (double)news->fault_probability / 0.001));
+        put(out, 16U, unsigned_raw(out, 16U, ((double)age_us / 1e6) / 0.1));
+        put(out, 26U, unsigned_raw(out, 26U, (double)news->jump / 0.01));
+        finish(out, FAULT_ID + s);
+    }
+    for (size_t s = 0U; s < layout->source_count; s++) {
+        if (layout->station_bits[s] > 0U) {
+            put(out, layout->station_bits[s],
+                self->sources[s].rejected | self->sources[s].latest_rejected);
+            finish(out, STATIONS_ID + s);
+        }
+        self->sources[s].rejected = 0U;
+    }
+}
+
+static void pack_state(writer *out, const hg_sent_state *state, bool navigates,
+                       const hg_output *output)
+{
+    const uint32_t i = state->index;
+    double value = (double)output->value[i];
+    uint32_t sigma = hg_first_bits(17U);
+    if (navigates && (i < 2U)) {
+        value = (double)((i == 0U) ? output->latitude_ndeg : output->longitude_ndeg) / 1e9;
+    }
+    if (output->has_estimate != 0U) {
+        sigma =
+            unsigned_raw(out, 17U, ((double)output->sigma[i] * state->factor) / state->sigma_step);
+    }
+    put(out, 32U,
+        (uint32_t)nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX));
+    /* A deviation of 0 would claim certainty. */
+    put(out, 17U, (sigma > 0U) ? sigma : 1U);
+    put(out, 2U, (uint32_t)output->status);
+    put_flag(out, out->saturated);
+    finish(out, STATE_ID + i);
+}
+
+size_t hg_pack(const hg_layout *layout, hg_packing *self, const hg_output *output,
+               hg_frame_out *frames)
+{
+    writer out = {frames, layout->base_id, self->cycles, 0U, 0U, false};
+    if (hg_remainder(output->time_us, layout->period_us) < layout->step_us) {
+        pack_flags(&out, layout, self, output);
+        pack_faults(&out, layout, self, output->time_us);
+        for (size_t i = 0U; i < layout->state_count; i++) {
+            pack_state(&out, &layout->states[i], layout->navigates, output);
+        }
+        self->cycles++;
+    }
+    return (size_t)(out.next - frames);
+}

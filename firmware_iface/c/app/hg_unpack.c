@@ -1,0 +1,134 @@
+#include "hg_unpack.h"
+
+#include "hg_math.h"
+
+typedef enum { FOUND, ABSENT, LOST, OUT_OF_RANGE } outcome;
+
+typedef union {
+    uint32_t bits;
+    float value;
+} single_view;
+
+typedef union {
+    uint64_t bits;
+    double value;
+} double_view;
+
+static bool holds(hg_raw_set set, double raw)
+{
+    bool found = false;
+    for (size_t i = 0U; i < set.count; i++) {
+        found = found || (set.values[i] == raw);
+    }
+    return found;
+}
+
+static double extract(const hg_can_signal *signal, const uint8_t *data)
+{
+    const uint64_t top = (uint64_t)1U << (signal->bits - 1U);
+    const uint32_t skipped = signal->shift % 8U;
+    double_view view = {0U};
+    for (uint32_t i = 0U; (8U * i) < (skipped + signal->bits); i++) {
+        const size_t place = (signal->shift / 8U) + i;
+        const uint64_t byte = data[signal->big_endian ? (signal->bytes - 1U - place) : place];
+        view.bits |= (i == 0U) ? (byte >> skipped) : (byte << ((8U * i) - skipped));
+    }
+    view.bits &= top | (top - 1U);
+    if (signal->coding == HG_FLOATING) {
+        const single_view single = {(uint32_t)view.bits};
+        return (signal->bits == 32U) ? (double)single.value : view.value;
+    }
+    if ((signal->coding == HG_SIGNED) && (view.bits >= top)) {
+        return -(double)(top - (view.bits - top));
+    }
+    return (double)view.bits;
+}
+
+/* The outermost selector first, since it decides whether the others are there at all. */
+static outcome read_raw(const hg_can_signal *signal, const hg_frame_in *frame, double *raw)
+{
+    const hg_can_signal *read = NULL;
+    if ((signal == NULL) || (signal->id != frame->id)) {
+        return ABSENT;
+    }
+    while (read != signal) {
+        const hg_can_signal *next = signal;
+        while (next->selector != read) {
+            next = next->selector;
+        }
+        if ((read != NULL) && !holds(next->pages, *raw)) {
+            return ABSENT;
+        }
+        if (frame->length < next->bytes) {
+            return LOST;
+        }
+        *raw = extract(next, frame->data);
+        read = next;
+    }
+    return FOUND;
+}
+
+/* False if the frame is too short. */
+static bool follow(const hg_can_condition *condition, const hg_frame_in *frame, bool *state)
+{
+    double raw = 0.0;
+    const outcome found = read_raw(condition->signal, frame, &raw);
+    if (found == FOUND) {
+        *state = (condition->values.count > 0U) ? holds(condition->values, raw) : (raw != 0.0);
+    }
+    return found != LOST;
+}
+
+static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
+                          const hg_frame_in *frame)
+{
+    for (size_t i = 0U; i < sensor->part_count; i++) {
+        const hg_can_part *part = &sensor->parts[i];
+        double raw = 0.0;
+        const outcome found = read_raw(part->signal, frame, &raw);
+        if (found == LOST) {
+            return LOST;
+        }
+        if (found == FOUND) {
+            const double value = (raw * part->scale) + part->offset;
+            if (((sensor->valid.signal != NULL) && !state->valid) || holds(part->missing, raw) ||
+                !((value >= -DBL_MAX) && (value <= DBL_MAX))) {
+                return LOST;
+            }
+            if ((part->low < part->high) && ((value < part->low) || (value > part->high))) {
+                return OUT_OF_RANGE;
+            }
+            state->part[i] = value * part->factor;
+            state->have |= hg_bit(i);
+        }
+    }
+    return (state->have == hg_first_bits(sensor->part_count)) ? FOUND : ABSENT;
+}
+
+bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
+               hg_real *value)
+{
+    if (frame->bus != sensor->bus) {
+        return false;
+    }
+    const outcome found = (follow(&sensor->valid, frame, &state->valid) &&
+                           follow(&sensor->reverse, frame, &state->reversing))
+                              ? read_parts(sensor, state, frame)
+                              : LOST;
+    if (found != ABSENT) {
+        state->have = 0U;
+    }
+    if (found == OUT_OF_RANGE) {
+        const single_view infinite = {UINT32_C(0x7F800000)};
+        *value = (hg_real)infinite.value;
+    }
+    if (found == FOUND) {
+        double sum = state->part[0];
+        for (size_t i = 1U; i < sensor->part_count; i++) {
+            sum += state->part[i];
+        }
+        const double mean = (sum / (double)sensor->part_count) + sensor->offset;
+        *value = (hg_real)(state->reversing ? -mean : mean);
+    }
+    return (found == FOUND) || (found == OUT_OF_RANGE);
+}

@@ -1,0 +1,73 @@
+/* From CAN frames to samples. It reckons in double, as the gateway does, so the bits agree. */
+#ifndef HG_UNPACK_H
+#define HG_UNPACK_H
+
+#include "hg_app.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct {
+    const double *values;
+    size_t count;
+} hg_raw_set;
+
+typedef enum { HG_UNSIGNED = 0, HG_SIGNED = 1, HG_FLOATING = 2 } hg_coding;
+
+/* The frame's first `bytes` are one number, of which this is `bits` bits from bit `shift` up. */
+typedef struct hg_can_signal {
+    uint32_t id;
+    uint16_t shift;
+    uint8_t bytes;
+    uint8_t bits;
+    bool big_endian;
+    hg_coding coding;
+    const struct hg_can_signal *selector; /* If set, it is there only on these pages. */
+    hg_raw_set pages;
+} hg_can_signal;
+
+/* True when the signal has one of the values; without any, when it is not zero. */
+typedef struct {
+    const hg_can_signal *signal;
+    hg_raw_set values;
+} hg_can_condition;
+
+typedef struct {
+    const hg_can_signal *signal;
+    hg_raw_set missing;
+    double scale;
+    double offset;
+    double low; /* The DBC's range, if low is below high. */
+    double high;
+    double factor;
+} hg_can_part;
+
+/* The mean of its parts, plus the offset. */
+typedef struct {
+    uint32_t channel;
+    uint8_t bus;
+    const hg_can_part *parts;
+    size_t part_count;
+    double offset;
+    hg_can_condition valid;
+    hg_can_condition reverse;
+} hg_can_sensor;
+
+/* One sensor's latest readings, since its signals may come in different frames. */
+typedef struct {
+    bool valid;
+    bool reversing;
+    uint32_t have;
+    double part[HG_APP_PARTS];
+} hg_unpacking;
+
+/* True if this frame completes a sample. One outside the DBC's range is infinite. */
+bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
+               hg_real *value);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,32 @@
+/* The two functions that compilers call by themselves, for a board without a C library. */
+#include <stddef.h>
+#include <stdint.h>
+
+typedef uint32_t __attribute__((may_alias)) word;
+
+void *memcpy(void *to, const void *from, size_t count);
+void *memset(void *to, int value, size_t count);
+
+void *memcpy(void *to, const void *from, size_t count)
+{
+    const size_t words = ((((uintptr_t)to | (uintptr_t)from) % 4U) == 0U) ? (count / 4U) : 0U;
+    for (size_t i = 0U; i < words; i++) {
+        ((word *)to)[i] = ((const word *)from)[i];
+    }
+    for (size_t i = 4U * words; i < count; i++) {
+        ((uint8_t *)to)[i] = ((const uint8_t *)from)[i];
+    }
+    return to;
+}
+
+void *memset(void *to, int value, size_t count)
+{
+    const size_t words = (((uintptr_t)to % 4U) == 0U) ? (count / 4U) : 0U;
+    for (size_t i = 0U; i < words; i++) {
+        ((word *)to)[i] = 0x01010101U * (uint8_t)value;
+    }
+    for (size_t i = 4U * words; i < count; i++) {
+        ((uint8_t *)to)[i] = (uint8_t)value;
+    }
+    return to;
+}

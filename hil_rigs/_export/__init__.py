@@ -1,0 +1,1 @@
+"""A configuration as a self-contained folder of C."""

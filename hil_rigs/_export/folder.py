@@ -1,0 +1,97 @@
+"""Which files an export has."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import firmware_iface
+from ckernels import CustomModel
+from ckernels._native import SOURCES
+from gateway._config.setup import Setup
+from hil_rigs._export.constants import constants_source, on_dbc
+from hil_rigs._export.literals import table
+from hil_rigs._export.sizes import sizes_header
+
+FIRMWARE = Path(firmware_iface.__file__).parent / "c"
+_IDENTITY = "app/hg_identity.c"
+_PLAIN = "linear.h|plain|discretise"
+# Files that only some configurations need, by a pattern of their names.
+_NEEDED_BY = {
+    "planar": "planar",
+    "ins": "ins|rotation",
+    "linear": f"linear|memory|{_PLAIN}",
+    "custom": f"custom|{_PLAIN}",
+}
+_RADAR, _HOST_ONLY = "radar", "skewed|run"
+
+
+def _kernel_files(setup: Setup) -> dict[str, str]:
+    optional = "|".join([*_NEEDED_BY.values(), _RADAR, _HOST_ONLY])
+    wanted = _NEEDED_BY[setup.config.filter.model] + f"|{_RADAR}" * bool(setup.radars)
+    return {
+        f"kernel/{path.name}": path.read_text(encoding="utf-8")
+        for path in sorted(SOURCES.iterdir())
+        if re.match(f"hg_({wanted})", path.name) or not re.match(f"hg_({optional})", path.name)
+    }
+
+
+def source_hash(files: Mapping[str, str]) -> str:
+    """Of what flies: the kernel and the configuration."""
+    flying = sorted(n for n in files if n.startswith(("kernel/", "app/")) and n != _IDENTITY)
+    return hashlib.sha256("".join(f"{n}\0{files[n]}\0" for n in flying).encode()).hexdigest()
+
+
+def identity(files: Mapping[str, str]) -> bytes:
+    return bytes.fromhex(source_hash(files))[:8]
+
+
+def export_files(setup: Setup) -> dict[str, str]:
+    """The text of each, by its path in the folder. The self-test's vectors are not among them."""
+    kernel, model = setup.new_filter(0), setup.plan.model
+    files = _kernel_files(setup) | read_folder(FIRMWARE)
+    files["kernel/hg_sizes.h"] = sizes_header(setup, kernel)
+    files["app/hg_app_config.c"] = constants_source(setup, kernel)
+    if isinstance(model, CustomModel):
+        files["app/model.c"] = model.code
+    identity_bytes = table(
+        "uint8_t", "hg_app_identity", (f"0x{b:02X}U" for b in identity(files)), 8
+    )
+    files[_IDENTITY] = f'#include "hg_app_config.h"\n\n{identity_bytes}'
+    return files | {"config.toml": setup.document.text, "out.dbc": setup.layout.dbc()}
+
+
+def left_to_the_user(setup: Setup) -> list[str]:
+    """What the gateway does for this configuration, and the export does not."""
+    notes = [
+        f"{name}: push its fixes with hg_push_fix(), as source {index}"
+        for index, name in enumerate(setup.config.fixes)
+    ]
+    notes += [
+        f"{sensor.name}: DroneCAN is not unpacked; push it with hg_push_sample(), as channel {sensor.channel}"
+        for sensor in setup.plan.sensors
+        if not on_dbc(sensor)
+    ]
+    if setup.config.output.dronecan_node:
+        notes.append("output: DroneCAN is not packed; hg_app_tick() returns the solution")
+    return notes
+
+
+def read_folder(folder: Path) -> dict[str, str]:
+    return {
+        path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8", errors="replace")
+        for pattern in (
+            "CMakeLists.txt",
+            "kernel/*.[ch]",
+            "app/*.[ch]",
+            "programs/*.[ch]",
+            "boards/*/*.*",
+        )
+        for path in sorted(folder.glob(pattern))
+    }
+
+
+def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")

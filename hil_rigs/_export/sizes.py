@@ -1,0 +1,81 @@
+"""hg_sizes.h: what a configuration needs, and no more."""
+
+import math
+
+from ckernels import CustomModel, Filter, InsModel, LinearModel
+from gateway._config.setup import Setup
+
+# `rate` is 1 unless stated, and few receivers pass this.
+_LEAST_FIX_RATE_HZ = 10
+_SPARE_FIXES = 1
+
+
+def _features(setup: Setup, kernel: Filter) -> list[str]:
+    config, model = kernel._config, setup.plan.model
+    sources = config.sources[0 : config.source_count]
+    needs = {
+        "BANK": any(each.hypothesis_count for each in sources),
+        "LASTING_FAULTS": any(
+            each.hypothesis_count and (each.onset_prior or each.false_fault_interval_us)
+            for each in sources
+        ),
+        "CORRELATED": any(any(each.correlated_share) for each in sources),
+        "LEARNT_NOISE": any(watch.noise for watch in setup.plan.watches),
+        "CATCH_UP": config.catch_up,
+        "MEMORIES": isinstance(model, LinearModel) and model.memories,
+    }
+    return [f"HG_FEATURE_{name}" for name, needed in needs.items() if needed]
+
+
+def _states(setup: Setup) -> int:
+    model = setup.plan.model
+    drifts = sum(share > 0 for each in setup.sources for share in each.correlated_share.values())
+    rows = (
+        [len(model.sensors), *map(len, model.component_names)]
+        if isinstance(model, CustomModel)
+        else []
+    )
+    return max(model._error_states + drifts, len(model.state_names), *rows)
+
+
+def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
+    """The macros whose values are counts."""
+    model, config, lib = setup.plan.model, kernel._config, kernel._native.lib
+    history = lib.hg_history_size_of(config)
+    held_s = lib.hg_history_us(config) / 1e6
+    rates = [max(table.rate, _LEAST_FIX_RATE_HZ) for table in setup.config.fixes.values()]
+    fixes = sum(math.ceil(rate * held_s) + _SPARE_FIXES for rate in rates)
+    windows = [watch.window for watch in setup.plan.watches if watch.noise]
+    return {
+        "HG_MAX_STATES": _states(setup),
+        "HG_MAX_CHANNELS": max(len(model.channel_names), 1),
+        "HG_MAX_COMPONENTS": max(map(len, model.component_names), default=1),
+        "HG_MAX_SOURCES": max(len(setup.sources), 1),
+        "HG_MAX_HYPOTHESES": max([1, *map(len, kernel.hypotheses)]),
+        "HG_MAX_WINDOW": max(windows, default=1),
+        "HG_MAX_RISES": 6 if isinstance(model, InsModel) else 1,
+        "HG_MAX_HISTORY_TICKS": lib.HG_MAX_HISTORY_TICKS,
+        "HG_MAX_HELD_FIXES": lib.HG_MAX_HELD_FIXES,
+        "HG_APP_OUTPUTS": len(model.state_names),
+        "HG_APP_CHANNELS": len(model.channel_names),
+        "HG_APP_PARTS": max((len(sensor.readers) for sensor in setup.plan.sensors), default=1),
+        "HG_APP_FRAMES": len(setup.layout.messages),
+        "HG_APP_STEPS": history.steps,
+        "HG_APP_ESTIMATES": history.estimates,
+        "HG_APP_FIX_CAPACITY": min(fixes, config.fix_capacity),
+    }
+
+
+def sizes_header(setup: Setup, kernel: Filter) -> str:
+    macros: dict[str, object] = {"HG_FLOAT64": 1} if kernel._native.real.itemsize == 8 else {}
+    macros |= {
+        name: f"{value}U" if name.startswith("HG_APP") else value
+        for name, value in sizes(setup, kernel).items()
+    }
+    macros["HG_FEATURES"] = f"({' | '.join(_features(setup, kernel)) or '0U'})"
+    macros["HG_USED_CHANNELS"] = f"0x{sum(1 << s.channel for s in setup.plan.sensors):X}U"
+    lines = "".join(f"#define {name} {value}\n" for name, value in macros.items())
+    return (
+        "/* The sizes and features of this configuration, written by hilgate export. */\n"
+        f"#ifndef HG_SIZES_H\n#define HG_SIZES_H\n\n{lines}\n#endif\n"
+    )

@@ -1,0 +1,77 @@
+"""The self-test's vectors: a short, made-up run, and what the gateway made of it."""
+
+import struct
+import zlib
+
+import numpy as np
+
+from ckernels import Fix
+from firmware_iface._link import Command, framed, packet, tick_requests
+from gateway._config.setup import Setup
+from gateway._core import Input, Kind
+from hil_rigs._export.constants import on_dbc
+from hil_rigs._export.literals import table
+from hil_rigs._flight import Readings
+from hil_rigs._flight_files import encoded
+from hil_rigs._validation.steps import Listener
+
+_TICKS, _FIX_EVERY, _JUMP_AT = 300, 10, 50
+_LEAST_ROOM = 256
+_METRES_PER_DEGREE = 110_574.0
+_RESTING = {"accel_z": -9.8, "pressure": 1e5, "mag_x": 0.2, "mag_z": 0.4}
+
+
+def _readings(setup: Setup, rng: np.random.Generator) -> list[Readings]:
+    readings = []
+    for sensor, watch in zip(setup.plan.sensors, setup.plan.watches, strict=True):
+        ticks = np.arange(1, _TICKS + 1, max(round(sensor.period_s * 1e6 / setup.step_us), 2))
+        usual = _RESTING.get(sensor.name, 0) if setup.config.navigates else 0
+        noise = watch.noise or abs(sensor.factors[0]) * max(10 * sensor.readers[0].step, 0.01)
+        readings.append(Readings(ticks * setup.step_us, rng.normal(usual, noise, len(ticks))))
+    return readings
+
+
+def _fixes(setup: Setup, rng: np.random.Generator) -> list[Fix]:
+    """They are late, and soon jump for good, which brings a lasting fault and a reset."""
+    fixes, delay_us = [], min(round(setup.new_filter(0).max_delay * 1e6), setup.step_us * 7 // 2)
+    for source, noise in enumerate(setup.plan.fix_noises):
+        for tick in range(_FIX_EVERY, _TICKS, _FIX_EVERY):
+            values = np.sqrt(noise.diagonal()) * rng.standard_normal(len(noise))
+            values[0] += 100 * np.sqrt(noise[0, 0]) * (tick > _JUMP_AT and source == 0)
+            if setup.config.navigates:
+                values[:2] /= _METRES_PER_DEGREE
+            at_us = tick * setup.step_us
+            fixes.append(
+                Fix(values, noise, epoch_us=at_us - delay_us, arrival_us=at_us, source=source)
+            )
+    return fixes
+
+
+def vectors_source(setup: Setup) -> str:
+    rng, core = np.random.default_rng(0), Listener(setup, 0)
+    pairs = list(zip(setup.plan.sensors, _readings(setup, rng), strict=True))
+    for time_us, bus, key, data in encoded(setup, [pair for pair in pairs if on_dbc(pair[0])]):
+        core.consume(Input(time_us, Kind.FRAME, bus, key, data))
+    samples = [
+        (time_us, sensor.channel, value)
+        for sensor, readings in pairs
+        if not on_dbc(sensor)
+        for time_us, value in zip(readings.time_us.tolist(), readings.values.tolist(), strict=True)
+    ]
+    core.add(samples, _fixes(setup, rng))
+    requests, checks = [(Command.START, struct.pack("<q", 0))], []
+    for batch in core.advance(_TICKS * setup.step_us):
+        for step in core.stretch(batch).steps():
+            requests += tick_requests(step.records, _LEAST_ROOM, Command.TICK_WITH_FRAMES)
+            # Without a clock, the cost that begins a reply is 0.
+            checks.append(zlib.crc32(packet(len(requests), 0, bytes(4) + step.expected)))
+    wire = b"".join(framed(packet(number, *each)) for number, each in enumerate(requests, 1))
+    return "\n".join(
+        [
+            '/* The self-test\'s vectors, written by hilgate export. */\n#include "hg_selftest.h"\n',
+            table("uint8_t", "hg_vector_requests", map(str, wire), 20),
+            "const size_t hg_vector_bytes = sizeof hg_vector_requests;\n",
+            table("uint32_t", "hg_vector_checks", (f"0x{each:08X}U" for each in checks), 7),
+            f"const uint32_t hg_vector_ticks = {len(checks)}U;\n",
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Evidence that the C which flies does what the bench saw."""

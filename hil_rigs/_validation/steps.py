@@ -1,0 +1,122 @@
+"""The gateway's run, tick by tick: what a target is to be given, and what it must answer."""
+
+import bisect
+import itertools
+import struct
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ckernels import Estimates, Filter, Fix, Samples, _inputs
+from firmware_iface._frame import Frame
+from firmware_iface._link import frame_record, link_record
+from gateway._config.setup import Setup
+from gateway._core import Batch, Core, Input, Kind
+from gateway._sensors import Sample
+from hil_rigs._export.constants import on_dbc
+from hil_rigs._targets.linked import records_by_tick
+
+
+class Step(NamedTuple):
+    time_us: int
+    records: list[bytes]
+    expected: bytes
+
+
+class _Tap(Filter):
+    """It keeps what it was last given."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.restarts: list[int] = []
+        self.given: tuple[Samples | None, list[Fix]] = None, []
+
+    def restart(self, time_us: int) -> None:
+        super().restart(time_us)
+        self.restarts.append(time_us)
+
+    def advance(
+        self, ticks: int, samples: Samples | None = None, fixes: Iterable[Fix] = ()
+    ) -> Estimates:
+        self.given = samples, list(fixes)
+        return super().advance(ticks, *self.given)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some ticks in a row, after any restarts."""
+
+    setup: Setup
+    kernel: Filter
+    restarts: list[int]
+    samples: Samples | None
+    fixes: list[Fix]
+    heard: list[tuple[int, bytes]]  # The records of frames and of links, with their times.
+    estimates: Estimates
+    frames: list[Frame]
+
+    def _records(self) -> list[list[bytes]]:
+        native, model, times = self.kernel._native, self.kernel.model, self.estimates.time_us
+        samples = _inputs.sample_records(native, self.samples, int(times[-1]))
+        pushed = [sensor.channel for sensor in self.setup.plan.sensors if not on_dbc(sensor)]
+        fixes = _inputs.fix_records(
+            native, _inputs.checked_fixes(self.fixes, model, int(times[-1])), model
+        )
+        records = records_by_tick(model, samples[np.isin(samples["channel"], pushed)], fixes, times)
+        ticks = np.searchsorted(times, [time_us for time_us, _ in self.heard])
+        for tick, (_, record) in zip(ticks.tolist(), self.heard, strict=True):
+            records[tick].append(record)
+        return records
+
+    def steps(self) -> Iterator[Step]:
+        times = self.estimates.time_us.tolist()
+        reports, frames = defaultdict(list), defaultdict(list)
+        for report in self.estimates.reports:
+            reports[times[bisect.bisect_left(times, report.arrival_us)]].append(report._packed)
+        ours = {message.key for message in self.setup.layout.messages}
+        for frame in self.frames:
+            if frame.key in ours:
+                frames[frame.time_us].append(struct.pack("<I", frame.key) + frame.data)
+        for time_us, output, records in zip(
+            times, self.estimates._packed, self._records(), strict=True
+        ):
+            count = struct.pack("<H", len(reports[time_us]))
+            parts = itertools.chain([output.tobytes(), count], reports[time_us], frames[time_us])
+            yield Step(time_us, records, b"".join(parts))
+
+
+class Listener(Core):
+    """The gateway's own loop, which also tells what went into each batch."""
+
+    def __init__(self, setup: Setup, start_us: int) -> None:
+        super().__init__(replace(setup, filter_class=_Tap), start_us)
+        self._heard: list[tuple[int, bytes]] = []
+        self._unpacked = {(s.bus, key) for s in setup.plan.sensors if on_dbc(s) for key in s.keys}
+
+    def consume(self, item: Input) -> None:
+        super().consume(item)
+        if item.kind is Kind.FRAME and (item.link, item.key) in self._unpacked:
+            self._heard.append(
+                (item.time_us, frame_record(item.time_us, item.link, item.key, item.data))
+            )
+        elif item.kind in (Kind.LINK_UP, Kind.LINK_DOWN):
+            self._heard.append((item.time_us, link_record(item.link, item.kind is Kind.LINK_UP)))
+
+    def add(self, samples: list[Sample], fixes: list[Fix]) -> None:
+        """Input that has been decoded already."""
+        self._samples += samples
+        self._samples.sort(key=itemgetter(0))
+        self._fixes += fixes
+
+    def stretch(self, batch: Batch) -> Stretch:
+        """Call it for each batch, before the next is made."""
+        tap = self._filter
+        assert isinstance(tap, _Tap)
+        count = bisect.bisect_right(self._heard, self.time_us, key=itemgetter(0))
+        heard, self._heard = self._heard[:count], self._heard[count:]
+        restarts, tap.restarts = tap.restarts, []
+        return Stretch(self._setup, tap, restarts, *tap.given, heard, batch.estimates, batch.frames)
