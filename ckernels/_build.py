@@ -1,5 +1,6 @@
 """Builds the kernel once for each precision. setup.py runs this from the project's root."""
 
+import platform
 import re
 from pathlib import Path
 
@@ -20,6 +21,9 @@ _HEADERS = (
 )
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
+# The dense step is built twice, and the loader picks the one with wider vectors where it can.
+_CAN_CHOOSE = platform.machine() == "x86_64" and platform.libc_ver()[0] == "glibc"
+_WIDE = [("HG_WIDE", '__attribute__((target_clones("avx2","default")))')] if _CAN_CHOOSE else []
 
 
 def _declarations(real: str) -> str:
@@ -30,7 +34,7 @@ def _declarations(real: str) -> str:
     return f"typedef {real} hg_real;\n{text}"
 
 
-def _builder(precision: str, real: str, macros: list[tuple[str, str]]) -> FFI:
+def _builder(precision: str, real: str, lanes: int, macros: list[tuple[str, str]]) -> FFI:
     builder = FFI()
     builder.cdef(_declarations(real))
     builder.set_source(
@@ -39,11 +43,11 @@ def _builder(precision: str, real: str, macros: list[tuple[str, str]]) -> FFI:
         sources=sorted(map(str, _SOURCES.glob("*.c"))),
         depends=sorted(map(str, _SOURCES.glob("*.h"))),
         include_dirs=[str(_SOURCES)],
-        define_macros=macros,
+        define_macros=[*macros, ("HG_LANES", f"{lanes}U"), *_WIDE],
         extra_compile_args=_FLAGS,
     )
     return builder
 
 
-float32 = _builder("float32", "float", [])
-float64 = _builder("float64", "double", [("HG_FLOAT64", "1")])
+float32 = _builder("float32", "float", 8, [])
+float64 = _builder("float64", "double", 4, [("HG_FLOAT64", "1")])

@@ -10,10 +10,8 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
         estimate->ud[i] = HG_ZERO;
     }
     estimate->started = context->config->model->initialise(context, fix);
-    if (estimate->started && (context->states > context->shape.states)) {
-        (void)hg_begin_transition(context);
+    if (estimate->started) {
         hg_drift_start(context);
-        hg_apply_transition(context);
     }
     return estimate->started;
 }
@@ -35,19 +33,16 @@ static void propagate(hg_filter *self, int64_t duration_us)
 {
     hg_context *context = &self->context;
     if (context->estimate.started && (duration_us > 0)) {
-        (void)hg_begin_transition(context);
         context->config->model->propagate(context, duration_us);
-        hg_drift_propagate(context, &self->config, duration_us);
-        hg_apply_transition(context);
     }
 }
 
-void hg_observe(hg_filter *self, const hg_fix *fix)
+void hg_observe(hg_filter *self, const hg_fix *fix, int64_t time_us)
 {
     hg_context *context = &self->context;
     (void)hg_begin_observation(context, context->shape.components[fix->source]);
     context->config->model->measure(context, fix);
-    hg_drift_observe(context, &self->config, fix);
+    hg_drift_observe(context, fix, time_us);
 }
 
 /* Hands the bank the innovation of the observed fix, and its covariance. */
@@ -106,7 +101,8 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         hg_judge_start(&self->judge, fix->epoch_us);
     }
     if (context->estimate.started) {
-        hg_observe(self, fix);
+        hg_drift_catch_up(context, fix->epoch_us);
+        hg_observe(self, fix, fix->epoch_us);
     }
     if (!held->judged) {
         judge(self, held);
@@ -117,7 +113,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     uint32_t rows = fix->present;
     if (held->report.decision == HG_FIX_RESET) {
         context->config->model->give_way(context, fix, held->report.excluded);
-        hg_observe(self, fix);
+        hg_observe(self, fix, fix->epoch_us);
         rows &= ~held->report.withheld;
     } else if (held->inflation != NULL) {
         inflate(&context->observation, held);
@@ -155,6 +151,7 @@ void hg_advance(hg_filter *self, int64_t tick)
         next++;
     }
     context->parameters = step->parameters;
+    context->rerunning = tick <= self->ticks;
     context->signals = &step->signals;
     context->elapsed_us = time_us - self->config.start_us;
     for (size_t c = 0U; c < context->shape.channels; c++) {
@@ -174,8 +171,8 @@ void hg_advance(hg_filter *self, int64_t tick)
     (void)apply_fixes(self, next, end_us, &time_us);
 
     if (context->estimate.started &&
-        !(hg_all_finite(context->estimate.nominal, HG_MAX_NOMINALS) &&
-          hg_all_finite(context->estimate.ud, HG_UD_SIZE(context->states)))) {
+        !(hg_all_finite(context->estimate.nominal, context->shape.nominals) &&
+          hg_ud_finite(context->estimate.ud, context->states))) {
         hg_abandon_estimate(context);
     }
 }

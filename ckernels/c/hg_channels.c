@@ -17,9 +17,10 @@ void hg_channels_start(hg_channels *self, int64_t time_us)
 static void gather(hg_channel *channel, hg_real value, int64_t lasting_us, hg_real before_us,
                    int64_t step_us)
 {
-    const hg_real part = value * ((hg_real)lasting_us / (hg_real)step_us);
+    const hg_real part = value * (hg_from_integer(lasting_us) / hg_from_integer(step_us));
     channel->sum += part;
-    channel->rise += HG_R(12.0) * part * (HG_HALF - hg_min(before_us / (hg_real)step_us, HG_ONE));
+    channel->rise +=
+        HG_R(12.0) * part * (HG_HALF - hg_min(before_us / hg_from_integer(step_us), HG_ONE));
 }
 
 static void hold_until(hg_channel *channel, int64_t time_us, int64_t tick_us, int64_t step_us)
@@ -27,8 +28,8 @@ static void hold_until(hg_channel *channel, int64_t time_us, int64_t tick_us, in
     if (time_us > channel->summed_to_us) {
         const int64_t held_us = time_us - channel->summed_to_us;
         const int64_t before_us = tick_us - time_us;
-        gather(channel, channel->last, held_us, (hg_real)before_us + (HG_HALF * (hg_real)held_us),
-               step_us);
+        gather(channel, channel->last, held_us,
+               hg_from_integer(before_us) + (HG_HALF * hg_from_integer(held_us)), step_us);
         channel->summed_to_us = time_us;
     }
 }
@@ -63,8 +64,8 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
     hg_sample taken = *sample;
     if (hg_has(self->shape->angles, sample->channel)) {
         /* Or the mean of two samples either side of north would be south. */
-        taken.value +=
-            (HG_TWO * HG_PI) * (hg_real)hg_round((channel->last - taken.value) / (HG_TWO * HG_PI));
+        taken.value += (HG_TWO * HG_PI) *
+                       hg_from_integer(hg_round((channel->last - taken.value) / (HG_TWO * HG_PI)));
     }
     hg_health_sample(&channel->health, sensor, &taken);
     if (hg_has(self->shape->inputs, sample->channel)) {
@@ -72,8 +73,8 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
         taken.value = pooled(channel, sensor, &taken);
         if (hg_has(self->seen, sample->channel) && (sensor->lead_us > 0)) {
             const int64_t before_us = tick_us - sample->time_us;
-            gather(channel, taken.value - channel->last, sensor->lead_us, (hg_real)before_us,
-                   self->config->step_us);
+            gather(channel, taken.value - channel->last, sensor->lead_us,
+                   hg_from_integer(before_us), self->config->step_us);
         }
     } else {
         channel->sum += taken.value;

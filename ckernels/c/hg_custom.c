@@ -65,7 +65,7 @@ static void linearise(hg_context *self, const hg_evaluation *midway, hg_real dt)
 {
     const hg_custom *model = self->parameters;
     const size_t n = model->states;
-    hg_transition *transition = &self->transition;
+    hg_transition *transition = hg_begin_transition(self);
     for (size_t j = 0U; j < n; j++) {
         for (size_t i = 0U; i < n; i++) {
             hg_real twice = HG_ZERO;
@@ -88,6 +88,7 @@ static void linearise(hg_context *self, const hg_evaluation *midway, hg_real dt)
         }
         transition->weight[c] *= dt;
     }
+    hg_apply_transition(self);
 }
 
 /* The classical Runge-Kutta step. */

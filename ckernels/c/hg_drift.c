@@ -18,35 +18,42 @@ size_t hg_drift_states(const hg_config *config, const hg_shape *shape)
 
 void hg_drift_start(hg_context *context)
 {
+    context->estimate.drift_us = context->config->start_us;
     for (size_t state = context->shape.states; state < context->states; state++) {
         context->estimate.drift[state] = HG_ZERO;
-        hg_transition_forget(&context->transition, state, HG_ONE);
+        context->estimate.ud[HG_UD_SIZE(state) + state] = HG_ONE;
     }
 }
 
-void hg_drift_propagate(hg_context *context, const hg_config *config, int64_t duration_us)
+static hg_real kept_until(const hg_context *context, size_t source, int64_t time_us)
+{
+    return hg_exp(hg_from_integer(context->estimate.drift_us - time_us) /
+                  hg_from_integer(context->config->sources[source].correlation_time_us));
+}
+
+void hg_drift_catch_up(hg_context *context, int64_t time_us)
 {
     const hg_shape *shape = &context->shape;
-    size_t state = shape->states;
-    for (size_t s = 0U;
-         hg_with(HG_FEATURE_CORRELATED) && (s < config->source_count) && (state < context->states);
-         s++) {
-        const size_t end = shape->states + states_before(config, shape, s + 1U);
-        if (state < end) {
-            const hg_real kept =
-                hg_exp(-(hg_real)duration_us / (hg_real)config->sources[s].correlation_time_us);
-            for (; state < end; state++) {
+    if (hg_with(HG_FEATURE_CORRELATED) && (context->states > shape->states)) {
+        hg_transition *transition = hg_begin_transition(context);
+        size_t state = shape->states;
+        for (size_t s = 0U; s < context->config->source_count; s++) {
+            for (; state < (shape->states + states_before(context->config, shape, s + 1U));
+                 state++) {
+                const hg_real kept = kept_until(context, s, time_us);
                 context->estimate.drift[state] *= kept;
-                context->transition.column[state][state] = kept;
-                hg_transition_noise(&context->transition,
-                                    (HG_ONE - kept) * (HG_ONE + kept))[state] = HG_ONE;
+                transition->column[state][state] = kept;
+                hg_transition_noise(transition, (HG_ONE - kept) * (HG_ONE + kept))[state] = HG_ONE;
             }
         }
+        hg_apply_transition(context);
+        context->estimate.drift_us = time_us;
     }
 }
 
-void hg_drift_observe(hg_context *context, const hg_config *config, const hg_fix *fix)
+void hg_drift_observe(hg_context *context, const hg_fix *fix, int64_t time_us)
 {
+    const hg_config *config = context->config;
     const hg_real *share = config->sources[fix->source].correlated_share;
     hg_observation *observation = &context->observation;
     hg_real white[HG_MAX_COMPONENTS];
@@ -61,9 +68,12 @@ void hg_drift_observe(hg_context *context, const hg_config *config, const hg_fix
         }
         if (hg_with(HG_FEATURE_CORRELATED) && (share[c] > HG_ZERO)) {
             if (hg_has(fix->present, c)) {
-                const hg_real deviation = hg_sqrt(share[c] * fix->covariance[c][c]);
-                observation->jacobian[c][state] = deviation;
-                observation->innovation[c] -= deviation * context->estimate.drift[state];
+                const hg_real variance = share[c] * fix->covariance[c][c];
+                const hg_real kept = kept_until(context, fix->source, time_us);
+                const hg_real gradient = kept * hg_sqrt(variance);
+                observation->jacobian[c][state] = gradient;
+                observation->innovation[c] -= gradient * context->estimate.drift[state];
+                observation->noise.at[c][c] += variance * (HG_ONE - kept) * (HG_ONE + kept);
             }
             state++;
         }

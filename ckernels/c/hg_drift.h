@@ -7,11 +7,13 @@
 
 size_t hg_drift_states(const hg_config *config, const hg_shape *shape);
 
-/* Adds these states to a transition that has been begun. */
+/* For an estimate that has just started, with nothing in these states. */
 void hg_drift_start(hg_context *context);
-void hg_drift_propagate(hg_context *context, const hg_config *config, int64_t duration_us);
+
+/* Only fixes see these states, so they move only from one fix to the next. */
+void hg_drift_catch_up(hg_context *context, int64_t time_us);
 
 /* Splits the fix's covariance between these states and the observation's white noise. */
-void hg_drift_observe(hg_context *context, const hg_config *config, const hg_fix *fix);
+void hg_drift_observe(hg_context *context, const hg_fix *fix, int64_t time_us);
 
 #endif

@@ -73,7 +73,7 @@ void hg_drop_fixes(hg_filter *self);
 /* hg_advance.c */
 bool hg_try_start(hg_filter *self, const hg_fix *fix);
 void hg_abandon_estimate(hg_context *context);
-void hg_observe(hg_filter *self, const hg_fix *fix);
+void hg_observe(hg_filter *self, const hg_fix *fix, int64_t time_us);
 void hg_advance(hg_filter *self, int64_t tick);
 
 /* hg_output.c */

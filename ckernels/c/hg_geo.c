@@ -25,7 +25,7 @@ bool hg_on_earth(int64_t latitude_ndeg, int64_t longitude_ndeg)
 void hg_origin_set(hg_origin *self, int64_t latitude_ndeg, int64_t longitude_ndeg)
 {
     hg_real cosine;
-    hg_sin_cos((hg_real)latitude_ndeg * RADIANS_PER_NDEG, &self->sin_latitude, &cosine);
+    hg_sin_cos(hg_from_integer(latitude_ndeg) * RADIANS_PER_NDEG, &self->sin_latitude, &cosine);
     const hg_real squeeze = HG_ONE - (ECCENTRICITY_SQUARED * hg_square(self->sin_latitude));
     const hg_real across = (EQUATOR_RADIUS_M * RADIANS_PER_NDEG) / hg_sqrt(squeeze);
     self->latitude_ndeg = latitude_ndeg;
@@ -40,8 +40,8 @@ void hg_origin_offset(const hg_origin *self, int64_t latitude_ndeg, int64_t long
 {
     const int64_t north_ndeg = latitude_ndeg - self->latitude_ndeg;
     const int64_t east_ndeg = wrap_longitude(longitude_ndeg - self->longitude_ndeg);
-    offset[0] = (hg_real)north_ndeg * self->north_m_per_ndeg;
-    offset[1] = (hg_real)east_ndeg * self->east_m_per_ndeg;
+    offset[0] = hg_from_integer(north_ndeg) * self->north_m_per_ndeg;
+    offset[1] = hg_from_integer(east_ndeg) * self->east_m_per_ndeg;
 }
 
 void hg_origin_place(const hg_origin *self, const hg_real *offset, int64_t *latitude_ndeg,

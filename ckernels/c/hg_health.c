@@ -54,7 +54,7 @@ static void learn(hg_health *self, const hg_sensor *sensor, const hg_sample *sam
 {
     const hg_smoother_config config = smoothing(sensor);
     const hg_real limit = hg_square(sensor->noisy_above * sensor->noise);
-    (void)hg_smoother_add(&self->smoother, &config, sample->time_us, sample->value);
+    (void)hg_smoother_learn(&self->smoother, &config, sample->time_us, sample->value);
     self->noisy = (limit > HG_ZERO) &&
                   (self->smoother.variance > (self->noisy ? (NOISY_CLEARS_AT * limit) : limit));
 }

@@ -35,13 +35,16 @@ hg_step *hg_step_of(const hg_filter *self, int64_t tick)
 }
 
 /* Only the part in use: on a host the capacity is far larger. */
-static void copy_estimate(hg_estimate *to, const hg_estimate *from, size_t states)
+static void copy_estimate(hg_estimate *restrict to, const hg_estimate *restrict from,
+                          const hg_context *context)
 {
+    const size_t states = context->states;
+    to->drift_us = from->drift_us;
     to->started = from->started;
     to->mode = from->mode;
     to->failures = from->failures;
     to->origin = from->origin;
-    for (size_t i = 0U; i < HG_MAX_NOMINALS; i++) {
+    for (size_t i = 0U; i < context->shape.nominals; i++) {
         to->nominal[i] = from->nominal[i];
     }
     for (size_t i = 0U; i < states; i++) {
@@ -54,12 +57,12 @@ static void copy_estimate(hg_estimate *to, const hg_estimate *from, size_t state
 
 static void save(hg_filter *self, size_t slot)
 {
-    copy_estimate(&self->history.estimates[slot], &self->context.estimate, self->context.states);
+    copy_estimate(&self->history.estimates[slot], &self->context.estimate, &self->context);
 }
 
 static void load(hg_filter *self, size_t slot)
 {
-    copy_estimate(&self->context.estimate, &self->history.estimates[slot], self->context.states);
+    copy_estimate(&self->context.estimate, &self->history.estimates[slot], &self->context);
 }
 
 /* Takes the estimate back to the last checkpoint before this tick. Returns the tick to run next. */

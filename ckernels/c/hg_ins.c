@@ -45,7 +45,9 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
     }
     shape->states = INS_STATES;
     shape->channels = CHANNELS;
+    shape->nominals = INS_SUPPORT + 1U;
     shape->outputs = INS_STATES;
+    shape->plain_outputs = 0xFE3FU;
     shape->inputs = INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS;
     shape->angles = hg_bit((size_t)HG_INS_HEADING);
     shape->anchors = PLACE;
@@ -80,7 +82,7 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
         hg_origin_set(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg);
     }
     if ((components & ALTITUDE) != 0U) {
-        x[INS_BASE] = (hg_real)hg_round(x[INS_DOWN]);
+        x[INS_BASE] = hg_from_integer(hg_round(x[INS_DOWN]));
         x[INS_DOWN] = x[INS_BASE] - x[INS_DOWN];
         self->estimate.mode &= ~INS_BARO_KNOWN;
     }

@@ -145,6 +145,7 @@ void hg_ins_sense(hg_context *self)
 {
     const hg_ins *model = self->parameters;
     const hg_signals *signals = self->signals;
+    hg_ins_wander(self);
     if (hg_fresh(self, (size_t)HG_INS_BARO)) {
         sense_height(self, (size_t)HG_INS_BARO, signals->value[HG_INS_BARO],
                      hg_sample_variance(self, (size_t)HG_INS_BARO, model->baro_sigma));
@@ -159,6 +160,8 @@ void hg_ins_sense(hg_context *self)
         sense_airspeed(self, signals->value[HG_INS_AIRSPEED]);
     }
     hg_ins_revise_attitude(self);
-    doubt_biases(self, (size_t)HG_INS_ACCEL, INS_ACCEL_BIAS, model->accel_bias_sigma);
-    doubt_biases(self, (size_t)HG_INS_GYRO, INS_GYRO_BIAS, model->gyro_bias_sigma);
+    if (!self->rerunning) {
+        doubt_biases(self, (size_t)HG_INS_ACCEL, INS_ACCEL_BIAS, model->accel_bias_sigma);
+        doubt_biases(self, (size_t)HG_INS_GYRO, INS_GYRO_BIAS, model->gyro_bias_sigma);
+    }
 }

@@ -173,7 +173,8 @@ void hg_ins_revise_attitude(hg_context *self)
     const bool heard = hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS);
     const bool aligned = hg_ins_is(self, INS_ALIGNED);
     const bool toppled =
-        (hg_state_variance(self, INS_ATTITUDE) > hg_square(LOST_ABOVE)) ||
+        (hg_max(hg_state_variance(self, INS_ATTITUDE), hg_state_variance(self, INS_ATTITUDE + 1U)) >
+         hg_square(LOST_ABOVE)) ||
         (!aligned && (self->estimate.nominal[INS_SUPPORT] < (HG_HALF * INS_GRAVITY)));
     if (hg_ins_is(self, INS_LEVEL) && toppled) {
         hg_transition *transition = hg_begin_transition(self);

@@ -4,12 +4,6 @@
 #define EARTH_RATE HG_R(7.292115e-5)
 #define NDEG_PER_RADIAN HG_R(5.72957795130823208768e10)
 
-/* The walks while a sensor is lost: brisk flying. */
-#define BLIND_VELOCITY_WALK HG_R(6.0)
-#define BLIND_ATTITUDE_WALK HG_R(0.4)
-
-/* The free vector fades, so that noise cannot add up to a belief in it. */
-#define HEADING_FADES_S HG_R(120.0)
 #define SUPPORT_FADES_S HG_R(5.0)
 
 /* The earth as seen from the vehicle. */
@@ -99,45 +93,6 @@ static surroundings look_about(const hg_context *self)
     return earth;
 }
 
-static void add_walk(hg_context *self, size_t state, hg_real variance)
-{
-    if (variance > HG_ZERO) {
-        hg_transition_noise(&self->transition, variance)[state] = HG_ONE;
-    }
-}
-
-/* A bias of each of the sensor's axes, as it acts on the first and the later rows of a state. */
-static void couple_bias(hg_context *self, const hg_axes *axes, size_t bias, size_t state,
-                        uint32_t rows, hg_real dt)
-{
-    const hg_ins *model = self->parameters;
-    const hg_axes mounting = hg_ins_mounting(model->mounting);
-    for (size_t i = 0U; i < 3U; i++) {
-        const hg_vector row = hg_rotate_back(&mounting, axes->row[i]);
-        for (size_t j = 0U; hg_has(rows, i) && (j < 3U); j++) {
-            self->transition.column[bias + j][state + i] = -row.at[j] * dt;
-        }
-    }
-}
-
-static void add_attitude_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_real dt)
-{
-    const hg_ins *model = self->parameters;
-    const bool aligned = hg_ins_is(self, INS_ALIGNED);
-    const bool heard = hg_ins_hears(self, INS_GYRO_CHANNELS);
-    const hg_real *scale = &self->signals->noise_scale[HG_INS_GYRO];
-    const hg_real density =
-        heard ? ((hg_square(model->attitude_walk) * hg_max(scale[0], hg_max(scale[1], scale[2]))) +
-                 (hg_square(model->gyro_scale_sigma) * hg_dot(rate, rate) * INS_MANOEUVRE_S))
-              : hg_square(BLIND_ATTITUDE_WALK);
-    if (heard) {
-        couple_bias(self, axes, INS_GYRO_BIAS, INS_ATTITUDE, aligned ? 0x7U : 0x3U, dt);
-    }
-    for (size_t i = 0U; i < (aligned ? 3U : 2U); i++) {
-        add_walk(self, INS_ATTITUDE + i, density * dt);
-    }
-}
-
 /* Returns the force on the north-east-down axes, from that on the level frame's. */
 static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
 {
@@ -145,70 +100,8 @@ static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
     const hg_real *f = force.at;
     const hg_vector turned = {{(x[INS_COSINE] * f[0]) - (x[INS_SINE] * f[1]),
                                (x[INS_SINE] * f[0]) + (x[INS_COSINE] * f[1]), f[2]}};
-    hg_real *by_cosine = &self->transition.column[INS_COSINE][INS_VELOCITY];
-    hg_real *by_sine = &self->transition.column[INS_SINE][INS_VELOCITY];
-    by_cosine[0] = f[0] * dt;
-    by_cosine[1] = f[1] * dt;
-    by_sine[0] = -f[1] * dt;
-    by_sine[1] = f[0] * dt;
     x[INS_SUPPORT] -= (f[2] + x[INS_SUPPORT]) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
     return turned;
-}
-
-/* Returns the force on the north-east-down axes. */
-static hg_vector add_velocity_errors(hg_context *self, const hg_axes *axes, hg_vector force,
-                                     hg_real dt)
-{
-    const hg_ins *model = self->parameters;
-    const bool aligned = hg_ins_is(self, INS_ALIGNED);
-    const hg_real *scale = &self->signals->noise_scale[HG_INS_ACCEL];
-    const hg_vector f = hg_rotate(axes, force);
-    const hg_real manoeuvre =
-        hg_square(f.at[0]) + hg_square(f.at[1]) + hg_square(f.at[2] + INS_GRAVITY);
-    const hg_real density =
-        (hg_square(model->velocity_walk) * hg_max(scale[0], hg_max(scale[1], scale[2]))) +
-        (hg_square(model->accel_scale_sigma) * manoeuvre * INS_MANOEUVRE_S);
-    /* Unaligned, nobody knows which way a tilt pushes. */
-    const hg_real tilting = aligned ? HG_ZERO
-                                    : (hg_square(f.at[2]) * INS_MANOEUVRE_S *
-                                       (hg_state_variance(self, INS_ATTITUDE) +
-                                        hg_state_variance(self, INS_ATTITUDE + 1U)));
-    couple_bias(self, axes, INS_ACCEL_BIAS, INS_VELOCITY, aligned ? 0x7U : 0x4U, dt);
-    for (size_t i = 0U; i < 3U; i++) {
-        const size_t j = (i + 1U) % 3U;
-        const size_t k = (i + 2U) % 3U;
-        if (aligned || (i == 2U)) {
-            self->transition.column[INS_ATTITUDE + j][INS_VELOCITY + i] = f.at[k] * dt;
-            self->transition.column[INS_ATTITUDE + k][INS_VELOCITY + i] = -f.at[j] * dt;
-        }
-        add_walk(self, INS_VELOCITY + i, (density + ((i == 2U) ? HG_ZERO : tilting)) * dt);
-    }
-    return aligned ? f : turn_to_north(self, f, dt);
-}
-
-static void add_slow_errors(hg_context *self, hg_real dt)
-{
-    const hg_ins *model = self->parameters;
-    for (size_t i = 0U; i < 3U; i++) {
-        add_walk(self, INS_GYRO_BIAS + i, hg_square(model->gyro_bias_walk) * dt);
-        add_walk(self, INS_ACCEL_BIAS + i, hg_square(model->accel_bias_walk) * dt);
-    }
-    if (hg_ins_is(self, INS_BARO_KNOWN)) {
-        add_walk(self, INS_BARO_OFFSET, hg_square(model->baro_walk) * dt);
-        self->estimate.nominal[INS_BARO_AGE] += dt;
-    }
-    for (size_t state = INS_WIND; state < INS_STATES; state++) {
-        if (!hg_ins_is(self, INS_ALIGNED)) {
-            const hg_real lost = dt / (dt + HEADING_FADES_S);
-            self->estimate.nominal[state] -= lost * self->estimate.nominal[state];
-            self->transition.column[state][state] = HG_ONE - lost;
-            add_walk(self, state, lost);
-        } else if (hg_has(self->signals->seen, (size_t)HG_INS_AIRSPEED)) {
-            add_walk(self, state, hg_square(model->wind_walk) * dt);
-        } else {
-            /* Nothing would ever narrow it again. */
-        }
-    }
 }
 
 static void move(hg_context *self, const surroundings *earth, hg_vector acceleration, hg_real dt)
@@ -218,12 +111,11 @@ static void move(hg_context *self, const surroundings *earth, hg_vector accelera
         const hg_real flown = (x[INS_VELOCITY + i] + (HG_HALF * acceleration.at[i] * dt)) * dt;
         x[INS_POSITION + i] += (i < 2U) ? (flown * earth->to_origin[i]) : flown;
         x[INS_VELOCITY + i] += acceleration.at[i] * dt;
-        self->transition.column[INS_VELOCITY + i][INS_POSITION + i] = dt;
     }
     /* The axes have already turned with the transport rate. */
     (void)hg_origin_follow(&self->estimate.origin, x);
     if (hg_abs(x[INS_DOWN]) > HG_R(8.0)) {
-        const hg_real whole = (hg_real)hg_round(x[INS_DOWN]);
+        const hg_real whole = hg_from_integer(hg_round(x[INS_DOWN]));
         x[INS_DOWN] -= whole;
         x[INS_BASE] -= whole;
     }
@@ -244,19 +136,16 @@ void hg_ins_propagate(hg_context *self, int64_t duration_us)
         const hg_quaternion midway = hg_compose(hg_ins_attitude(self), half);
         hg_ins_set_attitude(self, hg_compose(midway, half));
         axes = hg_axes_of(midway);
-        add_attitude_errors(self, &axes, reading.rate, dt);
     }
-    if (hg_ins_is(self, INS_LEVEL) && hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)) {
+    const hg_vector force = hg_rotate(&axes, reading.force);
+    hg_ins_spread_errors(self, &axes, reading.rate, force, dt);
+    if (hg_ins_reckons(self)) {
         const hg_vector coriolis = hg_cross(hg_add_scaled(frame_rate, HG_ONE, earth.spin),
                                             hg_vector_of(&self->estimate.nominal[INS_VELOCITY]));
-        acceleration = add_velocity_errors(self, &axes, reading.force, dt);
+        acceleration = hg_ins_is(self, INS_ALIGNED) ? force : turn_to_north(self, force, dt);
         acceleration.at[2] += earth.gravity;
         acceleration = hg_add_scaled(acceleration, -HG_ONE, coriolis);
-    } else {
-        for (size_t i = 0U; i < 3U; i++) {
-            add_walk(self, INS_VELOCITY + i, hg_square(BLIND_VELOCITY_WALK) * dt);
-        }
     }
     move(self, &earth, acceleration, dt);
-    add_slow_errors(self, dt);
+    self->estimate.nominal[INS_BARO_AGE] += dt;
 }

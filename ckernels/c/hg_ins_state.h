@@ -56,6 +56,12 @@ static inline bool hg_ins_hears(const hg_context *self, uint32_t channels)
     return (self->signals->seen & ~self->signals->lost & channels) == channels;
 }
 
+/* Whether the inertial sensors move the velocity. */
+static inline bool hg_ins_reckons(const hg_context *self)
+{
+    return hg_ins_is(self, INS_LEVEL) && hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS);
+}
+
 static inline hg_real hg_ins_altitude(const hg_context *self)
 {
     return self->estimate.nominal[INS_BASE] - self->estimate.nominal[INS_DOWN];
@@ -73,6 +79,11 @@ void hg_ins_set_attitude(hg_context *self, hg_quaternion attitude);
 hg_axes hg_ins_mounting(const hg_real *quaternion);
 hg_ins_reading hg_ins_read(const hg_context *self);
 void hg_ins_propagate(hg_context *self, int64_t duration_us);
+
+/* hg_ins_errors.c. The rate is on the body's axes, and the force on those that `axes` turn to. */
+void hg_ins_spread_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_vector force,
+                          hg_real dt);
+void hg_ins_wander(hg_context *self);
 
 /* hg_ins_modes.c */
 void hg_ins_level(hg_context *self, hg_transition *transition);

@@ -1,3 +1,4 @@
+#include "hg_dense.h"
 #include "hg_discretise.h"
 #include "hg_memory.h"
 #include "hg_plain.h"
@@ -29,7 +30,13 @@ hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
     }
     if (valid) {
         hg_discretise(self, step_us, &self->step);
-        valid = hg_given(self->step.change, n * n);
+        valid = hg_given(self->step.change, n * n) &&
+                (!hg_with(HG_FEATURE_DENSE) || hg_dense_prepare(self));
+        self->dense.independent = true;
+        for (size_t i = 0U; i < (sensors * sensors); i++) {
+            self->dense.independent = self->dense.independent &&
+                                      ((self->R[i] == HG_ZERO) || ((i % (sensors + 1U)) == 0U));
+        }
     }
     self->step.duration_us = valid ? step_us : 0;
     return valid ? HG_DONE : HG_BAD_CONFIG;
@@ -65,23 +72,44 @@ static void take_step(hg_context *self, const hg_linear_step *step)
     const size_t n = model->states;
     const hg_real *inputs = &self->signals->value[model->sensors];
     hg_real motion[HG_MAX_STATES];
+    hg_transition *transition = hg_begin_transition(self);
     for (size_t i = 0U; i < n; i++) {
         motion[i] = hg_dot_product(&step->change[i * n], self->estimate.nominal, n) +
                     hg_dot_product(&step->drive[i * model->inputs], inputs, model->inputs);
         for (size_t j = 0U; j < n; j++) {
-            self->transition.column[j][i] += step->change[(i * n) + j];
+            transition->column[j][i] += step->change[(i * n) + j];
         }
     }
     for (size_t i = 0U; i < n; i++) {
         self->estimate.nominal[i] += motion[i];
     }
-    hg_add_noises(&self->transition, step->noise, step->weight, step->noises, n);
+    hg_add_noises(transition, step->noise, step->weight, step->noises, n);
+    hg_apply_transition(self);
+}
+
+static bool dense(const hg_context *self)
+{
+    const hg_linear *model = self->parameters;
+    return hg_with(HG_FEATURE_DENSE) && (self->states == model->states);
+}
+
+static void take_dense_step(hg_context *self)
+{
+    const hg_linear *model = self->parameters;
+    hg_real *x = self->estimate.nominal;
+    hg_dense_predict(self->estimate.ud, x, &model->dense, model->states);
+    for (size_t i = 0U; (model->inputs > 0U) && (i < model->states); i++) {
+        x[i] += hg_dot_product(&model->step.drive[i * model->inputs],
+                               &self->signals->value[model->sensors], model->inputs);
+    }
 }
 
 static void propagate(hg_context *self, int64_t duration_us)
 {
     const hg_linear *model = self->parameters;
-    if (duration_us == model->step.duration_us) {
+    if ((duration_us == model->step.duration_us) && dense(self)) {
+        take_dense_step(self);
+    } else if (duration_us == model->step.duration_us) {
         take_step(self, &model->step);
     } else {
         hg_linear_step part;
@@ -99,32 +127,60 @@ static void fill_row(hg_context *self, size_t index, const hg_real *row, hg_real
     }
 }
 
-static void sense(hg_context *self)
+/* The covariance of two sensors' means, whose samples pair up as far as they can. */
+static hg_real shared_noise(const hg_context *self, size_t i, size_t j)
 {
     const hg_linear *model = self->parameters;
     const uint16_t *count = self->signals->count;
     const hg_real *scale = self->signals->noise_scale;
-    hg_observation *observation = hg_begin_observation(self, model->sensors);
-    uint32_t fresh = 0U;
+    const uint16_t most = (count[i] > count[j]) ? count[i] : count[j];
+    const hg_real both = (scale[i] == scale[j]) ? scale[i] : hg_sqrt(scale[i] * scale[j]);
+    return (both * model->R[(i * model->sensors) + j]) / (hg_real)most;
+}
+
+/* The fresh sensors that their gates let through. */
+static uint32_t admitted(hg_context *self)
+{
+    const hg_linear *model = self->parameters;
+    uint32_t sensors = 0U;
     for (size_t i = 0U; i < model->sensors; i++) {
-        if (count[i] > 0U) {
-            fill_row(self, i, &model->H[i * self->shape.states], self->signals->value[i]);
-            for (size_t j = 0U; j < model->sensors; j++) {
-                /* The covariance of two means, whose samples pair up as far as they can. */
-                const uint16_t most = (count[i] > count[j]) ? count[i] : count[j];
-                const hg_real both =
-                    (scale[i] == scale[j]) ? scale[i] : hg_sqrt(scale[i] * scale[j]);
-                observation->noise.at[i][j] =
-                    (both * model->R[(i * model->sensors) + j]) / (hg_real)most;
-            }
-            const hg_sensor *sensor = hg_sensor_of(self->config, i);
-            if ((!sensor->compare && (sensor->gate == HG_ZERO)) ||
-                hg_admit(self, i, observation->innovation[i], hg_observed_covariance(self, i, i))) {
-                fresh |= hg_bit(i);
+        const hg_sensor *sensor = hg_sensor_of(self->config, i);
+        bool admit = hg_fresh(self, i);
+        if (admit && ((sensor->compare && !self->rerunning) || (sensor->gate > HG_ZERO))) {
+            hg_observation *observation = hg_begin_observation(self, 1U);
+            fill_row(self, 0U, &model->H[i * self->shape.states], self->signals->value[i]);
+            observation->noise.at[0][0] = shared_noise(self, i, i);
+            admit =
+                hg_admit(self, i, observation->innovation[0], hg_observed_covariance(self, 0U, 0U));
+        }
+        sensors |= admit ? hg_bit(i) : 0U;
+    }
+    return sensors;
+}
+
+static void sense(hg_context *self)
+{
+    const hg_linear *model = self->parameters;
+    const hg_real *value = self->signals->value;
+    const size_t n = self->shape.states;
+    const uint32_t sensors = admitted(self);
+    if (dense(self) && model->dense.independent) {
+        for (size_t i = 0U; i < model->sensors; i++) {
+            if (hg_has(sensors, i)) {
+                (void)hg_dense_update(self->estimate.ud, self->estimate.nominal, &model->H[i * n],
+                                      value[i], shared_noise(self, i, i), n);
             }
         }
+    } else {
+        hg_observation *observation = hg_begin_observation(self, model->sensors);
+        for (size_t i = 0U; i < model->sensors; i++) {
+            for (size_t j = 0U; hg_has(sensors, i) && (j < model->sensors); j++) {
+                observation->noise.at[i][j] = shared_noise(self, i, j);
+            }
+            fill_row(self, i, &model->H[i * n], value[i]);
+        }
+        hg_fuse(self, sensors);
     }
-    hg_fuse(self, fresh);
 }
 
 static void measure(hg_context *self, const hg_fix *fix)

@@ -26,6 +26,15 @@ typedef struct {
     hg_real weight[HG_MAX_STATES];
 } hg_linear_step;
 
+/* The same by columns, with the noise as a triangle. Not for the caller. */
+typedef struct {
+    bool independent; /* The sensors' noises are. */
+    hg_real change[HG_MAX_STATES][HG_MAX_STATES];
+    hg_real transition[HG_MAX_STATES][HG_MAX_STATES];
+    hg_real noise[HG_MAX_STATES][HG_MAX_STATES];
+    hg_real weight[HG_MAX_STATES];
+} hg_linear_dense;
+
 /* A copy of some states, taken at some instant. Until the first, it holds the start. */
 typedef struct {
     uint64_t states;
@@ -54,6 +63,7 @@ typedef struct {
     const hg_real *x0;
     const hg_real *P0;
     hg_linear_step step;
+    hg_linear_dense dense;
 } hg_linear;
 
 const hg_model *hg_linear_model(void);

@@ -33,6 +33,8 @@ typedef uint32_t real_bits;
 #define QUARTER_TURN_LOW 7.54978995489188216e-8F
 #endif
 
+#define PART 536870912 /* 2^29 */
+
 typedef union {
     hg_real real;
     real_bits bits;
@@ -58,20 +60,42 @@ static int32_t nearest(hg_real x)
 /* x^3/3 + x^5/5 + ... over x, given square = x^2; with square = -x^2 the signs alternate. */
 static hg_real odd_series_tail(hg_real square, uint32_t terms)
 {
+    static const hg_real reciprocal[] = {
+        HG_R(1.0 / 3.0),  HG_R(1.0 / 5.0),  HG_R(1.0 / 7.0),  HG_R(1.0 / 9.0),  HG_R(1.0 / 11.0),
+        HG_R(1.0 / 13.0), HG_R(1.0 / 15.0), HG_R(1.0 / 17.0), HG_R(1.0 / 19.0),
+#ifdef HG_FLOAT64
+        HG_R(1.0 / 21.0), HG_R(1.0 / 23.0), HG_R(1.0 / 25.0), HG_R(1.0 / 27.0), HG_R(1.0 / 29.0),
+        HG_R(1.0 / 31.0), HG_R(1.0 / 33.0), HG_R(1.0 / 35.0), HG_R(1.0 / 37.0), HG_R(1.0 / 39.0),
+        HG_R(1.0 / 41.0), HG_R(1.0 / 43.0),
+#endif
+    };
     hg_real sum = HG_ZERO;
     for (uint32_t term = terms; term > 0U; term--) {
-        sum = square * (sum + (HG_ONE / (hg_real)((2U * term) + 1U)));
+        sum = square * (sum + reciprocal[term - 1U]);
     }
     return sum;
 }
 
+/* Zero times anything else is NaN. */
 bool hg_all_finite(const hg_real *values, size_t count)
 {
-    bool finite = true;
+    hg_real nothing = HG_ZERO;
     for (size_t i = 0U; i < count; i++) {
-        finite = finite && hg_finite(values[i]);
+        nothing += values[i] * HG_ZERO;
     }
-    return finite;
+    return nothing == HG_ZERO;
+}
+
+/* A small target converts 32 bits in one instruction, and 64 in a hundred. */
+hg_real hg_from_integer(int64_t whole)
+{
+    if ((whole >= INT32_MIN) && (whole <= INT32_MAX)) {
+        return (hg_real)(int32_t)whole;
+    }
+    const uint64_t size = (whole < 0) ? (0U - (uint64_t)whole) : (uint64_t)whole;
+    const hg_real real =
+        ((hg_real)(uint32_t)(size >> 32U) * HG_R(4294967296.0)) + (hg_real)(uint32_t)size;
+    return (whole < 0) ? -real : real;
 }
 
 int64_t hg_round(hg_real x)
@@ -79,7 +103,9 @@ int64_t hg_round(hg_real x)
     if (!(hg_abs(x) < HG_R(1e18))) {
         return 0;
     }
-    return (int64_t)(x + ((x < HG_ZERO) ? -HG_HALF : HG_HALF));
+    /* In two exact parts, for the same reason. */
+    const int32_t high = (int32_t)(x / (hg_real)PART);
+    return ((int64_t)high * PART) + nearest(x - ((hg_real)high * (hg_real)PART));
 }
 
 hg_real hg_sqrt(hg_real x)
@@ -148,14 +174,24 @@ static hg_real less_quarter_turns(hg_real angle, hg_real quarters)
 
 void hg_sin_cos(hg_real angle, hg_real *sine, hg_real *cosine)
 {
+    /* Each term of the two series over the one before: 1 / (1 2), 1 / (2 3), ... */
+    static const hg_real falling[] = {
+        HG_R(1.0 / 2.0),   HG_R(1.0 / 6.0),   HG_R(1.0 / 12.0),  HG_R(1.0 / 20.0),
+        HG_R(1.0 / 30.0),  HG_R(1.0 / 42.0),  HG_R(1.0 / 56.0),  HG_R(1.0 / 72.0),
+        HG_R(1.0 / 90.0),  HG_R(1.0 / 110.0),
+#ifdef HG_FLOAT64
+        HG_R(1.0 / 132.0), HG_R(1.0 / 156.0), HG_R(1.0 / 182.0), HG_R(1.0 / 210.0),
+        HG_R(1.0 / 240.0), HG_R(1.0 / 272.0), HG_R(1.0 / 306.0), HG_R(1.0 / 342.0),
+#endif
+    };
     const int32_t quarters = nearest(angle * (HG_TWO / HG_PI));
     const hg_real rest = less_quarter_turns(angle, (hg_real)quarters);
     const hg_real square = rest * rest;
     hg_real odd = HG_ONE;
     hg_real even = HG_ONE;
     for (uint32_t power = 2U * SINE_TERMS; power > 0U; power -= 2U) {
-        odd = HG_ONE - ((odd * square) / (hg_real)(power * (power + 1U)));
-        even = HG_ONE - ((even * square) / (hg_real)(power * (power - 1U)));
+        odd = HG_ONE - (odd * (square * falling[power - 1U]));
+        even = HG_ONE - (even * (square * falling[power - 2U]));
     }
     odd *= rest;
     const uint32_t quadrant = (uint32_t)quarters;

@@ -103,8 +103,11 @@ hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
     hg_real left[HG_MAX_STATES];
     hg_real right[HG_MAX_STATES];
     hg_ud_project(ud, self->states, self->observation.jacobian[row], left);
-    hg_ud_project(ud, self->states, self->observation.jacobian[other], right);
-    return hg_ud_inner(ud, self->states, left, right) + self->observation.noise.at[row][other];
+    if (other != row) {
+        hg_ud_project(ud, self->states, self->observation.jacobian[other], right);
+    }
+    return hg_ud_inner(ud, self->states, left, (other != row) ? right : left) +
+           self->observation.noise.at[row][other];
 }
 
 const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)

@@ -14,11 +14,13 @@ typedef struct {
     size_t states;
     size_t channels;
     size_t outputs;
-    uint32_t inputs;    /* Channels that drive the model, and are not fused. */
-    uint32_t angles;    /* Channels that wrap at a whole turn. */
-    uint32_t anchors;   /* Fix components without which the estimate is coasting. */
-    uint32_t distances; /* Fix components that count towards the size of a reset. */
-    uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
+    size_t nominals;
+    uint64_t plain_outputs; /* Those whose error is the state of the same index. */
+    uint32_t inputs;        /* Channels that drive the model, and are not fused. */
+    uint32_t angles;        /* Channels that wrap at a whole turn. */
+    uint32_t anchors;       /* Fix components without which the estimate is coasting. */
+    uint32_t distances;     /* Fix components that count towards the size of a reset. */
+    uint32_t witnesses;     /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
 } hg_shape;
 
@@ -37,6 +39,7 @@ typedef struct {
     bool started;
     uint32_t mode;     /* The model's own. */
     uint32_t failures; /* Times that the numbers overflowed. */
+    int64_t drift_us;  /* The time that `drift` is of. */
     hg_origin origin;
     hg_real nominal[HG_MAX_NOMINALS];
     hg_real drift[HG_MAX_STATES]; /* Correlated fix errors, in units of their deviation. */
@@ -56,6 +59,7 @@ typedef struct {
     const hg_signals *signals;
     hg_shape shape;
     int64_t elapsed_us;                /* At the start of the tick. */
+    bool rerunning;                    /* Then nobody reads `surprise`. */
     size_t states;                     /* Of the whole filter. */
     hg_real surprise[HG_MAX_CHANNELS]; /* Squared innovation over its variance, or negative. */
     hg_estimate estimate;
@@ -74,7 +78,7 @@ struct hg_model {
     /* Widens the estimate until these components of the fix will overrule it. */
     void (*give_way)(hg_context *self, const hg_fix *fix, uint32_t components);
 
-    /* Moves the nominal values and fills in the transition, which has been begun. */
+    /* Moves the nominal values, and the covariance of the model's own states. */
     void (*propagate)(hg_context *self, int64_t duration_us);
 
     /* Fuses the tick's fresh samples and any constraints. */
@@ -85,7 +89,7 @@ struct hg_model {
 
     void (*inject)(hg_context *self, const hg_real *correction);
 
-    /* Returns one reported value and writes its gradient over a row of zeros. */
+    /* Returns one reported value. Unless that is plain, it writes its gradient over zeros. */
     hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
 
     /* May be NULL. Called at the start of each tick without a fix, and after each fix. */

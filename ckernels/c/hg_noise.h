@@ -44,6 +44,10 @@ hg_result hg_smoother_init(hg_smoother *self, const hg_smoother_config *config);
 hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
                           hg_real value);
 
+/* The same, but that `term` is left as it was. */
+hg_result hg_smoother_learn(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                            hg_real value);
+
 typedef enum { HG_SKEW_EXPONENTIAL = 0, HG_SKEW_HALF_NORMAL = 1, HG_SKEW_RAYLEIGH = 2 } hg_skew;
 
 /* The posterior means of a constant, seen through zero-mean noise of this shape and variance, and

@@ -17,9 +17,15 @@ static bool write_values(const hg_context *context, hg_output *output)
 {
     hg_real projected[HG_MAX_STATES];
     for (size_t i = 0U; i < context->shape.outputs; i++) {
-        output->value[i] = project_output(context, i, projected);
-        output->sigma[i] =
-            hg_sqrt(hg_ud_inner(context->estimate.ud, context->states, projected, projected));
+        hg_real variance;
+        if ((i < 64U) && (((context->shape.plain_outputs >> i) & 1U) != 0U)) {
+            output->value[i] = context->config->model->report(context, i, projected);
+            variance = hg_state_variance(context, i);
+        } else {
+            output->value[i] = project_output(context, i, projected);
+            variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
+        }
+        output->sigma[i] = hg_sqrt(variance);
     }
     return hg_all_finite(output->value, context->shape.outputs) &&
            hg_all_finite(output->sigma, context->shape.outputs);
@@ -97,7 +103,7 @@ bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covar
         return false;
     }
     const size_t size = self->context.shape.components[fix->source];
-    hg_observe(self, fix);
+    hg_observe(self, fix, hg_next_tick_us(self) - self->config.step_us);
     for (size_t i = 0U; i < (size * size); i++) {
         covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);
     }

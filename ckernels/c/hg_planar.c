@@ -27,6 +27,8 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
     const hg_planar *model = parameters;
     shape->states = PLANAR_STATES;
     shape->channels = CHANNELS;
+    shape->nominals = SINE + 1U;
+    shape->plain_outputs = POSITION;
     shape->outputs = OUTPUTS;
     shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
     shape->angles = hg_bit((size_t)HG_PLANAR_HEADING);
@@ -94,7 +96,8 @@ static void give_way(hg_context *self, const hg_fix *fix, uint32_t components)
         forget_motion(self, transition);
     }
     /* With neither a speed nor a heading, no small correction would lead anywhere. */
-    if (hg_planar_speed_lost(self) && ((fix->present & VELOCITY) == VELOCITY)) {
+    if (!hg_planar_aligned(self) && hg_planar_speed_lost(self) &&
+        ((fix->present & VELOCITY) == VELOCITY)) {
         self->estimate.nominal[SPEED] = hg_sqrt(hg_square(fix->value[HG_PLANAR_FIX_VN]) +
                                                 hg_square(fix->value[HG_PLANAR_FIX_VE]));
         hg_transition_forget(transition, SPEED,

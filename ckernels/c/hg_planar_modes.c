@@ -91,8 +91,14 @@ static void turn_about(hg_context *self)
     hg_real cosine;
     hg_sin_cos(x[HEADING], &sine, &cosine);
     /* The fixes placed the antenna, so it is the antenna that stays where it is. */
-    x[NORTH] += HG_TWO * ((model->antenna_forward[0] * cosine) - (model->antenna_right[0] * sine));
-    x[EAST] += HG_TWO * ((model->antenna_forward[0] * sine) + (model->antenna_right[0] * cosine));
+    const hg_real north =
+        HG_TWO * ((model->antenna_forward[0] * cosine) - (model->antenna_right[0] * sine));
+    const hg_real east =
+        HG_TWO * ((model->antenna_forward[0] * sine) + (model->antenna_right[0] * cosine));
+    x[NORTH] += north;
+    x[EAST] += east;
+    hg_ud_mix(self->estimate.ud, self->states, NORTH, HEADING, -east);
+    hg_ud_mix(self->estimate.ud, self->states, EAST, HEADING, north);
     x[HEADING] = hg_wrap_angle(x[HEADING] + HG_PI);
     x[DIRECTION] = HG_ONE;
 }

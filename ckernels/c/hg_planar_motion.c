@@ -133,7 +133,7 @@ static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
 void hg_planar_propagate(hg_context *self, int64_t duration_us)
 {
     const hg_planar *model = self->parameters;
-    hg_transition *transition = &self->transition;
+    hg_transition *transition = hg_begin_transition(self);
     hg_real *x = self->estimate.nominal;
     const hg_real dt = hg_seconds(duration_us);
     const hg_real rate = hg_planar_yaw_rate(self);
@@ -161,4 +161,5 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
     turn(self, (HG_HALF * rate * dt) + hg_origin_follow(&self->estimate.origin, x));
     add_heading_errors(self, rate, dt);
     add_walk(transition, GYRO_BIAS, hg_square(model->gyro_bias_walk), dt);
+    hg_apply_transition(self);
 }

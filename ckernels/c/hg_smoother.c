@@ -55,18 +55,30 @@ static hg_real solve(equations *fit)
 static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_real value,
                    equations *fit)
 {
-    fit->normal[0][0] = HG_ONE;
+    const hg_real span =
+        (older > 0U) ? hg_from_integer(time_us - self->time_us[older - 1U]) : HG_ONE;
+    hg_real power[5] = {HG_ONE};
+    hg_real moment[HG_MAX_TERMS] = {HG_ZERO};
     for (size_t k = 0U; k < older; k++) {
-        const hg_real t =
-            (hg_real)(self->time_us[k] - time_us) / (hg_real)(time_us - self->time_us[older - 1U]);
-        const hg_real row[HG_MAX_TERMS] = {HG_ONE, t, HG_HALF * t * t};
-        for (size_t i = 0U; i < fit->terms; i++) {
-            fit->moment[i] += row[i] * (self->value[k] - value);
-            for (size_t j = 0U; j < fit->terms; j++) {
-                fit->normal[i][j] += row[i] * row[j];
-            }
+        const hg_real t = hg_from_integer(self->time_us[k] - time_us) / span;
+        const hg_real half_square = HG_HALF * t * t;
+        const hg_real rise = self->value[k] - value;
+        power[0] += HG_ONE;
+        power[1] += t;
+        power[2] += half_square;
+        power[3] += t * half_square;
+        power[4] += half_square * half_square;
+        moment[0] += rise;
+        moment[1] += t * rise;
+        moment[2] += half_square * rise;
+    }
+    for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
+        fit->moment[i] = moment[i];
+        for (size_t j = 0U; j < (size_t)HG_MAX_TERMS; j++) {
+            fit->normal[i][j] = power[i + j];
         }
     }
+    fit->normal[1][1] *= HG_TWO;
 }
 
 /* False for a lone outlier. The residual's variance is the noise's times 1 - leverage. */
@@ -113,22 +125,22 @@ static void estimate(hg_smoother *self, const hg_smoother_config *config, equati
     }
 }
 
-hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
-                          hg_real value)
+/* Takes the sample, unless it is a lone outlier. Then `fit` has no terms. */
+static hg_result take(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                      hg_real value, equations *fit)
 {
+    fit->terms = 0U;
     if (!hg_finite(value) || !hg_sane_time(time_us) ||
         ((self->count > 0U) && (time_us <= self->time_us[0]))) {
         return HG_BAD_INPUT;
     }
     const size_t older = (self->count < config->window) ? self->count : (config->window - 1U);
-    equations fit = {0};
-    fit.terms = ((older < config->degree) ? older : config->degree) + 1U;
-    gather(self, older, time_us, value, &fit);
-    if ((config->memory > HG_ZERO) && (older > config->degree) && !learn(self, config, fit)) {
+    fit->terms = ((older < config->degree) ? older : config->degree) + 1U;
+    gather(self, older, time_us, value, fit);
+    if ((config->memory > HG_ZERO) && (older > config->degree) && !learn(self, config, *fit)) {
+        fit->terms = 0U;
         return HG_DONE;
     }
-    estimate(self, config, &fit, value,
-             (older > 0U) ? hg_seconds(time_us - self->time_us[older - 1U]) : HG_ONE);
     for (size_t k = older; k > 0U; k--) {
         self->time_us[k] = self->time_us[k - 1U];
         self->value[k] = self->value[k - 1U];
@@ -137,4 +149,24 @@ hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, i
     self->value[0] = value;
     self->count = (uint32_t)older + 1U;
     return HG_DONE;
+}
+
+hg_result hg_smoother_learn(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                            hg_real value)
+{
+    equations fit;
+    return take(self, config, time_us, value, &fit);
+}
+
+hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                          hg_real value)
+{
+    equations fit;
+    const hg_result result = take(self, config, time_us, value, &fit);
+    if (fit.terms > 0U) {
+        estimate(self, config, &fit, value,
+                 (self->count > 1U) ? hg_seconds(time_us - self->time_us[self->count - 1U])
+                                    : HG_ONE);
+    }
+    return result;
 }

@@ -104,14 +104,26 @@ static bool upper_triangular(const hg_transition *transition)
     return true;
 }
 
-/* Row `to` of U gains a share of the later row `from`. */
-static void mix_rows(hg_real *ud, size_t states, size_t to, size_t from, hg_real share)
+void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share)
 {
-    size_t start = HG_UD_SIZE(from);
-    ud[start + to] += share;
+    hg_real *factor = &ud[HG_UD_SIZE(from)];
+    factor[to] += share;
     for (size_t j = from + 1U; j < states; j++) {
-        start += j;
-        ud[start + to] += share * ud[start + from];
+        factor = &factor[j];
+        factor[to] += share * factor[from];
+    }
+}
+
+void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept)
+{
+    hg_real *factor = &ud[HG_UD_SIZE(state)];
+    factor[state] *= kept * kept;
+    for (size_t k = 0U; k < state; k++) {
+        factor[k] /= kept;
+    }
+    for (size_t j = state + 1U; j < states; j++) {
+        factor = &factor[j];
+        factor[state] *= kept;
     }
 }
 
@@ -122,26 +134,19 @@ static void multiply_in_place(hg_real *ud, const hg_transition *transition)
     for (size_t i = 0U; i < n; i++) {
         const hg_real kept = transition->column[i][i];
         if (kept != HG_ONE) {
-            hg_real *factor = &ud[HG_UD_SIZE(i)];
-            factor[i] *= kept * kept;
-            for (size_t k = 0U; k < i; k++) {
-                factor[k] /= kept;
-            }
-            for (size_t j = i + 1U; j < n; j++) {
-                ud[HG_UD_SIZE(j) + i] *= kept;
-            }
+            hg_ud_scale(ud, n, i, kept);
         }
         for (size_t k = i + 1U; k < n; k++) {
             if (transition->column[k][i] != HG_ZERO) {
-                mix_rows(ud, n, i, k, transition->column[k][i]);
+                hg_ud_mix(ud, n, i, k, transition->column[k][i]);
             }
         }
     }
 }
 
 /* Agee and Turner's update, in the form that bears a noise far above the variance. */
-static void add_noise(hg_real *restrict ud, size_t states, hg_real *restrict column,
-                      hg_real variance)
+void hg_ud_add_noise(hg_real *restrict ud, size_t states, hg_real *restrict column,
+                     hg_real variance)
 {
     hg_real rest = variance;
     for (size_t left = states; left > 0U; left--) {
@@ -165,33 +170,48 @@ static void add_noise(hg_real *restrict ud, size_t states, hg_real *restrict col
     }
 }
 
+void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance)
+{
+    if (variance != HG_ZERO) {
+        hg_real column[HG_MAX_STATES];
+        clear(column, state);
+        column[state] = HG_ONE;
+        hg_ud_add_noise(ud, state + 1U, column, variance);
+    }
+}
+
 void hg_ud_propagate(hg_real *ud, hg_transition *transition)
 {
     if (upper_triangular(transition)) {
         multiply_in_place(ud, transition);
         for (size_t k = transition->states; k < transition->columns; k++) {
-            add_noise(ud, transition->states, transition->column[k], transition->weight[k]);
+            hg_ud_add_noise(ud, transition->states, transition->column[k], transition->weight[k]);
         }
     } else {
         orthogonalise(ud, transition);
     }
 }
 
-void hg_ud_project(const hg_real *ud, size_t states, const hg_real *row, hg_real *projected)
+void hg_ud_project(const hg_real *restrict ud, size_t states, const hg_real *restrict row,
+                   hg_real *restrict projected)
 {
     for (size_t j = 0U; j < states; j++) {
         projected[j] = row[j];
     }
     for (size_t i = 0U; i < states; i++) {
-        if (row[i] != HG_ZERO) {
+        const hg_real share = row[i];
+        if (share != HG_ZERO) {
+            const hg_real *entry = &ud[HG_UD_SIZE(i) + i];
             for (size_t j = i + 1U; j < states; j++) {
-                projected[j] += ud[HG_UD_SIZE(j) + i] * row[i];
+                entry = &entry[j];
+                projected[j] += *entry * share;
             }
         }
     }
 }
 
-void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real variance, hg_real *gain)
+void hg_ud_update(hg_real *restrict ud, size_t states, const hg_real *restrict row,
+                  hg_real variance, hg_real *restrict gain)
 {
     hg_real projected[HG_MAX_STATES];
     hg_real total = variance;
@@ -218,18 +238,32 @@ void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real varian
 hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const hg_real *right)
 {
     hg_real sum = HG_ZERO;
+    size_t diagonal = 0U;
     for (size_t j = 0U; j < states; j++) {
-        sum += left[j] * ud[HG_UD_SIZE(j) + j] * right[j];
+        sum += left[j] * ud[diagonal] * right[j];
+        diagonal += j + 2U;
     }
     return sum;
 }
 
 hg_real hg_ud_variance(const hg_real *ud, size_t states, size_t state)
 {
-    hg_real sum = ud[HG_UD_SIZE(state) + state];
+    const hg_real *factor = &ud[HG_UD_SIZE(state)];
+    hg_real sum = factor[state];
     for (size_t j = state + 1U; j < states; j++) {
-        const hg_real *factor = &ud[HG_UD_SIZE(j)];
+        factor = &factor[j];
         sum += factor[state] * factor[j] * factor[state];
     }
     return sum;
+}
+
+bool hg_ud_finite(const hg_real *ud, size_t states)
+{
+    hg_real nothing = HG_ZERO;
+    size_t diagonal = 0U;
+    for (size_t j = 0U; j < states; j++) {
+        nothing += ud[diagonal] * HG_ZERO;
+        diagonal += j + 2U;
+    }
+    return nothing == HG_ZERO;
 }

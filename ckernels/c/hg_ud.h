@@ -30,6 +30,17 @@ void hg_transition_forget(hg_transition *self, size_t state, hg_real variance);
  * triangular. It uses up the transition. */
 void hg_ud_propagate(hg_real *ud, hg_transition *transition);
 
+/* The parts of such a step. The error `to` gains a share of the later one `from`; */
+void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share);
+/* one is scaled, by a half or more; */
+void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept);
+/* and noise is added to one, or along a column, which is used up. */
+void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance);
+void hg_ud_add_noise(hg_real *ud, size_t states, hg_real *column, hg_real variance);
+
+/* Of D alone: an overflow in U soon shows there too. */
+bool hg_ud_finite(const hg_real *ud, size_t states);
+
 /* Bierman's update with one measurement, of positive variance. Writes the Kalman gain. */
 void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real variance, hg_real *gain);
 

@@ -42,6 +42,7 @@ typedef float hg_real;
 #define HG_FEATURE_LEARNT_NOISE 0x08U
 #define HG_FEATURE_CATCH_UP 0x10U
 #define HG_FEATURE_MEMORIES 0x20U
+#define HG_FEATURE_DENSE 0x40U /* For a linear model without memories or correlated errors. */
 
 typedef struct hg_filter hg_filter;
 typedef struct hg_model hg_model;

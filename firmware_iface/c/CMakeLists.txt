@@ -7,7 +7,7 @@ add_library(hilgate STATIC ${HG_SOURCES})
 target_include_directories(hilgate PUBLIC kernel app)
 set_target_properties(hilgate PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
 # Fused multiply-add, like -ffast-math, would change the bits.
-target_compile_options(hilgate PRIVATE -O2 -ffp-contract=off -ffunction-sections -fdata-sections)
+target_compile_options(hilgate PRIVATE -Os -ffp-contract=off -ffunction-sections -fdata-sections)
 
 if(PROJECT_IS_TOP_LEVEL)
   set(HG_BOARD ${PROJECT_SOURCE_DIR}/boards/host CACHE PATH "The folder of the board's C files")

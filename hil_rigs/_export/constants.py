@@ -131,7 +131,7 @@ def _layout(setup: Setup) -> list[str]:
 def _kernel(setup: Setup, kernel: Filter) -> list[str]:
     model, binding = setup.config.filter.model, kernel._binding
     structs = Structs(kernel._native.ffi, [*kernel._memory, *binding.memory])
-    parameters = structs.fields(binding.parameters[0], "model", 0, without="step")
+    parameters = structs.fields(binding.parameters[0], "model", 0, without=("step", "dense"))
     if model == "custom":
         parameters["equations"] = "&hg_user_equations"
     config = structs.fields(kernel._config[0], "config", 0)

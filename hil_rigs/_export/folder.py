@@ -20,7 +20,7 @@ _PLAIN = "linear.h|plain|discretise"
 _NEEDED_BY = {
     "planar": "planar",
     "ins": "ins|rotation",
-    "linear": f"linear|memory|{_PLAIN}",
+    "linear": f"linear|memory|dense|{_PLAIN}",
     "custom": f"custom|{_PLAIN}",
 }
 _RADAR, _HOST_ONLY = "radar", "skewed|run"

@@ -1,7 +1,7 @@
 """C initialisers, from numbers and from the kernel's own structs."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -79,12 +79,14 @@ class Structs:
             return self._pointer(ctype, value, name)
         return self._number(ctype, value)
 
-    def fields(self, struct: Any, name: str, indent: int = 4, without: str = "") -> dict[str, str]:
+    def fields(
+        self, struct: Any, name: str, indent: int = 4, without: Collection[str] = ()
+    ) -> dict[str, str]:
         """Arrays that it points to get definitions, named after it."""
         return {
             key: self._value(field.type, getattr(struct, key), f"{name}_{key}", indent + 4)
             for key, field in self._ffi.typeof(struct).fields
-            if key != without
+            if key not in without
         }
 
 

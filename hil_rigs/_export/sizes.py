@@ -5,9 +5,19 @@ import math
 from ckernels import CustomModel, Filter, InsModel, LinearModel
 from gateway._config.setup import Setup
 
-# `rate` is 1 unless stated, and few receivers pass this.
-_LEAST_FIX_RATE_HZ = 10
-_SPARE_FIXES = 1
+# Few receivers pass this.
+_UNSTATED_RATE_HZ = 10
+_SPARE_FIXES = 3
+_MOST_UNROLLED = 16
+
+
+def _is_dense(setup: Setup) -> bool:
+    model = setup.plan.model
+    return (
+        isinstance(model, LinearModel)
+        and not model.memories
+        and _states(setup) == len(model.state_names)
+    )
 
 
 def _features(setup: Setup, kernel: Filter) -> list[str]:
@@ -22,6 +32,7 @@ def _features(setup: Setup, kernel: Filter) -> list[str]:
         "CORRELATED": any(any(each.correlated_share) for each in sources),
         "LEARNT_NOISE": any(watch.noise for watch in setup.plan.watches),
         "CATCH_UP": config.catch_up,
+        "DENSE": _is_dense(setup),
         "MEMORIES": isinstance(model, LinearModel) and model.memories,
     }
     return [f"HG_FEATURE_{name}" for name, needed in needs.items() if needed]
@@ -43,7 +54,10 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     model, config, lib = setup.plan.model, kernel._config, kernel._native.lib
     history = lib.hg_history_size_of(config)
     held_s = lib.hg_history_us(config) / 1e6
-    rates = [max(table.rate, _LEAST_FIX_RATE_HZ) for table in setup.config.fixes.values()]
+    rates = [
+        1.5 * table.rate if "rate" in table.model_fields_set else _UNSTATED_RATE_HZ
+        for table in setup.config.fixes.values()
+    ]
     fixes = sum(math.ceil(rate * held_s) + _SPARE_FIXES for rate in rates)
     windows = [watch.window for watch in setup.plan.watches if watch.noise]
     return {
@@ -72,6 +86,10 @@ def sizes_header(setup: Setup, kernel: Filter) -> str:
         name: f"{value}U" if name.startswith("HG_APP") else value
         for name, value in sizes(setup, kernel).items()
     }
+    if _is_dense(setup) and _states(setup) <= _MOST_UNROLLED:
+        macros["HG_UNROLLED_STATES"] = (
+            f"{_states(setup)} /* Remove this for less flash and more time. */"
+        )
     macros["HG_FEATURES"] = f"({' | '.join(_features(setup, kernel)) or '0U'})"
     macros["HG_USED_CHANNELS"] = f"0x{sum(1 << s.channel for s in setup.plan.sensors):X}U"
     lines = "".join(f"#define {name} {value}\n" for name, value in macros.items())

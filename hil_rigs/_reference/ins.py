@@ -126,6 +126,7 @@ class InsEstimate(Aligning):
 
     def sense(self) -> None:
         model, (baro, pressure, airspeed) = self._model, self._signals[_BARO:_COMPASS]
+        self._wander()
         if baro.fresh:
             self._sense_height(_BARO, baro.value, baro.variance(model.baro_sigma))
         if pressure.fresh and pressure.value > 1:

@@ -89,7 +89,7 @@ class Aligning(Strapdown):
         if not self._level:
             if self._hears_both:
                 self._find_level()
-        elif self.P[TILT.start, TILT.start] > _LOST_ABOVE**2 or unsupported:
+        elif self.P[TILT, TILT].diagonal().max() > _LOST_ABOVE**2 or unsupported:
             self._level = False
             self._forget_heading()
             self._forget_each(TILT, 1)

@@ -49,6 +49,7 @@ class Strapdown(Estimate):
 
     def begin_tick(self, signals: Sequence[Signal], elapsed_us: int) -> None:
         super().begin_tick(signals, elapsed_us)
+        self._tick = elapsed_us // self._step_us
         self._hears_gyro = all(signal.heard for signal in signals[GYRO])
         self._hears_both = self._hears_gyro and all(s.heard for s in signals[ACCELEROMETER])
         self._means, self._rises = np.array([(s.value, s.rise) for s in signals[: GYRO.stop]]).T
@@ -108,7 +109,8 @@ class Strapdown(Estimate):
         self.x[VELOCITY] += acceleration * seconds
         self._origin, _ = origin.following(self.x[PLACE])
         F[POSITION] = self._identity[VELOCITY]
-        self._slow_errors(seconds, F, densities)
+        if self._baro_age_s is not None:
+            self._baro_age_s += seconds
         transition += F * seconds
         np.fill_diagonal(noise, densities * seconds)
 
@@ -137,16 +139,19 @@ class Strapdown(Estimate):
             F[LEVEL_VELOCITY, VECTOR] = times(ahead, aside)
             densities[LEVEL_VELOCITY] += down**2 * MANOEUVRE_S * self.P[TILT, TILT].trace()
 
-    def _slow_errors(self, seconds: float, F: Floats, densities: Floats) -> None:
-        model = self._model
-        densities[GYRO_BIAS] = model.gyro_bias_walk**2
-        densities[ACCEL_BIAS] = model.accel_bias_walk**2
-        if self._baro_age_s is not None:
-            densities[BARO_OFFSET] = model.baro_walk**2
-            self._baro_age_s += seconds
-        if not self._aligned:
-            densities[VECTOR] = fading = 1 / (seconds + _HEADING_FADES_S)
-            F[VECTOR] = -fading * self._identity[VECTOR]
-            self.x[VECTOR] *= 1 - fading * seconds
-        elif self._signals[self._airspeed_channel].seen:
-            densities[WIND] = model.wind_walk**2
+    def _wander(self) -> None:
+        """The slow states take turns, one to a tick."""
+        model, slow = self._model, range(GYRO_BIAS.start, WIND.stop)
+        state, seconds = slow[self._tick % len(slow)], len(slow) * self._step_us / 1e6
+        walks = np.zeros(WIND.stop)
+        walks[GYRO_BIAS], walks[ACCEL_BIAS] = model.gyro_bias_walk, model.accel_bias_walk
+        walks[BARO_OFFSET] = model.baro_walk * (self._baro_age_s is not None)
+        walks[WIND] = model.wind_walk * self._signals[self._airspeed_channel].seen
+        if self._aligned or state not in indices(VECTOR):
+            self._widen(state, walks[state] ** 2 * seconds)
+        else:
+            lost, jacobian = seconds / (seconds + _HEADING_FADES_S), self._identity.copy()
+            jacobian[state, state] = 1 - lost
+            self.x[state] *= 1 - lost
+            self._transform(jacobian)
+            self._widen(state, lost)

@@ -63,7 +63,7 @@ class PlanarEstimate(Estimate):
             self._move_to(fix)
         if components & self.witnesses or self.witnesses.isdisjoint(fix.names):
             self._forget_motion()
-        if self._signals[_SPEEDOMETER].lost and fix.has(*self.witnesses):
+        if not self._aligned and self._signals[_SPEEDOMETER].lost and fix.has(*self.witnesses):
             self.x[_SPEED] = math.hypot(*fix.values[2:])
             self._forget(_SPEED, fix.covariance[2, 2])
 
@@ -222,7 +222,13 @@ class PlanarEstimate(Estimate):
                 self._set_gear(likelier, 0)
         elif too_fast and self._aligned and gear < 0:
             # It turns about its antenna.
-            self.x[_PLACE] += 2 * times(*self._antennas[0]) @ direction(self.x[_HEADING])
+            across, jacobian = (
+                2 * times(*self._antennas[0]) @ direction(self.x[_HEADING]),
+                self._identity.copy(),
+            )
+            self.x[_PLACE] += across
+            jacobian[_PLACE, _HEADING] = -across[1], across[0]
+            self._transform(jacobian)
             self.x[_HEADING], self.x[_GEAR] = wrapped(self.x[_HEADING] + math.pi), 1
 
     def report(self) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from gateway._errors import RunError
 
 _GCC = "arm-none-eabi-gcc"
-_COMMON = ("-std=c99", "-O2", "-ffp-contract=off", "-ffunction-sections", "-fdata-sections")
+_COMMON = ("-std=c99", "-Os", "-ffp-contract=off", "-ffunction-sections", "-fdata-sections")
 _BARE = ("-ffreestanding", "-DHG_BOARD_MEASURES")
 _RAM_START = 0x2000_0000
 

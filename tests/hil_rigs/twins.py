@@ -34,14 +34,12 @@ class Twins:
 
     @classmethod
     def of(cls, setup, start_us=0):
-        plan = setup.plan
-        names = [plan.model.channel_names[sensor.channel] for sensor in plan.sensors]
         return cls(
-            plan.model,
+            setup.plan.model,
             setup.sources,
             step_us=setup.step_us,
             start_us=start_us,
-            sensors=dict(zip(names, plan.watches, strict=True)),
+            sensors=setup.watches,
             **setup.config.filter.given("max_delay", "coast_after", "invalid_after"),
         )
 

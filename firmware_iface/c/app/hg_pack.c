@@ -71,13 +71,14 @@ static uint32_t unsigned_raw(writer *out, uint32_t width, double steps)
     return (uint32_t)nearest(out, steps, 0, (int32_t)hg_first_bits(width));
 }
 
+/* CRC-8/SAE-J1850, four bits at a time. */
 static uint32_t add_to_crc(uint32_t crc, uint32_t byte)
 {
+    static const uint8_t table[16] = {0x00U, 0x1DU, 0x3AU, 0x27U, 0x74U, 0x69U, 0x4EU, 0x53U,
+                                      0xE8U, 0xF5U, 0xD2U, 0xCFU, 0x9CU, 0x81U, 0xA6U, 0xBBU};
     uint32_t rest = (crc ^ byte) & 0xFFU;
-    for (size_t i = 0U; i < 8U; i++) {
-        rest = ((rest << 1U) ^ (hg_has(rest, 7U) ? 0x1DU : 0U)) & 0xFFU;
-    }
-    return rest;
+    rest = ((rest << 4U) & 0xFFU) ^ table[rest >> 4U];
+    return ((rest << 4U) & 0xFFU) ^ table[rest >> 4U];
 }
 
 static void finish(writer *out, size_t offset)
