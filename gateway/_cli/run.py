@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,10 @@ from gateway._cli.summary import print_summary
 def run(config: Path, **options: Any) -> None:
     """Run the gateway live, until SIGINT or SIGTERM."""
     stop = threading.Event()
-    for each in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(each, lambda *_: stop.set())
+    with ExitStack() as handlers:
+        for each in (signal.SIGINT, signal.SIGTERM):
+            handlers.callback(signal.signal, each, signal.signal(each, lambda *_: stop.set()))
 
-    import gateway
+        import gateway
 
-    print_summary(gateway.run(config, stop=stop, **options), options["out"])
+        print_summary(gateway.run(config, stop=stop, **options), options["out"])
