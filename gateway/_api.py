@@ -3,15 +3,17 @@
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from importlib import metadata
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from gateway._config.setup import Setup, load_setup
 from gateway._errors import RunError
+from gateway._feed import log_feed, recorded_feed
 from gateway._logs import port_sources
-from gateway._replay import replay_logs, replay_recorded
+from gateway._replay import replay_feed
 
 if TYPE_CHECKING:
     from gateway._live.pacer import Pacer
@@ -23,7 +25,7 @@ def _paths(given: AnyPath | Sequence[AnyPath]) -> list[Path]:
     return [Path(given)] if isinstance(given, str | PathLike) else [Path(each) for each in given]
 
 
-def _by_source(
+def by_source(
     setup: Setup, fixes: AnyPath | Sequence[AnyPath] | Mapping[str, AnyPath]
 ) -> dict[str, Path]:
     if isinstance(fixes, Mapping):
@@ -50,6 +52,13 @@ def _pacing(setup: Setup, send: str | None, speed: float) -> Iterator["Pacer | N
         yield pacer
 
 
+def _on_target(setup: Setup, target: str | None) -> AbstractContextManager[Setup]:
+    if target is None:
+        return nullcontext(setup)
+    (entry,) = metadata.entry_points(group="hilgate.targets", name="in_the_loop")
+    return cast(AbstractContextManager[Setup], entry.load()(setup, target))
+
+
 def replay(
     config: AnyPath,
     *,
@@ -63,9 +72,9 @@ def replay(
 ) -> dict[str, Any]:
     """Does what `hilgate replay` does, and returns the content of summary.json."""
     setup = load_setup(Path(config))
-    inputs = _paths(can), _by_source(setup, fixes)
+    feed = log_feed(setup, _paths(can), by_source(setup, fixes), time_offset)
     with _pacing(setup, send, speed) as pacer:
-        return replay_logs(setup, *inputs, Path(out), time_offset, force, pacer)
+        return replay_feed(setup, feed, Path(out), force, pacer)
 
 
 def replay_recording(
@@ -82,8 +91,10 @@ def replay_recording(
 
     opened = Recording(Path(recording))
     setup = opened.setup() if config is None else load_setup(Path(config))
+    if Path(out).resolve() == opened.path.resolve().parent:
+        raise RunError(f"{out}: holds the live run itself; give another --out")
     with _pacing(setup, send, speed) as pacer:
-        return replay_recorded(setup, opened, Path(out), force, pacer)
+        return replay_feed(setup, recorded_feed(setup, opened), Path(out), force, pacer)
 
 
 def run(
@@ -95,6 +106,7 @@ def run(
     duration: float | None = None,
     listen_only: bool = False,
     rotate: float | None = None,
+    target: str | None = None,
     force: bool = False,
     stop: threading.Event | None = None,
 ) -> dict[str, Any]:
@@ -105,5 +117,6 @@ def run(
     if rotate is not None and not rotate > 0:
         raise RunError(f"rotate is {rotate}; give a positive number of seconds")
     links = make_links(setup, can, serial, listen_only)
-    daemon = Daemon(setup, links, listen_only, rotate, sys.stderr)
-    return daemon.run(Path(out), force, duration, stop or threading.Event())
+    with _on_target(setup, target) as running:
+        daemon = Daemon(running, links, listen_only, rotate, sys.stderr)
+        return daemon.run(Path(out), force, duration, stop or threading.Event())

@@ -50,6 +50,11 @@ class Input(NamedTuple):
     data: bytes = b""
 
 
+# Stands between the input and the core. It takes what has newly come and the present time, and
+# returns what is to go on by then, in order of time.
+Tamper = Callable[[list[Input], int], list[Input]]
+
+
 @dataclass(frozen=True)
 class Batch:
     estimates: Estimates

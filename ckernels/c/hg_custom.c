@@ -99,7 +99,7 @@ static void propagate(hg_context *self, int64_t duration_us)
     const hg_custom *model = self->parameters;
     const hg_real dt = hg_seconds(duration_us);
     hg_real trial[HG_MAX_STATES];
-    hg_real change[HG_MAX_STATES] = {HG_ZERO};
+    hg_real change[HG_MAX_STATES] = {0};
     hg_evaluation at;
     at.source = 0U;
     for (size_t stage = 0U; stage < 4U; stage++) {

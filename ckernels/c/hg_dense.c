@@ -33,7 +33,8 @@ typedef hg_real lanes;
 #define BY_SIZE(call)                                                                              \
     switch (states) {                                                                              \
         SIZE(call, 2U)                                                                             \
-        SIZE(call, 3U) SIZE(call, 4U) SIZE(call, 5U) SIZE(call, 6U) SIZE(call, 7U) SIZE(call, 8U)  \
+        SIZE(call, 3U)                                                                             \
+        SIZE(call, 4U) SIZE(call, 5U) SIZE(call, 6U) SIZE(call, 7U) SIZE(call, 8U)                 \
             SIZE(call, 9U) default : call(states);                                                 \
         break;                                                                                     \
     }
@@ -49,7 +50,7 @@ bool hg_dense_prepare(hg_linear *model)
     const size_t n = model->states;
     const hg_linear_step *step = &model->step;
     hg_linear_dense *dense = &model->dense;
-    hg_real ud[HG_UD_SIZE(HG_MAX_STATES)] = {HG_ZERO};
+    hg_real ud[HG_UD_SIZE(HG_MAX_STATES)] = {0};
     for (size_t k = 0U; k < step->noises; k++) {
         column noise;
         for (size_t i = 0U; i < n; i++) {

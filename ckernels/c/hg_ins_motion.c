@@ -49,7 +49,7 @@ hg_ins_reading hg_ins_read(const hg_context *self)
     const hg_real *x = self->estimate.nominal;
     const hg_axes mounting = hg_ins_mounting(model->mounting);
     const hg_real twelfth = hg_seconds(self->config->step_us) / HG_R(12.0);
-    hg_ins_reading reading = {{{HG_ZERO}}, {{HG_ZERO}}};
+    hg_ins_reading reading = {0};
     if (hg_ins_hears(self, INS_GYRO_CHANNELS)) {
         const hg_vector rate = hg_add_scaled(hg_vector_of(&signals->value[HG_INS_GYRO]), -HG_ONE,
                                              hg_vector_of(&x[INS_GYRO_BIAS]));
@@ -128,7 +128,7 @@ void hg_ins_propagate(hg_context *self, int64_t duration_us)
     const hg_ins_reading reading = hg_ins_read(self);
     const hg_vector frame_rate = hg_add_scaled(earth.spin, HG_ONE, earth.transport);
     hg_axes axes = hg_axes_of(hg_ins_attitude(self));
-    hg_vector acceleration = {{HG_ZERO}};
+    hg_vector acceleration = {0};
 
     if (hg_ins_is(self, INS_LEVEL)) {
         const hg_quaternion half = hg_turn(

@@ -53,7 +53,7 @@ static void decorrelate(hg_context *self, const size_t *index, size_t count)
 void hg_fuse(hg_context *self, uint32_t rows)
 {
     const hg_observation *observation = &self->observation;
-    hg_real correction[HG_MAX_STATES] = {HG_ZERO};
+    hg_real correction[HG_MAX_STATES] = {0};
     hg_real gain[HG_MAX_STATES];
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);

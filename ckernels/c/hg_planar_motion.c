@@ -13,7 +13,7 @@
 void hg_planar_forward(const hg_context *self, hg_planar_vector *forward)
 {
     const hg_real *x = self->estimate.nominal;
-    const hg_planar_vector zero = {{HG_ZERO}, {{HG_ZERO}}};
+    const hg_planar_vector zero = {0};
     *forward = zero;
     if (hg_planar_aligned(self)) {
         hg_sin_cos(x[HEADING], &forward->value[1], &forward->value[0]);

@@ -32,7 +32,7 @@ static hg_real compare(const problem *self, size_t index, hg_real *gradient)
 {
     const hg_station *station = &self->radar->stations[index / AXES];
     const size_t coordinate = index % AXES;
-    hg_real d[AXES] = {HG_ZERO};
+    hg_real d[AXES] = {0};
     for (size_t i = 0U; i < (AXES * AXES); i++) {
         d[i / AXES] += axis(station, i / AXES, i % AXES) *
                        (self->fix.position[i % AXES] - station->position[i % AXES]);
@@ -89,8 +89,8 @@ static bool invert(problem *self, hg_real normal[AXES][AXES])
 /* One Gauss-Newton step. Returns its length squared, or a negative number if there is none. */
 static hg_real improve(problem *self, bool robust)
 {
-    hg_real normal[AXES][AXES] = {{HG_ZERO}};
-    hg_real moment[AXES] = {HG_ZERO};
+    hg_real normal[AXES][AXES] = {0};
+    hg_real moment[AXES] = {0};
     hg_real gradient[AXES];
     for (size_t m = 0U; m < MEASUREMENTS; m++) {
         if (hg_has(self->used, m)) {
@@ -210,13 +210,13 @@ static bool solve(problem *self, uint32_t present)
 static bool guess(problem *self, uint32_t present, const hg_real *start)
 {
     const uint32_t needed = hg_first_bits(self->unknowns);
-    hg_real sum[AXES] = {HG_ZERO};
+    hg_real sum[AXES] = {0};
     hg_real count = HG_ZERO;
     for (size_t s = 0U; s < self->radar->station_count; s++) {
         if (((present >> (AXES * s)) & needed) == needed) {
             const hg_station *station = &self->radar->stations[s];
             const hg_real *value = &self->values[AXES * s];
-            hg_real own[AXES] = {HG_ZERO};
+            hg_real own[AXES] = {0};
             hg_real level = HG_ONE;
             hg_sin_cos(hg_wrap_angle(value[HG_AZIMUTH]), &own[0], &own[1]);
             if (self->unknowns == AXES) {

@@ -48,7 +48,7 @@ hg_vector hg_rotate(const hg_axes *axes, hg_vector a)
 
 hg_vector hg_rotate_back(const hg_axes *axes, hg_vector a)
 {
-    hg_vector turned = {{HG_ZERO}};
+    hg_vector turned = {0};
     for (size_t i = 0U; i < 3U; i++) {
         turned = hg_add_scaled(turned, a.at[i], axes->row[i]);
     }

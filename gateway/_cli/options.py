@@ -1,10 +1,14 @@
 """Arguments that several commands take."""
 
 import contextlib
+import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
 def number(least: float, most: float) -> Callable[[str], float]:
@@ -28,3 +32,37 @@ out_option = click.option(
     help="The folder for the results.",
 )
 force_option = click.option("--force", is_flag=True, help="Replace results that are there.")
+
+_LOG_OPTIONS = (
+    click.option(
+        "--can",
+        multiple=True,
+        metavar="FILE",
+        help="A CAN log. Repeat it to merge several.",
+    ),
+    click.option(
+        "--fixes",
+        multiple=True,
+        metavar="[SOURCE=]FILE",
+        help="A port's bytes, or <time><TAB><message> lines. One for each source.",
+    ),
+    click.option(
+        "--time-offset",
+        type=number(-1e11, 1e11),
+        metavar="SECONDS",
+        help="Add this to the fixes' times to reach the CAN log's clock, instead of aligning them.",
+    ),
+)
+
+
+def log_options(command: _Command) -> _Command:
+    for option in reversed(_LOG_OPTIONS):
+        command = option(command)
+    return command
+
+
+def by_name(fixes: tuple[str, ...]) -> tuple[str, ...] | dict[str, str]:
+    named = [re.fullmatch(r"(\w+)=(.+)", each) for each in fixes if not Path(each).exists()]
+    if fixes and len(named) == len(fixes) and all(named):
+        return {match[1]: match[2] for match in named if match}
+    return fixes

@@ -26,6 +26,11 @@ from gateway._cli.summary import print_summary
     metavar="SECONDS",
     help="Begin another file of the recording this often.",
 )
+@click.option(
+    "--target",
+    metavar="TARGET",
+    help="Run the exported kernel there: host, cortex-m4, serial:PORT, ...",
+)
 @out_option
 @force_option
 def run(config: Path, **options: Any) -> None:

@@ -2,12 +2,12 @@
 
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from pathlib import Path
 from typing import Any, TextIO
 
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind
+from gateway._core import Core, Input, Kind
 from gateway._errors import ConfigError, RunError
 from gateway._folder import claim_folder, finish_summary, write_summary, writing_to
 from gateway._live.clock import Clock
@@ -15,13 +15,13 @@ from gateway._live.console import Console
 from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
 from gateway._live.systemd import ServiceManager
+from gateway._live.ticker import LONGEST_SLEEP_S, Ticker
 from gateway._live.worker import Worker
 from gateway._logs import port_sources
 from gateway._recording import RecordingWriter, Ticked
 from gateway._results import ResultsWriter
 
 _OPENING_S = 3.0
-_LONGEST_SLEEP_S = 0.1
 _QUEUED_S = 30
 _QUEUED_LINES = 1000
 
@@ -63,12 +63,12 @@ class Daemon:
         rotate: float | None,
         log: TextIO,
     ) -> None:
-        self._setup, self._listen_only, self._rotate, self._log = setup, listen_only, rotate, log
+        self._setup, self._rotate, self._log = setup, rotate, log
         self._clock = Clock()
         self._inbox: deque[Input] = deque()
         self._readers = {i: Reader(i, link, self._clock, self._inbox) for i, link in links.items()}
-        self._counts: Counter[str] = Counter(late_ticks=0, frames_superseded=0)
-        self._stamp_us = 0
+        sender = None if listen_only else self._readers[setup.layout.bus]
+        self._ticker = Ticker(setup, self._clock, self._inbox, sender)
 
     def run(
         self, folder: Path, overwrite: bool, duration: float | None, stop: threading.Event
@@ -116,7 +116,7 @@ class Daemon:
             console.put(("disk", f"{folder}: {error.strerror}; results are being lost, make room"))
 
         core = Core(setup, self._inbox[0].time_us - 1 if self._inbox else self._clock.now_us())
-        room = round(_QUEUED_S * max(setup.config.filter.rate, 1 / _LONGEST_SLEEP_S))
+        room = round(_QUEUED_S * max(setup.config.filter.rate, 1 / LONGEST_SLEEP_S))
         recorder = RecordingWriter(folder, setup, core.start_us, self._rotate)
         recording = Worker(recorder, room, complain)
         results = Worker(writer, room, complain)
@@ -126,7 +126,7 @@ class Daemon:
         try:
             while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
                 manager.report_alive()
-                consumed, batches = self._tick(core, end_us)
+                consumed, batches = self._ticker.tick(core, end_us)
                 recording.put([*consumed, Ticked(core.time_us)])
                 for batch in batches:
                     results.put(batch)
@@ -142,7 +142,7 @@ class Daemon:
             for index, reader in self._readers.items()
         }
         live = {
-            **self._counts,
+            **self._ticker.counts,
             "results_lost": results.lost,
             "recording_lost": recording.lost,
             "links": links,
@@ -150,36 +150,3 @@ class Daemon:
         summary = finish_summary(core.summary() | {"live": live})
         write_summary(folder, summary)
         return summary
-
-    def _tick(self, core: Core, end_us: int | None) -> tuple[list[Input], list[Batch]]:
-        """Waits a little, consumes what has come, and runs the ticks that are due by then."""
-        step_us = self._setup.step_us
-        wait_s = (core.time_us + step_us - self._clock.now_us()) / 1e6
-        time.sleep(min(max(wait_s, 0.0), _LONGEST_SLEEP_S))
-        now_us = self._clock.now_us()
-        now_us = now_us if end_us is None else min(now_us, end_us)
-        consumed = []
-        if now_us - core.time_us - step_us > self._setup.config.filter.max_gap * 1e6:
-            consumed.append(Input(now_us, Kind.GAP))
-            core.consume(consumed[0])
-        self._stamp_us = max(self._stamp_us, core.time_us + 1)
-        while self._inbox and self._inbox[0].time_us <= now_us:
-            item = self._inbox.popleft()
-            # Readers race with one another, and with the tick.
-            if item.time_us < self._stamp_us:
-                item = item._replace(time_us=self._stamp_us)
-            self._stamp_us = item.time_us
-            consumed.append(item)
-            core.consume(item)
-        batches = list(core.advance(now_us))
-        self._counts["late_ticks"] += max(0, sum(len(batch.estimates) for batch in batches) - 1)
-        self._send(batches)
-        return consumed, batches
-
-    def _send(self, batches: list[Batch]) -> None:
-        """After a stall only the newest cycle is worth sending."""
-        frames = [frame for batch in batches for frame in batch.frames]
-        if frames and not self._listen_only:
-            newest = [frame for frame in frames if frame.time_us == frames[-1].time_us]
-            self._counts["frames_superseded"] += len(frames) - len(newest)
-            self._readers[self._setup.layout.bus].send(newest)

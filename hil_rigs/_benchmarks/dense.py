@@ -60,7 +60,8 @@ class Problem:
         text += f"states = {[f'x{i}' for i in range(self.states)]}\nP0 = {[1] * self.states}\n"
         text += f"F = {self.F.tolist()}\nQ = {self.Q.tolist()}\n"
         for i, row in enumerate(self.H.tolist()):
-            text += f'[sensors.z{i}]\nsignal = "z{i}"\nrate = 100\nnoise = {_VARIANCE**0.5}\nH = {row}\n'
+            text += f'[sensors.z{i}]\nsignal = "z{i}"\nrate = 100\n'
+            text += f"noise = {_VARIANCE**0.5}\nH = {row}\n"
         return parse_setup("dense.toml", text + more, lambda *_: _DBC)
 
     def header(self) -> str:
@@ -73,7 +74,8 @@ class Problem:
         }
         return (
             f"#define STATES {self.states}\n#define SENSORS {SENSORS}\n#define STEPS {_STEPS}\n"
-            "#ifndef __cplusplus\nvoid step_start(void);\nfloat step_run(const float *, int);\n#endif\n"
+            "#ifndef __cplusplus\nvoid step_start(void);\n"
+            "float step_run(const float *, int);\n#endif\n"
         ) + "".join(
             "static " + table("float", f"problem_{name}", (f"{v:.9e}F" for v in values.ravel()), 6)
             for name, values in arrays.items()
@@ -128,7 +130,8 @@ def eigen_on_target(states: int) -> Cost:
         for variant in ([], ["-DLAZY"]):
             peer = [*core, *_EIGEN_FLAGS, *variant, "-c", str(_HERE / "eigen_step.cpp")]
             run_tool(["arm-none-eabi-g++", *peer], folder)
-            link = "-O2 -nostartfiles --specs=nosys.specs -Wl,--gc-sections,--defsym=end=board_bss_end -T boards/mps2/mps2.ld"
+            link = "-O2 -nostartfiles --specs=nosys.specs -T boards/mps2/mps2.ld "
+            link += "-Wl,--gc-sections,--defsym=end=board_bss_end"
             files = ["eigen_step.o", "programs/timed_steps.c", "boards/mps2/board.c", "-o", "eigen"]
             run_tool(["arm-none-eabi-gcc", *core, *files, *link.split()], folder)
             costs.append(_emulated(problem, folder / "eigen"))

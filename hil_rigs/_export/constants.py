@@ -102,7 +102,7 @@ def _sensors(setup: Setup) -> list[str]:
 def _layout(setup: Setup) -> list[str]:
     layout, plan = setup.layout, setup.plan
     rows = "".join(
-        f"    {braces([f'{index}U', *map(double, (c.factor, c.step, c.sigma_step))])}, /* {c.name} */\n"
+        f"    {{{index}U, {c.factor!r}, {c.step!r}, {c.sigma_step!r}}}, /* {c.name} */\n"
         for index, c in enumerate(plan.columns)
         if index in layout.states
     )

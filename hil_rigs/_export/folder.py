@@ -68,7 +68,7 @@ def left_to_the_user(setup: Setup) -> list[str]:
         for index, name in enumerate(setup.config.fixes)
     ]
     notes += [
-        f"{sensor.name}: DroneCAN is not unpacked; push it with hg_push_sample(), as channel {sensor.channel}"
+        f"{sensor.name}: push its samples with hg_push_sample(), as channel {sensor.channel}"
         for sensor in setup.plan.sensors
         if not on_dbc(sensor)
     ]

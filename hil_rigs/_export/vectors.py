@@ -68,7 +68,7 @@ def vectors_source(setup: Setup) -> str:
     wire = b"".join(framed(packet(number, *each)) for number, each in enumerate(requests, 1))
     return "\n".join(
         [
-            '/* The self-test\'s vectors, written by hilgate export. */\n#include "hg_selftest.h"\n',
+            '/* Test vectors, written by hilgate export. */\n#include "hg_selftest.h"\n',
             table("uint8_t", "hg_vector_requests", map(str, wire), 20),
             "const size_t hg_vector_bytes = sizeof hg_vector_requests;\n",
             table("uint32_t", "hg_vector_checks", (f"0x{each:08X}U" for each in checks), 7),

@@ -89,7 +89,7 @@ class Toolchain:
             )
         for names in programs:
             own = [compiled(export / "programs" / f"{name}.c") for name in names]
-            link = [*self.command, *self.flags, *own, *shared, *self.link_flags]
+            link: list[str | Path] = [*self.command, *self.flags, *own, *shared, *self.link_flags]
             run_tool([*link, "-o", out / names[0]], export)
         return [out / names[0] for names in programs]
 

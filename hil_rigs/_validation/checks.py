@@ -78,7 +78,8 @@ def facts_of(found: _Findings) -> Iterator[tuple[str, str]]:
         yield (
             "share of the step",
             (
-                f"mean {cpu['mean_share']:.1%}, worst {cpu['max_share']:.1%}, at {cpu['clock_mhz']:g} MHz"
+                f"mean {cpu['mean_share']:.1%}, worst {cpu['max_share']:.1%}, "
+                + f"at {cpu['clock_mhz']:g} MHz"
                 + f" and {cpu['cycles_per_instruction']:g} cycles an instruction"
                 * ("instructions" in found)
             ),

@@ -12,7 +12,7 @@ from gateway._cli.options import by_name, force_option, log_options, number, out
 
 if TYPE_CHECKING:
     from gateway._config.setup import Setup
-    from gateway._replay import Feed
+    from gateway._feed import Feed
 
 _FILES = ("validation.json", "validation.xml", "validation.html")
 
@@ -25,8 +25,8 @@ def _input(
 
     from gateway._api import by_source
     from gateway._config.setup import load_setup
+    from gateway._feed import log_feed, recorded_feed
     from gateway._recording import Recording
-    from gateway._replay import log_feed, recorded_feed
     from hil_rigs._flight import fly
     from hil_rigs._flight_files import file_names, write_flight
     from hil_rigs._scenario import is_scenario, load_scenario

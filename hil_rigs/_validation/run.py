@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway._config.setup import Setup
-from gateway._replay import Feed
+from gateway._feed import Feed
 from hil_rigs._export.folder import source_hash
 from hil_rigs._targets.target import TargetChoice, open_target
 from hil_rigs._validation.bits import BitComparison

@@ -46,7 +46,7 @@ def test_the_examples_are_in_order(path):
         ('"Speed"', "\u201cSpeed\u201d", "use straight quotes"),
         ('"cart.dbc"', '"C:\\Users\\cart.dbc"', "write paths with /"),
         ('"cart.dbc"', '"none.dbc"', "No such file or directory; check the path"),
-        ('"linear"', '"lineal"', "it should be 'planar' or 'linear'"),
+        ('"linear"', '"lineal"', "it should be 'planar', 'ins', 'linear' or 'custom'"),
         ('["x", "v"]', '["x", "=cmd()"]', "is no name"),
         ('["x", "v"]', '["x", "time"]', "'time' is taken"),
         ("latency = 0.1", "latency = 0.9", "is over filter.max_delay"),
