@@ -1,7 +1,9 @@
 """Builds the kernel once for each precision. setup.py runs this from the project's root."""
 
+import os
 import platform
 import re
+import shlex
 from pathlib import Path
 
 from cffi import FFI
@@ -44,7 +46,7 @@ def _builder(precision: str, real: str, lanes: int, macros: list[tuple[str, str]
         depends=sorted(map(str, _SOURCES.glob("*.h"))),
         include_dirs=[str(_SOURCES)],
         define_macros=[*macros, ("HG_LANES", f"{lanes}U"), *_WIDE],
-        extra_compile_args=_FLAGS,
+        extra_compile_args=[*_FLAGS, *shlex.split(os.environ.get("HILGATE_CFLAGS", ""))],
     )
     return builder
 

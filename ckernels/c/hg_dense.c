@@ -34,8 +34,9 @@ typedef hg_real lanes;
     switch (states) {                                                                              \
         SIZE(call, 2U)                                                                             \
         SIZE(call, 3U)                                                                             \
-        SIZE(call, 4U) SIZE(call, 5U) SIZE(call, 6U) SIZE(call, 7U) SIZE(call, 8U)                 \
-            SIZE(call, 9U) default : call(states);                                                 \
+        SIZE(call, 4U)                                                                             \
+        SIZE(call, 5U)                                                                             \
+        SIZE(call, 6U) SIZE(call, 7U) SIZE(call, 8U) SIZE(call, 9U) default : call(states);        \
         break;                                                                                     \
     }
 #else

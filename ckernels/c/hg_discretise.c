@@ -22,7 +22,8 @@ static void multiply(hg_real *restrict product, hg_real scale, const hg_real *a,
         }
         for (size_t k = 0U; k < n; k++) {
             const hg_real entry = scale * a[(i * n) + k];
-            for (size_t j = 0U; (entry != HG_ZERO) && (j < columns); j++) {
+            const size_t count = (entry != HG_ZERO) ? columns : 0U;
+            for (size_t j = 0U; j < count; j++) {
                 row[j] += entry * b[(k * columns) + j];
             }
         }
@@ -130,7 +131,8 @@ bool hg_factor_noise(hg_real *covariance, size_t size, hg_linear_step *step)
     for (size_t i = 0U; i < size; i++) {
         original[i] = covariance[i * (size + 1U)];
     }
-    for (step->noises = 0U; step->noises < size; step->noises++) {
+    step->noises = 0U;
+    while (step->noises < size) {
         const size_t pivot = choose_pivot(covariance, original, size);
         if (pivot == size) {
             break;
@@ -148,6 +150,7 @@ bool hg_factor_noise(hg_real *covariance, size_t size, hg_linear_step *step)
                                                         : (*entry - (noise[i] * noise[j] * weight));
             }
         }
+        step->noises++;
     }
     bool explained = true;
     for (size_t i = 0U; i < (size * size); i++) {

@@ -1,21 +1,24 @@
 /* The past that late fixes run again: every tick's signals, and the estimate at checkpoints. */
 #include "hg_filter.h"
 
-#define MOST_SPACING 16
+#define MOST_SPACING 16U
 
 hg_history_size hg_history_size_of(const hg_config *config)
 {
     /* A fix can arrive just after one tick, with an epoch just before another. */
-    const size_t late = (size_t)(config->max_delay_us / config->step_us) + 2U;
+    const int64_t whole_ticks = config->max_delay_us / config->step_us;
+    const size_t late = (size_t)whole_ticks + 2U;
     hg_history_size size = {late, MOST_SPACING, 0U, 0U, 0U};
     size_t waiting = 0U;
     if (size.spacing >= late) {
         size.spacing = late - 1U;
     }
     if (config->catch_up > 0U) {
-        size.spacing = (config->catch_up < size.spacing) ? config->catch_up : size.spacing;
+        /* The tick that judges a fix goes no further than that, and leaves room for the test. */
+        const size_t fewer = (size_t)config->catch_up - 2U;
+        size.spacing = (fewer < size.spacing) ? fewer : size.spacing;
         /* A fix may wait for one pass to end, and that pass may have waited as long. */
-        waiting = ((late + size.spacing) / (config->catch_up - 2U)) + 1U;
+        waiting = ((late + size.spacing) / fewer) + 2U;
     }
     size.steps = late + size.spacing + waiting;
     size.checkpoints = (size.steps / size.spacing) + 1U;
@@ -125,6 +128,8 @@ static void catch_up_a_little(hg_filter *self, int64_t newest)
     const size_t present = history->size.checkpoints;
     const size_t behind = present + 1U;
     const bool beginning = history->next == 0;
+    const int64_t end =
+        beginning ? (history->wanted + 1) : (history->next + (int64_t)self->config.catch_up);
     save(self, present);
     if (beginning) {
         history->next = rewind_to(self, history->wanted);
@@ -132,7 +137,6 @@ static void catch_up_a_little(hg_filter *self, int64_t newest)
     } else {
         load(self, behind);
     }
-    const int64_t end = history->next + (int64_t)self->config.catch_up;
     pass_until(self, (end < newest) ? end : newest);
     save(self, (history->next == newest) ? present : behind);
     judge_ahead(self, newest);

@@ -40,7 +40,7 @@ static bool describe(const void *parameters, const hg_config *config, hg_shape *
                  hg_positive(model->pressure_sigma) && hg_positive(model->airspeed_sigma) &&
                  hg_positive(model->heading_sigma) && hg_positive(model->mag_sigma) &&
                  (hg_abs(model->declination) <= (HG_TWO * HG_PI));
-    for (size_t i = 0U; i < (sizeof spreads / sizeof spreads[0]); i++) {
+    for (size_t i = 0U; i < (sizeof(spreads) / sizeof(spreads[0])); i++) {
         valid = valid && hg_not_negative(spreads[i]);
     }
     shape->states = INS_STATES;

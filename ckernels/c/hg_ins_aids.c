@@ -84,7 +84,7 @@ static void sense_airspeed(hg_context *self, hg_real reading)
     }
 }
 
-/* This vector on the body's axes has a known azimuth. Its entries and the azimuth may be noisy. */
+/* This vector on the body's axes has a known azimuth. Either its entries or that are noisy. */
 static void sense_azimuth(hg_context *self, size_t channel, hg_vector body, hg_real azimuth,
                           hg_real entry_variance, hg_real azimuth_variance)
 {
@@ -99,13 +99,15 @@ static void sense_azimuth(hg_context *self, size_t channel, hg_vector body, hg_r
         }
         hg_real *row = hg_begin_observation(self, 1U)->jacobian[0];
         row[INS_YAW] = HG_ONE;
-        /* About the stated azimuth, or the sample's noise would enter the gradient. */
+        /* The gradient is taken at the side without noise. Noise that is in the innovation too
+         * would push the tilt one way, sample after sample. */
+        const hg_real found = hg_atan2(seen.at[1], seen.at[0]);
         hg_real sine;
         hg_real cosine;
-        hg_sin_cos(azimuth, &sine, &cosine);
+        hg_sin_cos((entry_variance > HG_ZERO) ? azimuth : found, &sine, &cosine);
         row[INS_ATTITUDE] = (-seen.at[2] * cosine) / hg_sqrt(level);
         row[INS_ATTITUDE + 1U] = (-seen.at[2] * sine) / hg_sqrt(level);
-        (void)offer(self, channel, hg_wrap_angle(azimuth - hg_atan2(seen.at[1], seen.at[0])),
+        (void)offer(self, channel, hg_wrap_angle(azimuth - found),
                     azimuth_variance + (entry_variance / level));
     }
 }
@@ -135,7 +137,8 @@ static void sense_compasses(hg_context *self)
 /* The filter follows the inertial sensors, so their faults show as biases beyond belief. */
 static void doubt_biases(hg_context *self, size_t channel, size_t state, hg_real sigma)
 {
-    for (size_t i = 0U; (sigma > HG_ZERO) && (i < 3U); i++) {
+    const size_t axes = (sigma > HG_ZERO) ? 3U : 0U;
+    for (size_t i = 0U; i < axes; i++) {
         self->surprise[channel + i] = hg_square(self->estimate.nominal[state + i]) /
                                       (hg_square(sigma) + hg_state_variance(self, state + i));
     }

@@ -30,7 +30,8 @@ static support find_support(const hg_context *self)
 {
     const hg_ins_reading reading = hg_ins_read(self);
     const hg_vector velocity = hg_vector_of(&self->estimate.nominal[INS_VELOCITY]);
-    support found = {{{hg_sqrt(hg_dot(velocity, velocity))}}, {{HG_ZERO}}, {{HG_ZERO}}};
+    support found = {0};
+    found.velocity.at[0] = hg_sqrt(hg_dot(velocity, velocity));
     found.turning = hg_cross(reading.rate, found.velocity);
     found.upward = hg_add_scaled(reading.force, -HG_ONE, found.turning);
     return found;

@@ -58,7 +58,7 @@ hg_vector hg_rotate_back(const hg_axes *axes, hg_vector a)
 hg_quaternion hg_turn(hg_vector about, hg_real scale)
 {
     const hg_real length = hg_sqrt(hg_dot(about, about));
-    hg_quaternion q = {HG_ONE, {{HG_ZERO}}};
+    hg_quaternion q = {HG_ONE, {{HG_ZERO, HG_ZERO, HG_ZERO}}};
     if (length != HG_ZERO) {
         hg_real sine;
         hg_sin_cos(HG_HALF * scale * length, &sine, &q.w);

@@ -57,7 +57,7 @@ static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_re
 {
     const hg_real span =
         (older > 0U) ? hg_from_integer(time_us - self->time_us[older - 1U]) : HG_ONE;
-    hg_real power[5] = {HG_ONE};
+    hg_real power[5] = {HG_ONE, HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO};
     hg_real moment[HG_MAX_TERMS] = {0};
     for (size_t k = 0U; k < older; k++) {
         const hg_real t = hg_from_integer(self->time_us[k] - time_us) / span;

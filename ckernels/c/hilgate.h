@@ -278,7 +278,7 @@ hg_result hg_push_sample(hg_filter *self, const hg_sample *sample);
 hg_result hg_push_fix(hg_filter *self, const hg_fix *fix);
 
 /* Advances one step: O(n^3), and as much again for each tick that a late fix runs again: up to
- * 15 more than it is late by, or with catch_up that many and as many again for each new fix. */
+ * 15 more than it is late by, or with catch_up that many and fewer again for each new fix. */
 void hg_tick(hg_filter *self, hg_output *output);
 
 /* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick.

@@ -53,7 +53,7 @@ def export_files(setup: Setup) -> dict[str, str]:
     files["kernel/hg_sizes.h"] = sizes_header(setup, kernel)
     files["app/hg_app_config.c"] = constants_source(setup, kernel)
     if isinstance(model, CustomModel):
-        files["app/model.c"] = model.code
+        files["app/hg_user_model.c"] = model.code
     identity_bytes = table(
         "uint8_t", "hg_app_identity", (f"0x{b:02X}U" for b in identity(files)), 8
     )

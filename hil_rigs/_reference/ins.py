@@ -189,9 +189,8 @@ class InsEstimate(Aligning):
         if not self._aligned:
             self._align(miss, from_motion=False)
             miss = 0
-        gradient = dict(
-            zip(indices(ATTITUDE), (*-down / level * direction(azimuth), 1), strict=True)
-        )
+        clean = azimuth if entry_variance else azimuth - miss
+        gradient = dict(zip(indices(ATTITUDE), (*-down / level * direction(clean), 1), strict=True))
         self._fuse_one(gradient, miss, variance + entry_variance / level**2, channel)
 
     def report(self) -> tuple[Floats, Floats]:

@@ -123,6 +123,12 @@ def test_a_compass_gives_the_heading_at_rest(compass, seed):
     assert run.worst_in_sigmas(MOTION, 5) < 4.5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fast_compass_does_not_pull_the_tilt(seed):
+    run = Run(setup_of(MAGNETOMETER, "rate = 100", COMPASS, "rate = 100"), 5, seed)
+    assert run.worst(ATTITUDE, 2) < 10 * DEGREE
+
+
 def test_it_learns_the_wind_the_biases_and_the_barometers_offset():
     run = Run(setup_of(), 200, seed=3)
     assert run.worst_in_sigmas(slice(9, 18), 190) < 4

@@ -108,7 +108,10 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
 bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
                hg_real *value)
 {
-    if (frame->bus != sensor->bus) {
+    /* Most sensors have one signal, and most frames are not its. */
+    const bool plain = (sensor->part_count == 1U) && (sensor->valid.signal == NULL) &&
+                       (sensor->reverse.signal == NULL);
+    if ((frame->bus != sensor->bus) || (plain && (sensor->parts[0].signal->id != frame->id))) {
         return false;
     }
     const outcome found = (follow(&sensor->valid, frame, &state->valid) &&
