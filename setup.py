@@ -17,6 +17,10 @@ class BuildApart(build_ext):
 
 
 setup(
-    cffi_modules=["ckernels/_build.py:float32", "ckernels/_build.py:float64"],
+    cffi_modules=[
+        "ckernels/_build.py:float32",
+        "ckernels/_build.py:float64",
+        "firmware_iface/_build.py:loops",
+    ],
     cmdclass={"build_ext": BuildApart},
 )

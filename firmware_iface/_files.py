@@ -109,12 +109,27 @@ def read_text(path: Path) -> str:
     return "".join(pieces).rstrip("\x1a\0")
 
 
-def read_lines(path: Path, skips: Skips) -> Iterator[tuple[int, str]]:
-    """Each line with its number, streaming. One that is too long comes back cut."""
-    rest, number = "", 1
+def read_passages(path: Path, skips: Skips, least: int = 1) -> Iterator[str]:
+    """Whole lines, each with its newline, `least` characters or more at a time until the end.
+
+    A line that is too long comes back cut.
+    """
+    rest, held, size = "", [], 0
     for piece in _read_pieces(path, skips):
-        *lines, rest = (rest[: MAX_LINE_CHARACTERS + 1] + piece).split("\n")
-        yield from enumerate(lines, number)
-        number += len(lines)
+        text = rest[: MAX_LINE_CHARACTERS + 1] + piece
+        end = text.rfind("\n") + 1
+        held += [text[:end]] if end else []
+        rest, size = text[end:], size + end
+        if size >= least:
+            yield "".join(held)
+            held, size = [], 0
     if rest := rest.rstrip("\x1a\0"):
-        yield number, rest
+        held.append(rest + "\n")
+    if held:
+        yield "".join(held)
+
+
+def read_lines(path: Path, skips: Skips) -> Iterator[tuple[int, str]]:
+    """Each line with its number, streaming."""
+    passages = read_passages(path, skips)
+    return enumerate((line for text in passages for line in text[:-1].split("\n")), 1)

@@ -1,15 +1,31 @@
 """Frames of eight bytes that end in a rolling counter and a CRC: how they pack, and their DBC."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
-from firmware_iface._crc import frame_crc
-from firmware_iface._frame import EXTENDED, NUMBER
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_iface._block import COLUMNS, FrameBlock, Integers
+from firmware_iface._frame import EXTENDED, NUMBER, Channel
+from firmware_iface._host import Pool, lib, pointer
 
 PAYLOAD_BITS = 52
 _COUNTER_BITS = 4
 _NODE = "HILGATE"
+
+
+class Filling(IntEnum):
+    """How a value becomes a field's bits. hg_filling explains each."""
+
+    WRAPS = lib.HG_WRAPS
+    SATURATES = lib.HG_SATURATES
+    ESTIMATE = lib.HG_ESTIMATE
+    DEVIATION = lib.HG_DEVIATION
+    SATURATED = lib.HG_SATURATED
 
 
 @dataclass(frozen=True)
@@ -21,19 +37,12 @@ class Field:
     signed: bool = False
     unit: str = ""
     labels: Mapping[int, str] | None = None
+    filling: Filling = Filling.WRAPS
 
     @property
     def limits(self) -> tuple[int, int]:
         half = 1 << self.bits - 1
         return (-half, half - 1) if self.signed else (0, 2 * half - 1)
-
-    def raw(self, value: float) -> tuple[int, bool]:
-        """The nearest raw value, and whether it had to saturate."""
-        low, high = self.limits
-        steps = value / self.step
-        if low - 0.5 < steps < high + 0.5:
-            return round(steps), False
-        return (low if steps < 0 else high), True
 
 
 _TRAILER = (
@@ -47,26 +56,53 @@ class OutputMessage:
 
     def __init__(self, name: str, key: int, comment: str, fields: Sequence[Field]) -> None:
         self.name, self.key, self.comment, self.fields = name, key, comment, tuple(fields)
-        self._places: list[tuple[int, int]] = []
-        start = 0
-        for field in fields:
-            self._places.append((start, (1 << field.bits) - 1))
-            start += field.bits
-        if start > PAYLOAD_BITS:
-            raise ValueError(f"{name} needs {start} bits")
-
-    def pack(self, raws: Sequence[int], counter: int) -> bytes:
-        """A raw value too wide for its field wraps, as counts should."""
-        bits = counter % (1 << _COUNTER_BITS) << PAYLOAD_BITS
-        for raw, (start, mask) in zip(raws, self._places, strict=True):
-            bits |= (raw & mask) << start
-        data = bits.to_bytes(7, "little")
-        return data + bytes([frame_crc(self.key & NUMBER, data)])
+        *self.starts, bits = itertools.accumulate((field.bits for field in fields), initial=0)
+        if bits > PAYLOAD_BITS:
+            raise ValueError(f"{name} needs {bits} bits")
 
     def placed_fields(self) -> list[tuple[int, Field]]:
-        starts = [start for start, _ in self._places]
-        starts += [PAYLOAD_BITS, PAYLOAD_BITS + _COUNTER_BITS]
+        starts = [*self.starts, PAYLOAD_BITS, PAYLOAD_BITS + _COUNTER_BITS]
         return list(zip(starts, self.fields + _TRAILER, strict=True))
+
+
+class CyclePacker:
+    """Packs every message from one row of values.
+
+    `origins` has a column of that row and a factor for each field, through all the messages.
+    """
+
+    def __init__(
+        self,
+        messages: Sequence[OutputMessage],
+        origins: Sequence[tuple[int, float]],
+        channel: Channel,
+    ) -> None:
+        self._pool = pool = Pool()
+        self._channels, remaining, described = [channel], iter(origins), []
+        for message in messages:
+            fields = [
+                (field.filling, *next(remaining), field.step, *field.limits, start, field.bits)
+                for start, field in zip(message.starts, message.fields, strict=True)
+            ]
+            described.append((message.key, pool.array("hg_field", fields), len(fields)))
+        self._messages = pool.array("hg_message", described)
+        self._packer = pool.array("hg_packer", [(self._messages, len(messages))])
+
+    def pack(self, times_us: Integers, rows: NDArray[np.float64]) -> FrameBlock:
+        count = len(rows) * len(self._messages)
+        records, data = np.empty((count, len(COLUMNS)), np.int64), bytearray(8 * count)
+        given = pointer("int64_t", times_us), pointer("double", rows), *rows.shape
+        lib.hg_pack_cycles(
+            self._packer, *given, pointer("hg_record", records), pointer("uint8_t", data)
+        )
+        return FrameBlock(records, bytes(data), self._channels)
+
+    def saturations(self) -> dict[int, tuple[int, int]]:
+        """By key, when a message's estimate first saturated, and how often it has."""
+        if not self._packer[0].has_saturated:
+            return {}
+        messages = (each for each in self._messages if each.saturations)
+        return {each.key: (each.first_saturated_us, each.saturations) for each in messages}
 
 
 def _dbc_text(text: str) -> str:

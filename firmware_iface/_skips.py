@@ -10,8 +10,8 @@ class Skips:
         self.counts: Counter[str] = Counter()
         self.first: dict[str, str] = {}
 
-    def add(self, reason: str, place: str) -> None:
-        self.counts[reason] += 1
+    def add(self, reason: str, place: str, count: int = 1) -> None:
+        self.counts[reason] += count
         self.first.setdefault(reason, place)
 
     @property

@@ -1,13 +1,13 @@
 """Puts a file of fixes on the CAN logs' clock."""
 
-import heapq
 import itertools
+import math
 from collections.abc import Iterator, Sequence
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from firmware_iface._block import merged
 from firmware_iface._serial.gnss import DAY_US
 from firmware_iface._serial.receiver import ReceiverDecoder
 from firmware_iface._skips import Skips
@@ -16,7 +16,7 @@ from gateway._errors import RunError
 from gateway._logs import CanLog, FixLog, LogFile, is_date, time_text
 from gateway._motion import Odometer, matching_lag
 from gateway._offset import OffsetTracker
-from gateway._sensors import Sample, SensorDecoder
+from gateway._sensors import SensorDecoder
 
 # So much of each file is matched, so that time and memory stay bounded.
 _MATCHED_US = 3_600_000_000
@@ -31,21 +31,22 @@ class Alignment(NamedTuple):
     offset_us: int
 
 
-def _speeds(setup: Setup, can: Sequence[CanLog]) -> Iterator[Sample]:
+def _speeds(setup: Setup, can: Sequence[CanLog]) -> Iterator[tuple[int, float]]:
     decoder = SensorDecoder([each for each in setup.plan.sensors if each.name == "speed"])
     end_us = min(log.first_us() for log in can) + _MATCHED_US
-    for time_us, _, bus, key, data in heapq.merge(*(log.read() for log in can), key=itemgetter(0)):
-        if time_us > end_us:
+    for block in merged(log.blocks() for log in can):
+        decoder.decode_block(block)
+        samples = decoder.take(end_us)
+        times_us, speeds = (np.asarray(each).tolist() for each in (samples.time_us, samples.value))
+        yield from (pair for pair in zip(times_us, speeds, strict=True) if math.isfinite(pair[1]))
+        if block.times_us[-1] > end_us:
             return
-        samples: list[Sample] = []
-        decoder.decode(time_us, bus, key, data, samples)
-        yield from (sample for sample in samples if np.isfinite(sample[2]))
 
 
 def _sensor_odometer(setup: Setup, can: Sequence[CanLog]) -> Odometer:
     marks: list[tuple[int, float]] = []
     metres = 0.0
-    for (before_us, _, before), (time_us, _, speed) in itertools.pairwise(_speeds(setup, can)):
+    for (before_us, before), (time_us, speed) in itertools.pairwise(_speeds(setup, can)):
         metres += abs(before + speed) / 2 * (time_us - before_us) / 1e6
         if not marks or time_us - marks[-1][0] >= _MARK_US:
             marks.append((time_us, metres))

@@ -15,18 +15,19 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ckernels import Estimates, Fix, FixReport, Samples, Status
+from ckernels import Estimates, Fix, FixReport, Status
 from firmware_iface import frame_crc
+from firmware_iface._block import KEY, LINK, FrameBlock
 from firmware_iface._dronecan.fix import FIX2
 from firmware_iface._dronecan.sensors import transfer_key
-from firmware_iface._frame import ERROR, NUMBER, REMOTE, Frame, key_text
+from firmware_iface._frame import ERROR, NUMBER, REMOTE, key_text
 from gateway._changes import ChangeFinder
 from gateway._config.setup import Setup
 from gateway._dronecan import Subscriber
 from gateway._events import Event
 from gateway._fixes import make_sources
 from gateway._frames import FrameMaker
-from gateway._sensors import Sample, SensorDecoder
+from gateway._sensors import SensorDecoder
 
 _MOST_TICKS_AT_ONCE = 1000
 _Item = TypeVar("_Item")
@@ -50,6 +51,13 @@ class Input(NamedTuple):
     data: bytes = b""
 
 
+def inputs_of(block: FrameBlock, buses: int) -> Iterator[Input]:
+    """Its channels are the links. A port's bytes stand in it as frames do, with a key of 0."""
+    for time_us, link, key, data in block:
+        assert isinstance(link, int)
+        yield Input(time_us, Kind.FRAME if link < buses else Kind.BYTES, link, key, data)
+
+
 # Stands between the input and the core. It takes what has newly come and the present time, and
 # returns what is to go on by then, in order of time.
 Tamper = Callable[[list[Input], int], list[Input]]
@@ -60,7 +68,7 @@ class Batch:
     estimates: Estimates
     fixes: list[tuple[Fix, FixReport]]
     events: list[Event]
-    frames: list[Frame]
+    frames: FrameBlock
 
 
 def _take_due(items: list[_Item], time_us: int, time_of: Callable[[_Item], Any]) -> list[_Item]:
@@ -77,7 +85,6 @@ class Core:
         self._step_us = setup.step_us
         self._filter = setup.new_filter(start_us - start_us % self._step_us)
         self.start_us = self.time_us = self._filter.time_us
-        self._samples: list[Sample] = []
         self._fixes: list[Fix] = []
         self._events: list[Event] = []
         self._sensors = SensorDecoder(setup.plan.sensors)
@@ -96,7 +103,7 @@ class Core:
         """Inputs come in order of time, and after the last tick."""
         time_us, kind, link, key, data = item
         if kind is Kind.FRAME:
-            if self._sensors.decode(time_us, link, key, data, self._samples):
+            if self._sensors.decode(time_us, link, key, data):
                 self._frames["used"] += 1
             elif (transfers := self._subscriber.take(time_us, link, key, data)) is not None:
                 self._frames["used"] += 1
@@ -111,8 +118,22 @@ class Core:
         else:
             self._note_link(item)
 
+    def consume_block(self, block: FrameBlock) -> None:
+        """Does what consuming each of its inputs would."""
+        # DroneCAN's samples must keep their places among the others.
+        if not self._subscriber.listens:
+            used, keys = self._sensors.decode_block(block), block.records[:, KEY].copy()
+            ours = self._setup.layout.messages
+            notable = (keys & (ERROR | REMOTE) != 0) | (block.records[:, LINK] >= self._buses)
+            notable |= (ours[0].key <= keys) & (keys <= ours[-1].key)
+            self._frames["used"] += int(np.count_nonzero(used))
+            self._frames["other"] += int(np.count_nonzero(~(used | notable)))
+            block = block[np.flatnonzero(notable & ~used)]
+        for item in inputs_of(block, self._buses):
+            self.consume(item)
+
     def _take_transfer(self, time_us: int, bus: int, key: int, payload: bytes) -> None:
-        self._sensors.decode(time_us, bus, key, payload, self._samples)
+        self._sensors.decode(time_us, bus, key, payload)
         for index, (its_bus, node) in self._bus_sources.items():
             if (bus, key) == (its_bus, transfer_key(FIX2.number, node)):
                 self.sources[index].feed(payload, time_us)
@@ -160,9 +181,7 @@ class Core:
             source.poll(self.time_us)
         self._fixes.sort(key=lambda fix: (fix.arrival_us, fix.source))
         fixes = _take_due(self._fixes, self.time_us, lambda fix: fix.arrival_us)
-        samples = _take_due(self._samples, self.time_us, itemgetter(0))
-        columns = Samples(*zip(*samples, strict=True)) if samples else None
-        estimates = self._filter.advance(ticks, columns, fixes)
+        estimates = self._filter.advance(ticks, self._sensors.take(self.time_us), fixes)
 
         self._digest.update(estimates.to_bytes())
         self._statuses += np.bincount(estimates.status, minlength=len(Status))

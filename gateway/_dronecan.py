@@ -31,6 +31,10 @@ class Subscriber:
         self._counts: Counter[str] = Counter(transfers=0)
         self._skips = Skips()
 
+    @property
+    def listens(self) -> bool:
+        return bool(self._wanted)
+
     def _open(self, bus: int, number: int, node: int) -> None:
         is_first = self._first.setdefault((bus, number), node) == node
         nodes = [node, ANY_NODE] if is_first else [node]
@@ -54,7 +58,7 @@ class Subscriber:
 
     def summary(self) -> dict[str, Any]:
         counts = {**self._counts, "skipped": self._skips.as_dict()}
-        return {"dronecan": counts} if self._wanted else {}
+        return {"dronecan": counts} if self.listens else {}
 
 
 class Publisher:

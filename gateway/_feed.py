@@ -1,17 +1,19 @@
 """Feeds the core from logs or from a recording."""
 
-import heapq
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from firmware_iface._block import FrameBlock, merged
 from firmware_iface._errors import suggest
 from firmware_iface._frame import key_text
 from firmware_iface._skips import Skips
 from gateway._align import align
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind, Tamper
+from gateway._core import Batch, Core, Input, Kind, Tamper, inputs_of
 from gateway._errors import RunError
 from gateway._logs import CanLog, FixLog, LogFile, port_sources
 
@@ -29,25 +31,36 @@ class Feed(NamedTuple):
     account: Callable[[Core], dict[str, Any]]
 
 
-def _with_gaps(inputs: Iterable[Input], max_gap_us: int) -> Iterator[Input]:
-    last_us = None
-    for item in inputs:
-        if last_us is not None and item.time_us - last_us > max_gap_us:
-            yield Input(item.time_us - 1, Kind.GAP)
-        last_us = item.time_us
-        yield item
+def _between_gaps(blocks: Iterable[FrameBlock], max_gap_us: int) -> Iterator[FrameBlock]:
+    for block in blocks:
+        cuts = np.flatnonzero(np.diff(block.times_us) > max_gap_us) + 1
+        for first, end in itertools.pairwise([0, *cuts.tolist(), len(block)]):
+            yield block[first:end]
 
 
-def drive(core: Core, inputs: Iterable[Input], step_us: int) -> Iterator[Batch]:
+def _span_us(piece: Input | FrameBlock) -> tuple[int, int]:
+    if isinstance(piece, Input):
+        return piece.time_us, piece.time_us
+    return int(piece.times_us[0]), int(piece.times_us[-1])
+
+
+def _drive(
+    core: Core, pieces: Iterable[Input | FrameBlock], step_us: int, max_gap_us: int
+) -> Iterator[Batch]:
     """Feeds all the input, and ticks until the last of it has been used."""
     last_us = core.time_us
-    for item in inputs:
-        if item.kind is Kind.GAP:
+    for count, piece in enumerate(pieces):
+        first_us, end_us = _span_us(piece)
+        if count and first_us - last_us > max_gap_us:
             yield from core.advance(last_us + step_us - 1)
-        elif item.time_us > core.time_us + _BATCH_US:
-            yield from core.advance(item.time_us - 1)
-        core.consume(item)
-        last_us = item.time_us
+            core.consume(Input(first_us - 1, Kind.GAP))
+        elif first_us > core.time_us + _BATCH_US:
+            yield from core.advance(first_us - 1)
+        if isinstance(piece, Input):
+            core.consume(piece)
+        else:
+            core.consume_block(piece)
+        last_us = end_us
     core.end_input(last_us)
     yield from core.advance(last_us + step_us - 1)
 
@@ -110,11 +123,13 @@ def log_feed(
     alignments = [align(setup, can, log, time_offset) for log in fixes.values()]
 
     def batches(core: Core) -> Iterator[Batch]:
-        inputs: Iterable[Input] = heapq.merge(*(log.read() for log in logs), key=itemgetter(0))
-        if tamper:
-            inputs = (each for item in inputs for each in tamper([item], item.time_us))
         max_gap_us = round(setup.config.filter.max_gap * 1e6)
-        return drive(core, _with_gaps(inputs, max_gap_us), setup.step_us)
+        blocks = _between_gaps(merged(log.blocks() for log in logs), max_gap_us)
+        pieces: Iterable[Input | FrameBlock] = blocks
+        if tamper:
+            inputs = (i for block in blocks for i in inputs_of(block, len(setup.config.buses)))
+            pieces = (each for item in inputs for each in tamper([item], item.time_us))
+        return _drive(core, pieces, setup.step_us, max_gap_us)
 
     def account(core: Core) -> dict[str, Any]:
         files = [_file(log.path, log.skips, log.repairs) for log in logs]

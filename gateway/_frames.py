@@ -1,20 +1,28 @@
 """Fills the output frames from the kernel's results."""
 
-import math
-from collections import Counter, deque
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from ckernels import Decision, Estimates, FixReport, Status
+from firmware_iface._block import FrameBlock
 from firmware_iface._frame import Frame
+from firmware_iface._output import CyclePacker
 from firmware_iface._serial.gnss import DAY_US
 from gateway._config.setup import Setup
 from gateway._dronecan import Publisher
 from gateway._events import Event
 from gateway._layout import NO_DECISION, SENSOR_FLAGS
 
-_ANY_FAULT = 2  # Its place in the status frame.
+_STATUS, _ANY_FAULT = 0, 2  # Their places in the status frame.
+_VALID = Status.OK, Status.COASTING
+_FLAG_COLUMNS = attrgetter(
+    *("time_us", "status", "resets", "silent_sources", "excluded", "faulty"),
+    *(f"{flag}_channels" for flag in SENSOR_FLAGS),
+)
 
 
 @dataclass
@@ -42,7 +50,7 @@ class _SourceFlags:
 
 class FrameMaker:
     def __init__(self, setup: Setup) -> None:
-        self.saturated: Counter[str] = Counter()
+        self.saturated: dict[str, int] = {}
         self._setup = setup
         self._layout = layout = setup.layout
         bus = list(setup.config.buses.values())[layout.bus]
@@ -51,11 +59,26 @@ class FrameMaker:
         self._channel = bus.channel if named else f"can{layout.bus}"
         node = setup.config.output.dronecan_node
         self._publisher = Publisher(setup, node) if node else None
-        self._cycles = 0
+        self._packer = CyclePacker(layout.messages, list(self._origins()), self._channel)
+        self._no_frames = FrameBlock.of([], [self._channel])
+        self._buses, self._step_us = len(setup.config.buses), setup.step_us
+        self._masks: tuple[int, ...] = ()
+        self._health: list[int] = []
         self._sources = [_SourceFlags(names) for names in setup.plan.model.component_names]
         self._reports: deque[FixReport] = deque()
         self._link_changes: deque[tuple[int, int, bool]] = deque()
         self._down: set[int] = set()
+
+    def _origins(self) -> Iterator[tuple[int, float]]:
+        """A cycle's row has each field of the flags, then the states, then their deviations."""
+        messages, states = self._layout.messages, self._layout.states
+        flags = sum(len(message.fields) for message in messages[: len(messages) - len(states)])
+        yield from ((index, 1.0) for index in range(flags))
+        columns = self._setup.plan.columns
+        for index in states:
+            yield flags + index, columns[index].factor
+            yield flags + len(columns) + index, columns[index].factor
+            yield from [(_STATUS, 1.0)] * 2
 
     def link_changed(self, time_us: int, link: int, up: bool) -> None:
         self._link_changes.append((time_us, link, up))
@@ -68,94 +91,74 @@ class FrameMaker:
             _, link, up = self._link_changes.popleft()
             (self._down.discard if up else self._down.add)(link)
 
-    def make(self, estimates: Estimates, events: list[Event]) -> list[Frame]:
+    def make(self, estimates: Estimates, events: list[Event]) -> FrameBlock:
         """The frames of each tick that begins a cycle. A state's first saturation is an event."""
         self._reports += estimates.reports
-        times, period_us = estimates.time_us, self._layout.period_us
-        frames = []
-        for row in np.flatnonzero(times % period_us < self._setup.step_us).tolist():
-            time_us = int(times[row])
-            self._catch_up(time_us)
-            raws = [
-                *self._flags(estimates, row),
-                *self._faults(time_us),
-                *self._stations(),
-                *self._states(estimates, row, events),
-            ]
-            for message, values in zip(self._layout.messages, raws, strict=True):
-                data = message.pack(values, self._cycles)
-                frames.append(Frame(time_us, self._channel, message.key, data))
-            if self._publisher:
-                own = self._publisher.frames(estimates, row, any_fault=bool(raws[0][_ANY_FAULT]))
-                frames += (Frame(time_us, self._channel, *each) for each in own)
-            self._cycles += 1
-        self._catch_up(int(times[-1]))
+        times, period_us = estimates.time_us.tolist(), self._layout.period_us
+        rows = [row for row, time_us in enumerate(times) if time_us % period_us < self._step_us]
+        frames = self._cycles(estimates, rows) if rows else self._no_frames
+        self._catch_up(times[-1])
+        self._note_saturations(events)
         return frames
 
-    def _flags(self, estimates: Estimates, row: int) -> list[list[int]]:
-        buses = len(self._setup.config.buses)
-        silent = int(estimates.silent_sources[row])
-        masks = [int(getattr(estimates, f"{flag}_channels")[row]) for flag in SENSOR_FLAGS]
-        health = [
-            [mask >> sensor.channel & 1 for sensor in group for mask in masks]
-            for group in self._layout.sensor_groups
-        ]
-        sources = []
+    def _cycles(self, estimates: Estimates, rows: list[int]) -> FrameBlock:
+        chosen = slice(None) if len(rows) == len(estimates) else np.array(rows)
+        columns = _FLAG_COLUMNS(estimates)
+        flags = list(map(self._flags, *(column[chosen].tolist() for column in columns)))
+        values = np.concatenate([flags, estimates.state[chosen], estimates.sigma[chosen]], axis=1)
+        frames = self._packer.pack(estimates.time_us[chosen].copy(), values)
+        if not self._publisher:
+            return frames
+        own = (
+            Frame(int(estimates.time_us[row]), self._channel, *each)
+            for row, cycle in zip(rows, flags, strict=True)
+            for each in self._publisher.frames(estimates, row, bool(cycle[_ANY_FAULT]))
+        )
+        return FrameBlock.of(sorted([*frames, *own], key=lambda frame: frame.time_us))
+
+    def _note_saturations(self, events: list[Event]) -> None:
+        if saturations := self._packer.saturations():
+            found = [
+                (*saturations[message.key], self._setup.plan.columns[index].name)
+                for index, message in self._layout.states.items()
+                if message.key in saturations
+            ]
+            for first_us, count, name in sorted(found, key=lambda each: each[0]):
+                if name not in self.saturated:
+                    events.append(Event(first_us, "saturated", name, {}))
+                self.saturated[name] = count
+
+    def _flags(
+        self,
+        time_us: int,
+        status: int,
+        resets: int,
+        silent: int,
+        excluded: list[int],
+        faulty: list[int],
+        *masks: int,
+    ) -> list[float]:
+        """One cycle's fields, up to the states. A field of one bit takes the lowest."""
+        self._catch_up(time_us)
+        if masks != self._masks:
+            sensors = self._setup.plan.sensors
+            self._masks, self._health = masks, [m >> s.channel for s in sensors for m in masks]
+        sources: list[float] = []
+        faults: list[float] = []
+        stations: list[float] = []
+        down, any_fault = self._down, bool(self._down) or any(masks)
         for index, flags in enumerate(self._sources):
-            excluded = int(estimates.excluded[row, index]) | flags.excluded_since_sent
-            flags.excluded_since_sent = 0
-            sources.append(
-                [
-                    flags.latest.decision if flags.latest else NO_DECISION,
-                    flags.fixes,
-                    bool(estimates.faulty[row, index]),
-                    silent >> index & 1,
-                    buses + index in self._down,
-                    *(excluded >> bit & 1 for bit in range(len(flags.components))),
-                ]
-            )
-        status = int(estimates.status[row])
-        overall = [
-            status,
-            status in (Status.OK, Status.COASTING),
-            bool(self._down) or any(masks) or any(any(source[2:]) for source in sources),
-            any(link < buses for link in self._down),
-            int(estimates.resets[row]),
-            int(estimates.time_us[row]) % DAY_US // 1000,
-        ]
-        return [overall, *health, *sources]
-
-    def _faults(self, time_us: int) -> list[list[int]]:
-        raws = []
-        for flags, message in zip(self._sources, self._layout.faults, strict=True):
+            latest, left_out = flags.latest, excluded[index] | flags.excluded_since_sent
+            trouble = [bool(faulty[index]), silent >> index & 1, self._buses + index in down]
+            trouble += [left_out >> bit & 1 for bit in range(len(flags.components))]
+            any_fault = any_fault or any(trouble)
+            sources += latest.decision if latest else NO_DECISION, flags.fixes, *trouble
             age = 0 if flags.onset_us is None else (time_us - flags.onset_us) / 1e6
-            values = (flags.latest.fault_probability if flags.latest else 0, age, flags.jump)
-            raws.append([field.raw(v)[0] for field, v in zip(message.fields, values, strict=True)])
-        return raws
-
-    def _stations(self) -> list[list[int]]:
-        raws = []
-        for index, message in self._layout.stations.items():
-            flags = self._sources[index]
-            rejected = flags.rejected_since_sent | (flags.latest.flags if flags.latest else 0)
-            raws.append([rejected >> bit & 1 for bit in range(len(message.fields))])
-            flags.rejected_since_sent = 0
-        return raws
-
-    def _states(self, estimates: Estimates, row: int, events: list[Event]) -> list[list[int]]:
-        values, sigmas = estimates.state[row].tolist(), estimates.sigma[row].tolist()
-        status, raws = int(estimates.status[row]), []
-        for index, message in self._layout.states.items():
-            column, (value_field, sigma_field, *_) = self._setup.plan.columns[index], message.fields
-            if math.isnan(values[index]):
-                raws.append([0, sigma_field.limits[1], status, 0])
-                continue
-            value, value_cut = value_field.raw(values[index] * column.factor)
-            sigma, sigma_cut = sigma_field.raw(sigmas[index] * column.factor)
-            if value_cut:
-                if column.name not in self.saturated:
-                    events.append(Event(int(estimates.time_us[row]), "saturated", column.name, {}))
-                self.saturated[column.name] += 1
-            # A deviation of 0 would claim certainty.
-            raws.append([value, max(sigma, 1), status, value_cut or sigma_cut])
-        return raws
+            faults += latest.fault_probability if latest else 0, age, flags.jump
+            if message := self._layout.stations.get(index):
+                rejected = flags.rejected_since_sent | (latest.flags if latest else 0)
+                stations += [rejected >> bit for bit in range(len(message.fields))]
+            flags.excluded_since_sent = flags.rejected_since_sent = 0
+        bus_down = bool(down) and min(down) < self._buses
+        overall = status, status in _VALID, any_fault, bus_down, resets, time_us % DAY_US // 1000
+        return [*overall, *self._health, *sources, *faults, *stations]

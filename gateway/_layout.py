@@ -1,9 +1,10 @@
 """Which frames the gateway sends. Ids and bits are fixed: new fields take spare ones."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from ckernels import Decision, Status
-from firmware_iface._output import Field, OutputMessage, dbc_text
+from firmware_iface._output import Field, Filling, OutputMessage, dbc_text
 from firmware_iface._serial.radar import COORDINATES
 from gateway._columns import Column
 from gateway._sensors import Sensor
@@ -57,10 +58,11 @@ def _sensors_message(key: int, number: int, sensors: Sequence[Sensor]) -> Output
 
 
 def _fault_message(key: int, name: str) -> OutputMessage:
+    amount = partial(Field, filling=Filling.SATURATES)
     fields = [
-        Field(f"{name}_fault_probability", 10, "That a lasting fault is there", 0.001),
-        Field(f"{name}_fault_age", 16, "Since it probably began; 0 without one", 0.1, unit="s"),
-        Field(f"{name}_jump", 26, "How far its latest reset moved the estimate", 0.01),
+        amount(f"{name}_fault_probability", 10, "That a lasting fault is there", 0.001),
+        amount(f"{name}_fault_age", 16, "Since it probably began; 0 without one", 0.1, unit="s"),
+        amount(f"{name}_jump", 26, "How far its latest reset moved the estimate", 0.01),
     ]
     return OutputMessage(f"HG_Fault_{name}", key, "Lasting faults of one source", fields)
 
@@ -95,12 +97,30 @@ def _source_message(key: int, name: str, components: Sequence[str]) -> OutputMes
 
 def _state_message(key: int, column: Column) -> OutputMessage:
     fields = [
-        Field(column.name, 32, "0 without an estimate", column.step, True, column.unit),
         Field(
-            column.sigma_name, 17, "Standard deviation", column.sigma_step, unit=column.sigma_unit
+            column.name,
+            32,
+            "0 without an estimate",
+            column.step,
+            True,
+            column.unit,
+            filling=Filling.ESTIMATE,
+        ),
+        Field(
+            column.sigma_name,
+            17,
+            "Standard deviation",
+            column.sigma_step,
+            unit=column.sigma_unit,
+            filling=Filling.DEVIATION,
         ),
         _STATUS,
-        Field("saturated", 1, "The value or its deviation is beyond its signal's range"),
+        Field(
+            "saturated",
+            1,
+            "The value or its deviation is beyond its signal's range",
+            filling=Filling.SATURATED,
+        ),
     ]
     return OutputMessage(f"HG_State_{column.name}", key, "One state of the estimate", fields)
 

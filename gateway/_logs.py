@@ -6,15 +6,19 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from firmware_iface._canlog import read_can_log
-from firmware_iface._frame import Channel, key_text
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_iface._block import KEY, LINK, FrameBlock, among, in_lists
+from firmware_iface._canlog import read_can_blocks
+from firmware_iface._frame import Channel, Frame, key_text
 from firmware_iface._serial import capture
 from firmware_iface._skips import Skips
 from gateway._config.setup import Setup
-from gateway._core import Input, Kind
+from gateway._core import Input, Kind, inputs_of
 from gateway._errors import RunError
 from gateway._fixes.numbers import wanted_columns
-from gateway._timeline import steady
+from gateway._timeline import steady, steady_blocks
 
 
 def _number(channel: Channel) -> int | None:
@@ -52,18 +56,21 @@ class LogFile(ABC):
     def __init__(self, path: Path, setup: Setup) -> None:
         self.path = path
         self.skips, self.repairs = Skips(), Skips()
-        self._setup = setup
+        self._setup, self._links = setup, range(len(setup.link_names))
         self._max_gap_us = round(setup.config.filter.max_gap * 1e6)
 
     @abstractmethod
-    def _inputs(self) -> Iterator[Input]: ...
+    def read(self) -> Iterator[Input]: ...
+
+    @abstractmethod
+    def blocks(self) -> Iterator[FrameBlock]:
+        """The same input, many at a time."""
 
     @abstractmethod
     def _nothing_found(self) -> str: ...
 
-    def read(self) -> Iterator[Input]:
+    def _begin(self) -> None:
         self.skips, self.repairs = Skips(), Skips()
-        return self._inputs()
 
     def first_us(self) -> int:
         for item in self.read():
@@ -83,30 +90,45 @@ class CanLog(LogFile):
             for index, bus in enumerate(buses)
         ]
 
-    def _inputs(self) -> Iterator[Input]:
-        wanted = self._wanted_channels()
-        used = {key for sensor in self._setup.plan.sensors for key in sensor.keys}
-        buses_of: dict[Channel, list[int]] = {}
+    def read(self) -> Iterator[Input]:
+        buses = len(self._setup.config.buses)
+        return (item for block in self.blocks() for item in inputs_of(block, buses))
+
+    def blocks(self) -> Iterator[FrameBlock]:
+        self._begin()
         home: dict[tuple[int, int], Channel] = {}
-        frames = steady(read_can_log(self.path, self.skips), self.repairs, self._max_gap_us)
-        for time_us, channel, key, data in frames:
-            if channel not in buses_of:
-                buses_of[channel] = [
-                    bus
-                    for bus, each in enumerate(wanted)
-                    if each is None or _is_channel(channel, each)
-                ]
-            if not buses_of[channel] and key in used:
-                self.skips.add(f"sensor's id on {channel}, no bus's log_channel", key_text(key))
-            for bus in buses_of[channel]:
+        read = read_can_blocks(self.path, self.skips)
+        for block in steady_blocks(read, self.repairs, self._max_gap_us):
+            rows, buses = self._routes(block, home)
+            records = block[rows].records
+            records[:, LINK] = buses
+            yield FrameBlock(records, block.data, self._links)
+
+    def _routes(
+        self, block: FrameBlock, home: dict[tuple[int, int], Channel]
+    ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows that go on, and the bus of each. `home` has the channel of each sensor's id."""
+        wanted, links, keys = self._wanted_channels(), block.records[:, LINK], block.records[:, KEY]
+        feeds = np.array(
+            [[each is None or _is_channel(c, each) for each in wanted] for c in block.channels]
+        )
+        goes_on = feeds.take(links, axis=0)
+        used = {key for sensor in self._setup.plan.sensors for key in sensor.keys}
+        sensed = np.flatnonzero(among(keys, used))
+        addresses = links[sensed] << 32 | keys[sensed]
+        for address in dict.fromkeys(addresses.tolist()):
+            link, key = divmod(address, 1 << 32)
+            channel, rows = block.channels[link], sensed[addresses == address]
+            if not feeds[link].any():
+                reason = f"sensor's id on {channel}, no bus's log_channel"
+                self.skips.add(reason, key_text(key), len(rows))
+            for bus in np.flatnonzero(feeds[link]).tolist():
                 # One id on two channels is two different messages.
-                if key in used and home.setdefault((bus, key), channel) != channel:
-                    reason = (
-                        f"sensor's id on {channel} as well as {home[bus, key]}; set log_channel"
-                    )
-                    self.skips.add(reason, key_text(key))
-                else:
-                    yield Input(time_us, Kind.FRAME, bus, key, data)
+                if (first := home.setdefault((bus, key), channel)) != channel:
+                    reason = f"sensor's id on {channel} as well as {first}; set log_channel"
+                    self.skips.add(reason, key_text(key), len(rows))
+                    goes_on[rows, bus] = False
+        return np.divmod(np.flatnonzero(goes_on), len(wanted))
 
     def _nothing_found(self) -> str:
         return "holds no frame for the configuration's buses; check the file and their log_channel"
@@ -144,9 +166,14 @@ class FixLog(LogFile):
             'put each line\'s time before it, or name a "time" column in columns'
         )
 
-    def _inputs(self) -> Iterator[Input]:
+    def read(self) -> Iterator[Input]:
+        self._begin()
         for time_us, data in steady(self._chunks(), self.repairs, self._max_gap_us):
             yield Input(time_us + self.shift_us, Kind.BYTES, self._link, 0, data)
+
+    def blocks(self) -> Iterator[FrameBlock]:
+        frames = (Frame(item.time_us, item.link, 0, item.data) for item in self.read())
+        return (FrameBlock.of(each, self._links) for each in in_lists(frames))
 
     def _nothing_found(self) -> str:
         return "holds no fix with a time; give a port's bytes, or <time><TAB><message> lines"

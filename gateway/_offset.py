@@ -65,7 +65,8 @@ class OffsetTracker:
         """Delays are kept as heights above the envelope, which has just dropped by this much."""
         assert self._offset_us is not None
         self._jitter.add(stamp_us, offset_us)
-        self._delays = deque((delay - drop_us for delay in self._delays), _WINDOW)
+        if drop_us:
+            self._delays = deque([delay - drop_us for delay in self._delays], _WINDOW)
         self._delays.append(offset_us - self._offset_us)
         # The envelope stands for the quickest message, however long ago that came.
         self._delays[self._delays.index(min(self._delays))] = 0

@@ -4,18 +4,20 @@ import json
 import math
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 import numpy as np
 
 from ckernels import Estimates, Fix, FixReport, Status
-from firmware_iface._canlog.candump import candump_line, stamp_text
+from firmware_iface._canlog.candump import candump_lines, stamp_text
+from firmware_iface._table import Format, RowFormatter
 from gateway._config.setup import Setup
 from gateway._core import Batch
 
 STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
 
 _STATUS_NAMES = [each.name.lower() for each in Status]
+_NOISE_FORMAT: Format = 4, "g"
 _FIX_COLUMNS = (
     "time,arrival,source,decision,excluded,fault,fault_probability,onset,jump,"
     "hypothesis,shift,log_ratio,p_value,nis,rejected"
@@ -23,8 +25,12 @@ _FIX_COLUMNS = (
 _PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
 
 
-def _cell(value: float, digits: int = 6) -> str:
-    return f"{value:.{digits}g}" if math.isfinite(value) else ""
+def _cell(value: float, form: str = "%.6g") -> str:
+    return form % value if math.isfinite(value) else ""
+
+
+def _line(cells: list[str]) -> bytes:
+    return (",".join(cells) + "\n").encode()
 
 
 class ResultsWriter:
@@ -36,11 +42,12 @@ class ResultsWriter:
         ]
         columns = setup.plan.columns
         self._factors = np.array([column.factor for column in columns])
-        every_digit = "%.9g" if setup.config.filter.precision == "float32" else "%.17g"
-        formats = [every_digit if c.decimals is None else f"%.{c.decimals}f" for c in columns]
-        noises = ",%.4g" * len(self._learning) + "\n"
-        self._row = ",".join(["%s", "%s", *formats, *[every_digit] * len(columns)]) + noises
-        self._empty_row = "%s,%s" + ",%.0s" * 2 * len(columns) + noises
+        every_digit: Format = 9 if setup.config.filter.precision == "float32" else 17, "g"
+        formats: list[Format] = [
+            every_digit if c.decimals is None else (c.decimals, "f") for c in columns
+        ]
+        formats += [every_digit] * len(columns) + [_NOISE_FORMAT] * len(self._learning)
+        self._state_rows = RowFormatter(_STATUS_NAMES, formats, optional=2 * len(columns))
         self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
         components = setup.plan.model.component_names
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
@@ -49,28 +56,29 @@ class ResultsWriter:
         self._files = [self._closer.enter_context(self._open(name)) for name in STREAMED]
         self._state, self._fixes, self._events, self._frames = self._files
         with self._open("out.dbc") as file:
-            file.write(setup.layout.dbc())
+            file.write(setup.layout.dbc().encode())
         self._write_headers()
 
-    def _open(self, name: str) -> TextIO:
-        return (self._folder / name).open("w", encoding="utf-8", newline="")
+    def _open(self, name: str) -> BinaryIO:
+        return (self._folder / name).open("wb")
 
     def _write_headers(self) -> None:
         columns = self._plan.columns
         names = [column.name for column in columns] + [column.sigma_name for column in columns]
         names += [f"noise_{sensor.name}" for sensor in self._learning]
-        self._state.write(",".join(["time", "status", *names]) + "\n")
+        self._state.write(_line(["time", "status", *names]))
         values = [f"fix_{name}" for name in self._value_names]
         rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
-        self._fixes.write(",".join([_FIX_COLUMNS, *values, *rest]) + "\n")
+        self._fixes.write(_line([_FIX_COLUMNS, *values, *rest]))
 
     def write(self, batch: Batch) -> None:
         self._write_states(batch.estimates)
         self._fixes.writelines(self._fix_row(*pair) for pair in batch.fixes)
         for time_us, kind, source, details in batch.events:
             record = {"time": time_us / 1e6, "kind": kind, "source": source, **details}
-            self._events.write(json.dumps(record) + "\n")
-        self._frames.writelines(map(candump_line, batch.frames))
+            self._events.write(_line([json.dumps(record)]))
+        if batch.frames:
+            self._frames.write(candump_lines(batch.frames))
 
     def _write_states(self, estimates: Estimates) -> None:
         # Noise is in the signal's unit, as the configuration states it.
@@ -80,15 +88,9 @@ class ResultsWriter:
         rows = np.column_stack(
             [estimates.state * self._factors, estimates.sigma * self._factors, *noises]
         )
-        self._state.writelines(
-            (self._empty_row if math.isnan(row[0]) else self._row)
-            % (stamp_text(time_us), _STATUS_NAMES[status], *row)
-            for time_us, status, row in zip(
-                estimates.time_us.tolist(), estimates.status.tolist(), rows.tolist(), strict=True
-            )
-        )
+        self._state.writelines(self._state_rows.text(estimates.time_us, estimates.status, rows))
 
-    def _fix_row(self, fix: Fix, report: FixReport) -> str:
+    def _fix_row(self, fix: Fix, report: FixReport) -> bytes:
         source = self._source_names[report.source]
         cells = [
             stamp_text(report.epoch_us),
@@ -106,13 +108,13 @@ class ResultsWriter:
             " ".join(self._radars[source].names(report.flags)) if report.flags else "",
         ]
         names = self._plan.fix_value_names[report.source]
-        values = dict(zip(names, np.ravel(fix.values), strict=True))
-        cells += [_cell(values.get(name, math.nan), 12) for name in self._value_names]
+        values = dict(zip(names, np.ravel(fix.values).tolist(), strict=True))
+        cells += [_cell(values.get(name, math.nan), "%.12g") for name in self._value_names]
         names = self._plan.model.component_names[report.source]
         for kind in _PER_COMPONENT:
-            values = dict(zip(names, getattr(report, kind), strict=True))
+            values = dict(zip(names, getattr(report, kind).tolist(), strict=True))
             cells += [_cell(values.get(name, math.nan)) for name in self._component_names]
-        return ",".join(cells) + "\n"
+        return _line(cells)
 
     def flush(self) -> None:
         for file in self._files:

@@ -1,15 +1,19 @@
 """Turns CAN frames into samples for the kernel."""
 
-import functools
-import math
-import operator
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from firmware_iface._signals import Reader, ShortFrameError
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels import Samples
+from firmware_iface._block import KEY, LINK, FrameBlock, among
+from firmware_iface._host import Pool, ffi, lib, pointer
+from firmware_iface._signals import Reader
 
 Sample = tuple[int, int, float]  # Time, channel, value.
+_LOSSES = ("short_frame", "unknown_selector", "not_valid", "not_available", "out_of_range")
 
 
 @dataclass(frozen=True)
@@ -45,82 +49,83 @@ class Sensor:
         return {reader.key for reader in self.all_readers}
 
 
-class _Tracker:
-    """One sensor's latest readings. Its signals and conditions may come in different frames."""
+def _condition(pool: Pool, condition: Condition | None, otherwise: bool) -> tuple[Any, ...]:
+    if condition is None:
+        return 0, ffi.NULL, (), False, otherwise
+    reader, raws = condition.reader, condition.raws
+    listed = reader.raws(pool, [0] if raws is None else raws)
+    return reader.key, reader.signal(pool), listed, raws is None, False
 
-    def __init__(self, sensor: Sensor) -> None:
-        self.counts: Counter[str] = Counter(samples=0)
-        self._sensor = sensor
-        self._valid = sensor.valid is None
-        self._reversing = False
-        self._parts: dict[int, float] = {}
 
-    @staticmethod
-    def _holds(condition: Condition | None, key: int, data: bytes, before: bool) -> bool:
-        if condition is None or condition.reader.key != key:
-            return before
-        raw = condition.reader.raw(data)
-        if raw is None:
-            return before
-        return raw != 0 if condition.raws is None else raw in condition.raws
-
-    def _read_parts(self, key: int, data: bytes) -> str | None:
-        """Returns why the sample is lost, if it is."""
-        sensor = self._sensor
-        for index, reader in enumerate(sensor.readers):
-            if reader.key != key or (raw := reader.raw(data)) is None:
-                continue
-            value = reader.physical(raw)
-            if not self._valid:
-                return "not_valid"
-            if raw in sensor.missing[index] or not math.isfinite(value):
-                return "not_available"
-            if not reader.in_range(value):
-                return "out_of_range"
-            self._parts[index] = value * sensor.factors[index]
-        return None
-
-    def read(self, key: int, data: bytes) -> float | None:
-        sensor = self._sensor
-        try:
-            self._valid = self._holds(sensor.valid, key, data, self._valid)
-            self._reversing = self._holds(sensor.reverse, key, data, self._reversing)
-            loss = self._read_parts(key, data)
-        except ShortFrameError:
-            loss = "short_frame"
-        if loss:
-            self.counts[loss] += 1
-            self._parts.clear()
-        if loss == "out_of_range":
-            return math.inf  # The kernel flags it, and uses none of it.
-        if len(self._parts) < len(sensor.readers):
-            return None
-        # In order and without compensation, as the exported C adds them.
-        total = functools.reduce(
-            operator.add, map(self._parts.__getitem__, range(len(self._parts)))
-        )
-        value: float = total / len(self._parts) + sensor.offset
-        self._parts.clear()
-        self.counts["samples"] += 1
-        return -value if self._reversing else value
+def _sensor(pool: Pool, sensor: Sensor) -> tuple[Any, ...]:
+    readers = zip(sensor.readers, zip(sensor.missing, sensor.factors, strict=True), strict=True)
+    parts = pool.array("hg_part", [reader.part(pool, *how) for reader, how in readers])
+    conditions = _condition(pool, sensor.valid, True), _condition(pool, sensor.reverse, False)
+    return sensor.channel, sensor.bus, parts, len(parts), sensor.offset, *conditions
 
 
 class SensorDecoder:
-    def __init__(self, sensors: Sequence[Sensor]) -> None:
-        self._trackers = {sensor.name: _Tracker(sensor) for sensor in sensors}
-        self._readers: dict[tuple[int, int], list[tuple[int, _Tracker]]] = defaultdict(list)
-        for sensor in sensors:
-            for key in sensor.keys:
-                self._readers[sensor.bus, key].append((sensor.channel, self._trackers[sensor.name]))
+    """It holds the samples until they are taken. One outside the DBC's range is infinite."""
 
-    def decode(self, time_us: int, bus: int, key: int, data: bytes, samples: list[Sample]) -> bool:
-        """Adds the frame's samples. False if no sensor reads such frames."""
-        trackers = self._readers.get((bus, key), ())
-        for channel, tracker in trackers:
-            if (value := tracker.read(key, data)) is not None:
-                samples.append((time_us, channel, value))
-        return bool(trackers)
+    def __init__(self, sensors: Sequence[Sensor]) -> None:
+        self._pool = pool = Pool()
+        self._names = [sensor.name for sensor in sensors]
+        self._read = {(sensor.bus, key) for sensor in sensors for key in sensor.keys}
+        self._sensors = pool.array("hg_sensor", [_sensor(pool, sensor) for sensor in sensors])
+        self._decoder = ffi.new("hg_decoder *", (self._sensors, len(sensors)))
+        self._columns: list[NDArray[Any]] = [np.empty(0, kind) for kind in ("i8", "i8", "f8")]
+
+    def _make_room(self, samples: int) -> None:
+        decoder = self._decoder
+        if (needed := decoder.sample_count + samples) > len(self._columns[0]):
+            self._columns = [np.resize(column, 2 * needed) for column in self._columns]
+            pointers = map(pointer, ("int64_t", "int64_t", "double"), self._columns)
+            decoder.times_us, decoder.channels, decoder.values = pointers
+
+    def decode(self, time_us: int, bus: int, key: int, data: bytes) -> bool:
+        """False if no sensor reads such frames."""
+        if (bus, key) not in self._read:
+            return False
+        self._make_room(len(self._names))
+        lib.hg_decode(self._decoder, time_us, bus, key, bytes(data), len(data))
+        return True
+
+    def decode_block(self, block: FrameBlock) -> NDArray[np.bool_]:
+        """Its links are the buses. Returns which frames some sensor reads."""
+        addresses = block.records[:, LINK] << 40 | block.records[:, KEY]
+        is_read = among(addresses, (bus << 40 | key for bus, key in self._read))
+        records = block[np.flatnonzero(is_read)].records
+        self._make_room(len(records) * len(self._names))
+        lib.hg_decode_block(self._decoder, pointer("hg_record", records), len(records), block.data)
+        return is_read
+
+    def insert(self, samples: Sequence[Sample]) -> None:
+        """Samples that came in no frame."""
+        self._make_room(len(samples))
+        held = zip(*(each[: self._decoder.sample_count] for each in self._columns), strict=True)
+        for row, sample in enumerate(sorted([*held, *samples], key=lambda sample: sample[0])):
+            for column, cell in zip(self._columns, sample, strict=True):
+                column[row] = cell
+        self._decoder.sample_count += len(samples)
+
+    def take(self, until_us: int) -> Samples:
+        held = self._decoder.sample_count
+        count = int(self._columns[0][:held].searchsorted(until_us, "right"))
+        due = Samples(*[column[:count].copy() for column in self._columns])
+        if 0 < count < held:
+            for column in self._columns:
+                column[: held - count] = column[count:held]
+        self._decoder.sample_count -= count
+        return due
 
     @property
     def counts(self) -> dict[str, dict[str, int]]:
-        return {name: dict(tracker.counts) for name, tracker in self._trackers.items()}
+        return {
+            name: {"samples": sensor.counts[lib.HG_FOUND]}
+            | {
+                loss: count
+                for loss in _LOSSES
+                if (count := sensor.counts[getattr(lib, f"HG_{loss.upper()}")])
+            }
+            for name, sensor in zip(self._names, self._sensors, strict=True)
+        }

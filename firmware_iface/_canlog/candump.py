@@ -3,9 +3,13 @@
 import re
 from datetime import UTC, datetime
 
+import numpy as np
+
+from firmware_iface._block import COLUMNS, LENGTH, FrameBlock
 from firmware_iface._canlog.parser import LineParser, payload, to_microseconds
 from firmware_iface._errors import FormatError
-from firmware_iface._frame import ERROR, FD_LENGTHS, NUMBER, REMOTE, Frame, frame_key, key_text
+from firmware_iface._frame import ERROR, FD_LENGTHS, NUMBER, REMOTE, Frame, frame_key
+from firmware_iface._host import ffi, lib, pointer
 
 _ID = r"([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
 _LOG = re.compile(
@@ -29,7 +33,7 @@ def _screen_time_us(text: str) -> int:
 
 class CandumpParser(LineParser):
     def __init__(self) -> None:
-        self._stamped = False
+        self.stamped = False  # Whether an earlier line had a time.
 
     @staticmethod
     def recognises(line: str) -> bool:
@@ -42,7 +46,7 @@ class CandumpParser(LineParser):
             if len(data) > 8 and len(data) not in FD_LENGTHS:
                 raise ValueError("the line is cut")
             remote = REMOTE if kind and kind[0] != "#" else 0
-            self._stamped = True
+            self.stamped = True
             return Frame(to_microseconds(stamp), channel, _key(identifier) | remote, data)
         if match := _SCREEN.match(line):
             return self._parse_screen(*match.groups())
@@ -55,14 +59,24 @@ class CandumpParser(LineParser):
         self, stamp: str | None, channel: str, identifier: str, length: str, rest: str
     ) -> Frame:
         if stamp is None:
-            if self._stamped:
+            if self.stamped:
                 raise ValueError("the line is cut")
             raise FormatError("the frames have no times; record with 'candump -L' or 'candump -ta'")
-        self._stamped = True
+        self.stamped = True
         time_us, key = _screen_time_us(stamp), _key(identifier)
         if "remote request" in rest:
             return Frame(time_us, channel, key | REMOTE, b"")
         return Frame(time_us, channel, key, payload(rest.split(), int(length)))
+
+
+def scan(text: bytes) -> FrameBlock:
+    """A record for each line. One for the parser has a link of -1, and its place in `text`."""
+    records = np.empty((np.count_nonzero(np.frombuffer(text, np.uint8) == 10), len(COLUMNS)), "i8")
+    data, found = np.empty(len(text) // 2, np.uint8), ffi.new("hg_scan *")
+    room = pointer("hg_record", records), len(records), pointer("uint8_t", data)
+    lib.hg_scan_candump(text, len(text), found, *room)
+    channels = [ffi.string(name).decode() for name in found.names[0 : found.count]]
+    return FrameBlock(records, data[: found.data_bytes].tobytes(), channels)
 
 
 def stamp_text(time_us: int) -> str:
@@ -71,7 +85,14 @@ def stamp_text(time_us: int) -> str:
     return f"{'-' if time_us < 0 else ''}{seconds}.{rest:06d}"
 
 
+def candump_lines(block: FrameBlock) -> bytes:
+    """Classic data frames of one channel, as `candump -L` writes them."""
+    channel, records = str(block.channels[0]).encode(), pointer("hg_record", block.records)
+    most = len(block) * (lib.HG_MAX_LINE_BYTES + len(channel)) + 2 * block.records[:, LENGTH].sum()
+    text = pointer("char", np.empty(most, np.uint8))
+    size = lib.hg_write_candump(records, len(block), block.data, channel, len(channel), text)
+    return bytes(ffi.unpack(text, size))
+
+
 def candump_line(frame: Frame) -> str:
-    """A classic data frame as `candump -L` writes it."""
-    identifier, data = key_text(frame.key), frame.data.hex().upper()
-    return f"({stamp_text(frame.time_us)}) {frame.channel} {identifier}#{data}\n"
+    return candump_lines(FrameBlock.of([frame])).decode()

@@ -1,11 +1,12 @@
 """The signals of DroneCAN's sensor messages, read as a DBC's are."""
 
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from firmware_iface._dronecan.transfers import MessageType
 from firmware_iface._errors import FormatError, suggest
-from firmware_iface._signals import ShortFrameError
+from firmware_iface._host import Pool, lib
+from firmware_iface._signals import Reader
 
 PREFIX = "dronecan."
 ANY_NODE = 0
@@ -46,10 +47,12 @@ def transfer_key(number: int, node: int) -> int:
     return _TRANSFER | number << 8 | node
 
 
-class TransferReader:
-    period_s = step = 0.0
-    pages = frozenset[int]()
+def _number_at(pool: Pool, code: str, offset: int) -> Any:
+    size, coding = struct.calcsize(code), lib.HG_UNSIGNED if code == "<B" else lib.HG_FLOATING
+    return pool.array("hg_signal", [(offset + size, 8 * offset, 8 * size, False, coding)])
 
+
+class TransferReader(Reader):
     def __init__(self, name: str, node: int = ANY_NODE) -> None:
         bare = name.removeprefix(PREFIX)
         if bare not in _SIGNALS:
@@ -58,22 +61,16 @@ class TransferReader:
         self.name, self._place = name, _SIGNALS[bare]
         self.kind, self.node = TYPES[bare.partition(".")[0]], node
         self.key, self.unit = transfer_key(self.kind.number, node), self._place.unit
+        self._float = self._place.code != "<B"
 
-    def raw(self, data: bytes) -> float:
+    def signal(self, pool: Pool) -> Any:
         """The mean over the integration interval where there is one, else the latest sample."""
         _, code, offset, integral = self._place
-        try:
-            if integral and (interval := struct.unpack_from("<f", data, _INTERVAL_AT)[0]) > 0:
-                return float(struct.unpack_from("<f", data, integral)[0] / interval)
-            return float(struct.unpack_from(code, data, offset)[0])
-        except struct.error:
-            raise ShortFrameError from None
-
-    def physical(self, raw: float) -> float:
-        return raw
-
-    def in_range(self, value: float) -> bool:
-        return True
+        signal = _number_at(pool, code, offset)
+        if integral:
+            signal[0].sum = _number_at(pool, "<f", integral)
+            signal[0].interval = _number_at(pool, "<f", _INTERVAL_AT)
+        return signal
 
     def raw_of(self, choice: int | str) -> int:
         if isinstance(choice, str):

@@ -46,7 +46,7 @@ class _Gathering:
     closed: bool = False
 
     def kinds(self) -> set[str]:
-        return set(self.parts) | {rider.kind for rider in self.riders}
+        return {*self.parts, *[rider.kind for rider in self.riders]}
 
 
 def _same(first_us: int | None, second_us: int | None) -> bool:
@@ -59,6 +59,7 @@ class EpochAssembler:
     def __init__(self) -> None:
         self._current = _Gathering(None, 0, -(1 << 62), closed=True)
         self._past: deque[_Gathering] = deque(maxlen=2)
+        self._usual: set[str] = set()  # The kinds that both of those had.
         self._heard_us = 0
         self._days = DayCounter()
         self._accuracy = GnssFix()
@@ -78,8 +79,7 @@ class EpochAssembler:
             current.riders.clear()
             current.parts.setdefault(kind, part)
             current.last_position_us = time_us
-        usual = set.intersection(*(past.kinds() for past in self._past)) if self._past else None
-        if usual and self._current.kinds() >= usual:
+        if self._usual and self._current.kinds() >= self._usual:
             done += self.close(time_us)
         return done
 
@@ -100,7 +100,8 @@ class EpochAssembler:
         current.closed = True
         fix = GnssFix()
         for part in filter(None, map(current.parts.get, _FINE_KINDS)):
-            fix.fill_from(GnssFix(lat=part.lat, lon=part.lon))
+            fix.lat = part.lat if fix.lat is None else fix.lat
+            fix.lon = part.lon if fix.lon is None else fix.lon
         kinds = [kind for kind in _POSITION_KINDS if kind in current.parts]
         for kind in kinds + [kind for kind in current.parts if kind not in kinds]:
             fix.fill_from(current.parts[kind])
@@ -160,5 +161,6 @@ class EpochAssembler:
         done = self.close(time_us)
         if old.parts:
             self._past.append(old)
+            self._usual = old.kinds() & self._past[0].kinds()
         self._current = new
         return done

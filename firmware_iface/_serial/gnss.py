@@ -1,7 +1,7 @@
 """What a receiver says of one epoch, whichever messages it says it in."""
 
 import datetime
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 DAY_US = 86_400_000_000
 
@@ -33,9 +33,10 @@ class GnssFix:
 
     def fill_from(self, other: "GnssFix") -> None:
         """Takes what this lacks. Any message's doubt about the fix stands."""
-        for field in fields(self):
-            if getattr(self, field.name) is None:
-                setattr(self, field.name, getattr(other, field.name))
+        own = self.__dict__
+        for name, value in other.__dict__.items():
+            if value is not None and own[name] is None:
+                own[name] = value
         if other.valid is False:
             self.valid = False
         if other.estimated:

@@ -1,25 +1,35 @@
 """NMEA 0183 sentences, from any talker."""
 
 import datetime
+import functools
 import math
 import re
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
-from pynmeagps import VALNONE, NMEAReader
+from pynmeagps import NMEA_PAYLOADS_GET, date2utc, dmm2ddd
 
 from firmware_iface._serial.framing import nmea_checksum
 from firmware_iface._serial.gnss import GnssFix
 
 KNOT_M_S = 1852 / 3600
-_TIME = re.compile(rb"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
-_TIME_FIELD = {"GGA": 1, "RMC": 1, "GNS": 1, "GST": 1, "GLL": 5}
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ESTIMATED_QUALITY = 6
+_NUMBERS = int, float
+# By pynmeagps' names for the types. Other fields stay text.
+_CONVERSIONS: dict[str, Callable[[str], object]] = {
+    "DE": float,
+    "IN": int,
+    "LA": dmm2ddd,
+    "LN": dmm2ddd,
+    "DT": functools.lru_cache(maxsize=1)(date2utc),
+}
 
 
 def _number(message: Any, name: str) -> float | None:
     value = getattr(message, name, None)
-    return float(value) if isinstance(value, int | float) and abs(value) < 1e9 else None
+    return float(value) if isinstance(value, _NUMBERS) and abs(value) < 1e9 else None
 
 
 def _positive(message: Any, name: str) -> float | None:
@@ -36,8 +46,8 @@ def _place(message: Any, valid: bool, estimated: bool) -> GnssFix:
     return GnssFix(
         valid=valid,
         estimated=estimated,
-        lat=lat,
-        lon=lon,
+        lat=-abs(lat) if message.NS == "S" else abs(lat),
+        lon=-abs(lon) if message.EW == "W" else abs(lon),
         alt=_number(message, "alt"),
         satellites=_positive(message, "numSV"),
         hdop=_positive(message, "HDOP"),
@@ -124,21 +134,34 @@ _READERS: dict[str, Callable[[Any], GnssFix]] = {
 }
 
 
+@functools.cache
+def _fields(kind: str) -> list[tuple[str, Callable[[str], object]]]:
+    fields = []
+    for name, content in NMEA_PAYLOADS_GET[kind].items():
+        repeats, group = content if isinstance(content, tuple) else (1, {name: content})
+        fields += [(each, _CONVERSIONS.get(form, str)) for each, form in group.items()] * repeats
+    return fields
+
+
+def _message(kind: str, cells: list[str]) -> SimpleNamespace:
+    """By pynmeagps' tables, since its parser is slow. Old receivers send fewer cells."""
+    pairs = zip(_fields(kind), cells, strict=False)
+    return SimpleNamespace(**{name: cell and convert(cell) for (name, convert), cell in pairs})
+
+
 def read_sentence(sentence: bytes) -> tuple[str, GnssFix] | None:
     """The kind and content of a checked sentence; None if it is of no use; ValueError if bad."""
-    cells = sentence[:-3].split(b",")
-    kind = cells[0][3:].decode()
-    if kind not in _READERS or cells[0][1:2] == b"P":
+    head, *cells = sentence[:-3].decode().split(",")
+    kind = head[3:]
+    if kind not in _READERS or head[1:2] == "P":
         return None
     try:
-        fix = _READERS[kind](NMEAReader.parse(b"$GP" + sentence[3:] + b"\r\n", validate=VALNONE))
-        stamp = (
-            cells[_TIME_FIELD[kind]] if kind in _TIME_FIELD and cells[_TIME_FIELD[kind] :] else b""
-        )
-    except Exception as error:  # pynmeagps has several errors of its own, and no base for them.
+        message = _message(kind, cells)
+        fix = _READERS[kind](message)
+    except (ValueError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"bad {kind} sentence") from error
-    # pynmeagps drops a time in a leap second.
-    if time := _TIME.fullmatch(stamp):
+    # pynmeagps would drop a time in a leap second.
+    if kind != "ZDA" and (time := _TIME.fullmatch(getattr(message, "time", ""))):
         minutes = int(time[1]) * 60 + int(time[2])
         fix.time_of_day_us = minutes * 60_000_000 + round(float(time[3]) * 1e6)
     return kind, fix

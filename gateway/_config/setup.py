@@ -29,6 +29,21 @@ _PLANNERS = {"planar": plan_planar, "ins": plan_ins, "linear": plan_linear}
 _NEEDED_KEYS = {"linear": "states, F, Q and P0", "custom": "file, states, Q and P0"}
 
 
+def _step_us(config: Config) -> int:
+    return round(1e6 / config.filter.rate)
+
+
+def _watches(plan: ModelPlan) -> dict[str, Sensor]:
+    names = plan.model.channel_names
+    return {names[s.channel]: watch for s, watch in zip(plan.sensors, plan.watches, strict=True)}
+
+
+def _filter_options(config: Config, plan: ModelPlan) -> dict[str, Any]:
+    keys = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
+    planned = {"step_us": _step_us(config), "sensors": _watches(plan), "catch_up": plan.catch_up}
+    return planned | config.filter.given(*keys)
+
+
 @dataclass(frozen=True)
 class Setup:
     document: Document
@@ -42,7 +57,7 @@ class Setup:
 
     @property
     def step_us(self) -> int:
-        return round(1e6 / self.config.filter.rate)
+        return _step_us(self.config)
 
     @property
     def link_names(self) -> list[str]:
@@ -72,21 +87,11 @@ class Setup:
     @property
     def watches(self) -> dict[str, Sensor]:
         """By the model's names for its channels."""
-        names, plan = self.plan.model.channel_names, self.plan
-        return {
-            names[s.channel]: watch for s, watch in zip(plan.sensors, plan.watches, strict=True)
-        }
+        return _watches(self.plan)
 
     def new_filter(self, start_us: int, **changes: Any) -> Filter:
-        keys = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
-        return self.filter_class(
-            self.plan.model,
-            self.sources,
-            step_us=self.step_us,
-            start_us=start_us,
-            sensors=self.watches,
-            **{"catch_up": self.plan.catch_up, **self.config.filter.given(*keys), **changes},
-        )
+        options = _filter_options(self.config, self.plan) | changes
+        return self.filter_class(self.plan.model, self.sources, start_us=start_us, **options)
 
 
 def _place_of(argument: str, config: Config, plan: ModelPlan | None) -> Place:
@@ -157,15 +162,14 @@ def parse_setup(
         radars = plan_radars(document, config, plan.model)
         document.stop_if_wrong()
         # The kernel's limits come first, since the frames are laid out within them.
-        Filter(plan.model, sources)
-        layout = plan_output(document, config, dbcs, plan)
-        setup = Setup(document, config, texts, plan, sources, radars, layout)
-        _check_latencies(document, config, setup.new_filter(0).max_delay)
+        max_delay = Filter(plan.model, sources, **_filter_options(config, plan)).max_delay
     except KernelError as error:
         place = _place_of(error.argument, config, plan)
         raise ConfigError(document.describe(place, error.problem)) from error
+    layout = plan_output(document, config, dbcs, plan)
+    _check_latencies(document, config, max_delay)
     document.stop_if_wrong()
-    return setup
+    return Setup(document, config, texts, plan, sources, radars, layout)
 
 
 def load_setup(path: Path) -> Setup:

@@ -32,7 +32,8 @@ class ReceiverSource(FixSource[Epoch]):
     def _set_up(self, setup: Setup) -> Decoder[Epoch]:
         self._has_fix = True
         self._open_sky = receiver_noise(self._table)
-        self._rows = list(map(_VALUES.index, setup.plan.fix_value_names[self._index]))
+        self._rows = np.array(list(map(_VALUES.index, setup.plan.fix_value_names[self._index])))
+        self._cells = len(_VALUES) * self._rows[:, None] + self._rows
         return self._new_decoder()
 
     def _new_decoder(self) -> Decoder[Epoch]:
@@ -56,9 +57,9 @@ class ReceiverSource(FixSource[Epoch]):
         values = np.array([fix.lat, fix.lon, fix.alt, fix.vn, fix.ve, fix.vd], dtype=float)
         noise = self._open_sky.copy()
         if self._table.reported_accuracy:
-            dilution = _dilution(fix)
-            noise[:3] *= dilution**2
-            noise[3:] *= dilution
+            if (dilution := _dilution(fix)) != 1:
+                noise[:3] *= dilution**2
+                noise[3:] *= dilution
             if fix.position_covariance:
                 north, east, between = fix.position_covariance
                 noise[:2, :2] = [[north, between], [between, east]]
@@ -71,7 +72,7 @@ class ReceiverSource(FixSource[Epoch]):
         if fix.vn is None and fix.speed is not None and fix.speed < _STANDING_M_S:
             values[3:5] = 0
             noise[3:5, 3:5] += fix.speed**2 * np.eye(2)
-        return values[self._rows], noise[np.ix_(self._rows, self._rows)]
+        return values[self._rows], noise.take(self._cells)
 
 
 class Fix2Source(ReceiverSource):

@@ -29,11 +29,13 @@ class Step(NamedTuple):
         return nmea_epoch(start + self.seconds, *self.fix) if self.fix else b""
 
 
-def write_config(folder: Path) -> Path:
-    """The demo's, with a gap so short that a stall can outlast it."""
+def write_config(folder: Path, rate: int | None = None) -> Path:
+    """The demo's, with a gap so short that a stall can outlast it. At a `rate`, each tick sends."""
     (folder / car.DBC.name).write_bytes(car.DBC.read_bytes())
     text = car.CONFIG.read_text(encoding="utf-8").replace("[filter]", "[filter]\nmax_gap = 1")
     text = text.replace("latency = 0.12", "latency = 0").replace("[1.2, 0.0]", "[0, 0]")
+    if rate:
+        text = text.replace("[filter]", f"[filter]\nrate = {rate}") + f"[output]\nrate = {rate}\n"
     (folder / "circling.toml").write_text(text, encoding="utf-8")
     return folder / "circling.toml"
 

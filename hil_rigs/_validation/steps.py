@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ckernels import Estimates, Filter, Fix, Samples, _inputs
-from firmware_iface._frame import Frame
+from firmware_iface._block import FrameBlock
 from firmware_iface._link import frame_record, link_record
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind
+from gateway._core import Batch, Core, Input, Kind, inputs_of
 from gateway._sensors import Sample
 from hil_rigs._export.constants import on_dbc
 from hil_rigs._targets.linked import records_by_tick
@@ -57,7 +57,7 @@ class Stretch:
     fixes: list[Fix]
     heard: list[tuple[int, bytes]]  # The records of frames and of links, with their times.
     estimates: Estimates
-    frames: list[Frame]
+    frames: FrameBlock
 
     def _records(self) -> list[list[bytes]]:
         native, model, times = self.kernel._native, self.kernel.model, self.estimates.time_us
@@ -106,10 +106,13 @@ class Listener(Core):
         elif item.kind in (Kind.LINK_UP, Kind.LINK_DOWN):
             self._heard.append((item.time_us, link_record(item.link, item.kind is Kind.LINK_UP)))
 
+    def consume_block(self, block: FrameBlock) -> None:
+        for item in inputs_of(block, self._buses):
+            self.consume(item)
+
     def add(self, samples: list[Sample], fixes: list[Fix]) -> None:
         """Input that has been decoded already."""
-        self._samples += samples
-        self._samples.sort(key=itemgetter(0))
+        self._sensors.insert(samples)
         self._fixes += fixes
 
     def stretch(self, batch: Batch) -> Stretch:

@@ -1,7 +1,7 @@
 """The real drives and flights, as they are and with their fixes spoilt."""
 
 import gzip
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -63,10 +63,10 @@ class Decoded:
         self.setup = setup = load_setup(EXAMPLES / f"{name}.toml")
         logs = CanLog(can_log(name), setup), FixLog(fixes_file(name), setup, 0)
         core = Core(setup, logs[0].first_us() - 1)
-        for item in (item for log in logs for item in log.read()):
-            core.consume(item)
+        for block in (block for log in logs for block in log.blocks()):
+            core.consume_block(block)
         self.fixes, self._start_us = core._fixes, core.start_us
-        self._samples = [np.array(column) for column in zip(*core._samples, strict=True)]
+        self._samples = astuple(core._sensors.take(1 << 62))
 
     def run(self, fixes, until_us=None):
         ticks = ((until_us or self.fixes[-1].arrival_us) - self._start_us) // self.setup.step_us + 1

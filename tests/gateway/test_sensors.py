@@ -18,10 +18,10 @@ def motion(speed, push=0, ok=1):
 
 def speeds(folder, change, *frames):
     decoder = SensorDecoder(load_setup(write_config(folder, change)).plan.sensors)
-    samples = []
     for key, data in frames:
-        decoder.decode(0, 0, key, data, samples)
-    return [value for _, channel, value in samples if channel == 0], decoder.counts["speed"]
+        decoder.decode(0, 0, key, data)
+    samples = decoder.take(0)
+    return samples.value[samples.channel == 0].tolist(), decoder.counts["speed"]
 
 
 def with_keys(text):
