@@ -137,7 +137,7 @@ static void sense_compasses(hg_context *self)
 /* The filter follows the inertial sensors, so their faults show as biases beyond belief. */
 static void doubt_biases(hg_context *self, size_t channel, size_t state, hg_real sigma)
 {
-    const size_t axes = (sigma > HG_ZERO) ? 3U : 0U;
+    const size_t axes = (sigma > HG_ZERO) ? (size_t)3U : (size_t)0U;
     for (size_t i = 0U; i < axes; i++) {
         self->surprise[channel + i] = hg_square(self->estimate.nominal[state + i]) /
                                       (hg_square(sigma) + hg_state_variance(self, state + i));

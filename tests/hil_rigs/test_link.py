@@ -78,9 +78,7 @@ def test_lost_damaged_and_repeated_bytes_change_no_result(built, seed):
         expected, link = run_ticks(port, timeout=5)
         totals = link.totals()
     with closing(NoisyPort(built[1], seed, 0)) as port:
-        TargetLink(port, "target", 5).request(
-            Command.HELLO
-        )  # It is up before the noise begins.
+        TargetLink(port, "target", 5).request(Command.HELLO)  # It is up before the noise begins.
         port.chance = 0.06
         found, link = run_ticks(port)
         assert (found, link.totals()) == (expected, totals)
