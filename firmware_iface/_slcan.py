@@ -4,9 +4,10 @@ python-can's reader takes one byte at a time, and one stray byte stops it for go
 """
 
 import re
+from binascii import hexlify
 from collections import Counter
 
-from firmware_iface._frame import EXTENDED, FD_LENGTHS, frame_key, key_text
+from firmware_iface._frame import EXTENDED, FD_LENGTHS, NUMBER, frame_key
 
 BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000, 83_300)
 DATA_BITRATES = (2_000_000, 5_000_000)
@@ -29,9 +30,8 @@ def open_commands(bitrate: int | None, data_bitrate: int | None, listen_only: bo
 
 def encode(key: int, data: bytes) -> bytes:
     """A classic data frame."""
-    return (
-        f"{'T' if key & EXTENDED else 't'}{key_text(key)}{len(data)}{data.hex().upper()}\r".encode()
-    )
+    form = b"T%08X%d%b\r" if key & EXTENDED else b"t%03X%d%b\r"
+    return form % (key & NUMBER, len(data), hexlify(data).upper())
 
 
 def _parse(line: bytes) -> tuple[int, bytes] | None:

@@ -31,6 +31,7 @@ from gateway._sensors import SensorDecoder
 
 _MOST_TICKS_AT_ONCE = 1000
 _Item = TypeVar("_Item")
+_OnFrames = Callable[[FrameBlock], None]
 
 
 class Kind(IntEnum):
@@ -170,24 +171,29 @@ class Core:
         for source in self.sources:
             source.finish(time_us)
 
-    def advance(self, time_us: int) -> Iterator[Batch]:
-        """Runs every tick up to this time. All input up to it must have been consumed."""
+    def advance(self, time_us: int, on_frames: _OnFrames | None = None) -> Iterator[Batch]:
+        """Runs every tick up to this time. All input up to it must have been consumed.
+
+        `on_frames` gets each batch's frames as soon as they are made, before the accounts are kept.
+        """
         while (ticks := min((time_us - self.time_us) // self._step_us, _MOST_TICKS_AT_ONCE)) > 0:
             self.time_us += ticks * self._step_us
-            yield self._run(ticks)
+            yield self._run(ticks, on_frames)
 
-    def _run(self, ticks: int) -> Batch:
+    def _run(self, ticks: int, on_frames: _OnFrames | None) -> Batch:
         for source in self.sources:
             source.poll(self.time_us)
         self._fixes.sort(key=lambda fix: (fix.arrival_us, fix.source))
         fixes = _take_due(self._fixes, self.time_us, lambda fix: fix.arrival_us)
         estimates = self._filter.advance(ticks, self._sensors.take(self.time_us), fixes)
+        frames = self._frame_maker.make(estimates, self._events)
+        if on_frames:
+            on_frames(frames)
 
         self._digest.update(estimates.to_bytes())
         self._statuses += np.bincount(estimates.status, minlength=len(Status))
         for report in estimates.reports:
-            self.sources[report.source].counts[report.decision.name.lower()] += 1
-        frames = self._frame_maker.make(estimates, self._events)
+            self.sources[report.source].count(report.decision.name.lower(), report.arrival_us)
         self._frames["made"] += len(frames)
         self._events += self._changes.find(estimates)
         self._events.sort(key=lambda event: (event.time_us, event.source == "filter", event.source))
@@ -211,7 +217,7 @@ class Core:
             **self._subscriber.summary(),
             "sensors": self._sensors.counts,
             "sources": {
-                source.name: {**source.counts, "skipped": source.skips.as_dict()}
+                source.name: source.summary()
                 for source in self.sources
             },
         }

@@ -47,7 +47,7 @@ class ReceiverSource(FixSource[Epoch]):
             self._has_fix = has_fix
             if not has_fix:
                 # Its stamp may come from a clock that has not been set yet.
-                self.counts["no_fix"] += 1
+                self.count("no_fix", arrival_us)
                 continue
             epoch_us = self._epoch_us(stamp_us, began_us, arrival_us)
             values, noise = self._measurement(fix)

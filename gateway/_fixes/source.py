@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -35,13 +35,14 @@ class FixSource(ABC, Generic[_Reading]):
         fixes: list[Fix],
         events: list[Event],
     ) -> None:
-        self.counts: Counter[str] = Counter(bytes=0)
+        self._counts: Counter[str] = Counter()
+        self._first_us: dict[str, int] = {}
         self.skips = Skips()
         self.name, table = list(setup.config.fixes.items())[index]
         self._index, self._table, self._fixes, self._events = index, table, fixes, events
         self._latency_us = round(table.latency * 1e6)
         self._clock = OffsetTracker(round(max_delay * 1e6) - self._latency_us, table.jitter)
-        self._messages = self._barren_bytes = 0
+        self._bytes = self._messages = self._barren_bytes = 0
         self._decoder = self._set_up(setup)
 
     @abstractmethod
@@ -61,12 +62,21 @@ class FixSource(ABC, Generic[_Reading]):
     def feed(self, data: bytes, time_us: int) -> None:
         self._take(self._decoder.feed(data, time_us))
         messages = self._decoder.messages
-        self.counts["bytes"] += len(data)
+        self._bytes += len(data)
         before = self._barren_bytes
         self._barren_bytes = before + len(data) if messages == self._messages else 0
         self._messages = messages
         if before < _BYTES_WITHOUT_A_MESSAGE <= self._barren_bytes:
             self._note(time_us, "garbled", baud=self._table.baud)
+
+    def count(self, outcome: str, time_us: int) -> None:
+        self._counts[outcome] += 1
+        self._first_us.setdefault(outcome, time_us)
+
+    def summary(self) -> dict[str, Any]:
+        """Outcomes stand in the order in which they came, however the core was advanced."""
+        outcomes = sorted(self._counts.items(), key=lambda each: self._first_us[each[0]])
+        return {"bytes": self._bytes, **dict(outcomes), "skipped": self.skips.as_dict()}
 
     def _add(
         self, values: ArrayLike, noise: ArrayLike, epoch_us: int, arrival_us: int, flags: int = 0

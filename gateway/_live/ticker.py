@@ -3,12 +3,17 @@
 import time
 from collections import Counter, deque
 
+from firmware_iface._block import FrameBlock
+from firmware_iface._frame import Frame
 from gateway._config.setup import Setup
 from gateway._core import Batch, Core, Input, Kind, Tamper
 from gateway._live.clock import Clock
+from gateway._live.priority import TICK_PRIORITY
 from gateway._live.reader import Reader
 
 LONGEST_SLEEP_S = 0.1
+# So long before a tick, what has come is parsed, so that little is left for the tick itself.
+_LEAD_S = 0.001
 
 
 class Ticker:
@@ -23,21 +28,41 @@ class Ticker:
         tamper: Tamper | None = None,
     ) -> None:
         self.counts: Counter[str] = Counter(late_ticks=0, frames_superseded=0)
-        self._setup, self._clock, self._inbox = setup, clock, inbox
+        self._clock, self._inbox = clock, inbox
         self._sender, self._tamper = sender, tamper
-        self._stamp_us = 0
+        self._stamp_us, self._step_us = 0, setup.step_us
+        self._lead_s = min(_LEAD_S, setup.step_us / 3e6)
+        self._max_gap_us = setup.config.filter.max_gap * 1e6
 
     def tick(self, core: Core, end_us: int | None) -> tuple[list[Input], list[Batch]]:
         """Waits a little, consumes what has come, and runs the ticks that are due by then."""
-        step_us = self._setup.step_us
-        wait_s = (core.time_us + step_us - self._clock.now_us()) / 1e6
-        time.sleep(min(max(wait_s, 0.0), LONGEST_SLEEP_S))
+        consumed: list[Input] = []
+        due_us = core.time_us + self._step_us
+        rest_s = (due_us - self._clock.now_us()) / 1e6 - self._lead_s
+        with TICK_PRIORITY.claimed(rest_s):
+            time.sleep(min(max(rest_s, 0.0), LONGEST_SLEEP_S))
+            now_us = self._consume(core, end_us, consumed)
+            if now_us < due_us and rest_s <= LONGEST_SLEEP_S:
+                time.sleep(max(due_us - self._clock.now_us(), 0) / 1e6)
+                now_us = self._consume(core, end_us, consumed)
+            frames: list[Frame] = []
+
+            def on_frames(made: FrameBlock) -> None:
+                frames.extend(made)
+                if core.time_us + self._step_us > now_us:
+                    self._send(frames)
+
+            batches = list(core.advance(now_us, on_frames))
+        self.counts["late_ticks"] += max(0, sum(len(batch.estimates) for batch in batches) - 1)
+        return consumed, batches
+
+    def _consume(self, core: Core, end_us: int | None, consumed: list[Input]) -> int:
+        """Returns the time up to which all input is in."""
         now_us = self._clock.now_us()
         now_us = now_us if end_us is None else min(now_us, end_us)
-        consumed = []
-        if now_us - core.time_us - step_us > self._setup.config.filter.max_gap * 1e6:
+        if now_us - core.time_us - self._step_us > self._max_gap_us:
             consumed.append(Input(now_us, Kind.GAP))
-            core.consume(consumed[0])
+            core.consume(consumed[-1])
         self._stamp_us = max(self._stamp_us, core.time_us + 1)
         arrived = []
         while self._inbox and self._inbox[0].time_us <= now_us:
@@ -49,15 +74,11 @@ class Ticker:
             self._stamp_us = item.time_us
             consumed.append(item)
             core.consume(item)
-        batches = list(core.advance(now_us))
-        self.counts["late_ticks"] += max(0, sum(len(batch.estimates) for batch in batches) - 1)
-        self._send(batches)
-        return consumed, batches
+        return now_us
 
-    def _send(self, batches: list[Batch]) -> None:
+    def _send(self, frames: list[Frame]) -> None:
         """After a stall only the newest cycle is worth sending."""
-        frames = [frame for batch in batches for frame in batch.frames]
         if frames and self._sender:
             newest = [frame for frame in frames if frame.time_us == frames[-1].time_us]
-            self.counts["frames_superseded"] += len(frames) - len(newest)
             self._sender.send(newest)
+            self.counts["frames_superseded"] += len(frames) - len(newest)

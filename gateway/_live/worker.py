@@ -2,9 +2,12 @@
 
 import contextlib
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
+
+from gateway._live.priority import TICK_PRIORITY
 
 _Item = TypeVar("_Item")
 _Taken = TypeVar("_Taken", contravariant=True)
@@ -50,9 +53,13 @@ class Worker(Generic[_Item]):
 
     def _work(self) -> None:
         items = [self._queue.popleft() for _ in range(len(self._queue))]
+        # A loop that never rests must not starve the writing.
+        patient_until = time.monotonic() + _ROUND_S
         try:
             for item in items:
+                TICK_PRIORITY.give_way(patient_until)
                 self._sink.write(item)
+            TICK_PRIORITY.give_way(patient_until)
             self._sink.flush()
         except OSError as error:
             self._failed += len(items)

@@ -1,0 +1,33 @@
+"""Keeps the writers from holding the interpreter when a tick is due.
+
+There is one interpreter lock in a process, and so one of these.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Priority:
+    def __init__(self) -> None:
+        self._claim = math.inf, threading.Event()
+
+    @contextmanager
+    def claimed(self, after_s: float) -> Iterator[None]:
+        """From so many seconds on. It is told ahead, since asking then would need the lock."""
+        self._claim = _, released = time.monotonic() + after_s, threading.Event()
+        try:
+            yield
+        finally:
+            released.set()
+
+    def give_way(self, until: float) -> None:
+        """Waits while it is claimed, but not beyond this time of the monotonic clock."""
+        since, released = self._claim
+        if since <= (now := time.monotonic()) < until:
+            released.wait(until - now)
+
+
+TICK_PRIORITY = _Priority()
