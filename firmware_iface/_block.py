@@ -44,9 +44,10 @@ class FrameBlock:
 
     def __iter__(self) -> Iterator[Frame]:
         data, channels = self.data, self.channels
-        for first in range(0, len(self), _ITEMS_AT_ONCE):
-            for time_us, link, key, start, n in self.records[first:][:_ITEMS_AT_ONCE].tolist():
-                yield Frame(time_us, channels[link], key, data[start : start + n])
+        for first in range(0, len(self.records), _ITEMS_AT_ONCE):
+            records = self.records[first : first + _ITEMS_AT_ONCE].tolist()
+            for time_us, link, key, start, length in records:
+                yield Frame(time_us, channels[link], key, data[start : start + length])
 
     def __getitem__(self, rows: slice | NDArray[np.intp]) -> "FrameBlock":
         records = self.records[rows] if isinstance(rows, slice) else self.records.take(rows, axis=0)

@@ -1,6 +1,7 @@
 """Finds the events in the kernel's results."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ckernels import Decision, Estimates, FixReport, Status
 from gateway._config.setup import Setup
 from gateway._events import Event
 from gateway._layout import SENSOR_FLAGS
+
+_WATCHED = attrgetter("status", "silent_sources", *(f"{flag}_channels" for flag in SENSOR_FLAGS))
 
 
 @dataclass
@@ -24,17 +27,19 @@ class ChangeFinder:
         self._sources = [_SourceStanding(name) for name in setup.config.fixes]
         self._sensor_names = {sensor.channel: sensor.name for sensor in setup.plan.sensors}
         self._radars = setup.radars
-        self._last = np.zeros((2 + len(SENSOR_FLAGS), 1), dtype=np.uint32)
+        self._last = [0] * (2 + len(SENSOR_FLAGS))
 
     def find(self, estimates: Estimates) -> list[Event]:
         events = [event for report in estimates.reports for event in self._of_fix(report)]
-        health = [getattr(estimates, f"{flag}_channels") for flag in SENSOR_FLAGS]
-        now = np.array([estimates.status, estimates.silent_sources, *health])
-        before = np.hstack([self._last, now[:, :-1]])
-        self._last = now[:, -1:]
-        for row in np.flatnonzero((now != before).any(axis=0)):
-            time_us = int(estimates.time_us[row])
-            events += self._of_tick(time_us, before[:, row].tolist(), now[:, row].tolist())
+        columns = np.array(_WATCHED(estimates))
+        # A live tick is one row, and need not pay for the search.
+        rows = [0]
+        if len(estimates) > 1:
+            rows += (np.flatnonzero(np.diff(columns).any(axis=0)) + 1).tolist()
+        for row in rows:
+            if (now := columns[:, row].tolist()) != self._last:
+                events += self._of_tick(int(estimates.time_us[row]), self._last, now)
+                self._last = now
         return events
 
     def _of_tick(self, time_us: int, before: list[int], now: list[int]) -> list[Event]:

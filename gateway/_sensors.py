@@ -1,5 +1,6 @@
 """Turns CAN frames into samples for the kernel."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -110,8 +111,9 @@ class SensorDecoder:
 
     def take(self, until_us: int) -> Samples:
         held = self._decoder.sample_count
-        count = int(self._columns[0][:held].searchsorted(until_us, "right"))
-        due = Samples(*[column[:count].copy() for column in self._columns])
+        times_us, channels, values = self._columns
+        count = bisect.bisect_right(times_us, until_us, 0, held)
+        due = Samples(times_us[:count].copy(), channels[:count].copy(), values[:count].copy())
         if 0 < count < held:
             for column in self._columns:
                 column[: held - count] = column[count:held]
