@@ -1,27 +1,43 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := $(wildcard ckernels/c/*.c)
-BUILD_INPUTS := pyproject.toml setup.py ckernels/_build.py $(KERNEL) $(wildcard ckernels/c/*.h)
+HOST := $(wildcard firmware_iface/host/*.c)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py ckernels/c/* firmware_iface/host/*)
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
+CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LANES -UHG_UNROLLED_STATES
+ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
+# The firmware's files need a configuration's sizes, so they are checked in an export.
+EXPORT := build/lint
 
-.PHONY: demo test lint figures fuzz bench clean
+.PHONY: demo test lint assure figures fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # This one needs cppcheck too.
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror ckernels/c/*
-	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL)
+	$(BIN)/clang-format --dry-run --Werror $(ALL_C)
+	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL) $(HOST)
 	$(CC) $(STRICT_C) -fsyntax-only -DHG_FLOAT64 $(KERNEL)
-	cppcheck --quiet --error-exitcode=1 --std=c99 --enable=warning,style,performance,portability \
-		-U__cplusplus ckernels/c
+	$(BIN)/hilgate export hil_rigs/examples/pendulum.toml --out $(EXPORT) --force >/dev/null
+	$(CC) $(STRICT_C) -fsyntax-only -DHG_BOARD_MEASURES $(addprefix -I$(EXPORT)/,kernel app programs) \
+		$(EXPORT)/app/*.c $(EXPORT)/programs/*.c $(EXPORT)/boards/*/*.c
+	$(CC) $(STRICT_C) -fsyntax-only -isystem $(BIN)/../lib/*/site-packages/unicorn/include \
+		hil_rigs/_targets/unicorn_board.c
+	$(CPPCHECK) --enable=warning,style,performance,portability -I$(EXPORT)/kernel -I$(EXPORT)/app \
+		-I$(EXPORT)/programs $(addprefix $(EXPORT)/,app programs boards)
+	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
+	$(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt ckernels/c
+
+# The kernel's tests under the sanitizers, and their coverage.
+assure: .venv/installed-dev
+	.ci/assure $(BIN)/python
 
 # The figures of the manual. It needs the recordings.
 figures: .venv/installed-dev
@@ -31,7 +47,9 @@ figures: .venv/installed-dev
 fuzz: .venv/installed-dev
 	$(BIN)/python -m pytest -q -p tests.fuzzing -m hypothesis tests/firmware_iface tests/gateway
 
-bench: .venv/installed
+bench: .venv/installed-dev
+	$(BIN)/python -m hil_rigs._benchmarks.speed
+	$(BIN)/python -m hil_rigs._benchmarks.long_run
 	$(BIN)/python -m hil_rigs._benchmarks.detection
 	$(BIN)/python -m hil_rigs._benchmarks.soak
 	$(BIN)/python -m hil_rigs._benchmarks.memory
@@ -48,4 +66,4 @@ $(BIN)/pip:
 	touch $@ .venv/installed
 
 clean:
-	rm -rf .venv build dist *.egg-info ckernels/*.so
+	rm -rf .venv build dist *.egg-info */*.so

@@ -52,6 +52,9 @@ class Filter:
         self._model = model
         self._packed_dtype = _results.packed_dtype(native.output, model)
         self._report_dtype = _results.report_dtype(native.report, model)
+        self._outputs = _results.Packer(native.output, self._packed_dtype)
+        self._reports = _results.Packer(native.report, self._report_dtype)
+        self._batch = native.ffi.new("hg_batch *")
         self._config = config = native.ffi.new("hg_config *")
         self._set_times(step_us, start_us, max_delay, catch_up)
         config.coast_after_us = microseconds("coast_after", coast_after)
@@ -230,21 +233,22 @@ class Filter:
         """Runs `ticks` ticks. Each takes the samples and fixes that have arrived by its time."""
         if ticks < 1:
             raise KernelError("ticks", f"is {ticks}; run at least 1")
-        last_us = self.time_us + ticks * self.step_us
+        first_us, step_us = self.time_us, self.step_us
+        last_us = first_us + ticks * step_us
         records = _inputs.sample_records(self._native, samples, last_us)
         pending = _inputs.checked_fixes(fixes, self._model, last_us)
         packed = np.empty(ticks, self._packed_dtype)
         reports: list[FixReport] = []
         for done in range(0, ticks, _TICKS_PER_CALL):
             piece = packed[done : done + _TICKS_PER_CALL]
-            end_us = self.time_us + len(piece) * self.step_us
-            heard = bisect.bisect_right(records["time_us"], end_us)
-            due = bisect.bisect_right(pending, end_us, key=lambda fix: fix.arrival_us)
+            end_us = first_us + (done + len(piece)) * step_us
+            heard, due = len(records), len(pending)
+            if end_us < last_us:
+                heard = bisect.bisect_right(records["time_us"], end_us)
+                due = bisect.bisect_right(pending, end_us, key=lambda fix: fix.arrival_us)
             arrived = _inputs.fix_records(self._native, pending[:due], self._model)
-            reports += (
-                _results.read_report(record, self._model, self._banks)
-                for record in self._call(piece, records[:heard], arrived)
-            )
+            for record in self._call(piece, records[:heard], arrived):
+                reports.append(_results.read_report(record, self._model, self._banks))
             records, pending = records[heard:], pending[due:]
         return _results.read_estimates(packed, reports, self._model)
 
@@ -252,18 +256,19 @@ class Filter:
         self, packed: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
     ) -> NDArray[Any]:
         """Fills `packed`, and returns the packed reports."""
-        native = self._native
-        outputs, room = np.empty(len(packed), native.output), np.empty(len(fixes), native.report)
-        batch = native.ffi.new("hg_batch *")
+        native, batch, outputs = self._native, self._batch, self._outputs.room(len(packed))
         batch.samples, batch.sample_count = native.pointer("hg_sample", samples), len(samples)
-        batch.fixes, batch.fix_count = native.pointer("hg_fix", fixes), len(fixes)
         batch.outputs, batch.tick_count = native.pointer("hg_output", outputs), len(outputs)
-        batch.reports, batch.report_room = native.pointer("hg_report", room), len(fixes)
+        batch.fix_count = batch.report_room = len(fixes)
+        if len(fixes):
+            room = self._reports.room(len(fixes))
+            batch.fixes = native.pointer("hg_fix", fixes)
+            batch.reports = native.pointer("hg_report", room)
         native.lib.hg_run(self._filter, batch)
-        _results.pack(outputs, packed)
+        self._outputs.pack(outputs, packed)
         reports = np.empty(len(fixes) - batch.report_room, self._report_dtype)
         if len(reports):
-            _results.pack(room[: len(reports)], reports)
+            self._reports.pack(room[: len(reports)], reports)
         return reports
 
     def restart(self, time_us: int) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -55,21 +55,23 @@ def sample_records(native: Native, samples: Samples | None, last_tick_us: int) -
     if samples is None:
         return np.empty(0, native.sample)
     stamps = np.asarray(samples.time_us, dtype=np.int64)
-    if stamps.ndim != 1 or not np.shape(samples.channel) == np.shape(samples.value) == stamps.shape:
+    channels, values = np.asarray(samples.channel, dtype=np.int64), np.asarray(samples.value)
+    if stamps.ndim != 1 or not channels.shape == values.shape == stamps.shape:
         raise KernelError("samples", "must be three flat arrays of one length")
-    if len(stamps) and stamps.max() > last_tick_us:
-        raise KernelError("samples", f"go past the last tick, at {last_tick_us} us; run more ticks")
     records = np.empty(len(stamps), native.sample)
-    records["time_us"] = stamps
-    records["channel"] = np.asarray(samples.channel, dtype=np.int64)
+    if not len(stamps):
+        return records
+    records["time_us"], records["channel"] = stamps, channels
     with np.errstate(over="ignore"):
-        records["value"] = samples.value
-    in_order = (stamps[1:] >= stamps[:-1]).all()
-    return records if in_order else records[np.argsort(stamps, kind="stable")]
+        records["value"] = values
+    if np.count_nonzero(stamps[1:] < stamps[:-1]):
+        records = records[np.argsort(stamps, kind="stable")]
+    if records["time_us"][-1] > last_tick_us:
+        raise KernelError("samples", f"go past the last tick, at {last_tick_us} us; run more ticks")
+    return records
 
 
-@dataclass(frozen=True, eq=False)
-class CheckedFix:
+class CheckedFix(NamedTuple):
     arrival_us: int
     epoch_us: int
     source: int
@@ -111,12 +113,14 @@ def checked_fixes(fixes: Iterable[Fix], model: Model, last_tick_us: int) -> list
 
 def fix_records(native: Native, fixes: list[CheckedFix], model: Model) -> NDArray[Any]:
     records = np.zeros(len(fixes), native.fix)
-    for record, fix in zip(records, fixes, strict=True):
-        count = len(fix.values)
-        record["epoch_us"], record["arrival_us"] = fix.epoch_us, fix.arrival_us
-        record["source"], record["flags"] = fix.source, fix.flags
-        record["present"] = sum(1 << i for i, value in enumerate(fix.values) if value == value)
-        with np.errstate(over="ignore"):
+    if not fixes:
+        return records
+    with np.errstate(over="ignore"):
+        for index, fix in enumerate(fixes):
+            record, count, values = records[index], len(fix.values), fix.values.tolist()
+            record["epoch_us"], record["arrival_us"] = fix.epoch_us, fix.arrival_us
+            record["source"], record["flags"] = fix.source, fix.flags
+            record["present"] = sum([1 << i for i, value in enumerate(values) if value == value])
             record["covariance"][:count, :count] = fix.covariance
             model._write_fix(record, fix.values)
     return records

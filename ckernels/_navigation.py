@@ -1,9 +1,9 @@
 """What the models with a latitude and longitude share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ckernels._arrays import Floats, matrix
@@ -34,12 +34,13 @@ class NavigationModel(Model):
 
     def _write_fix(self, record: Any, values: Floats) -> None:
         record["value"][2 : len(values)] = values[2:]
-        if np.isnan(values[:2]).any():
+        lat, lon = values[:2].tolist()
+        if math.isnan(lat) or math.isnan(lon):
             record["present"] = int(record["present"]) & ~0b11
         else:
             # The kernel refuses a place that is off the earth, so it need only stay off it.
-            place = np.rint(np.clip(values[:2], -1e3, 1e3) * _NANODEGREES)
-            record["latitude_ndeg"], record["longitude_ndeg"] = place
+            record["latitude_ndeg"] = round(min(max(lat, -1e3), 1e3) * _NANODEGREES)
+            record["longitude_ndeg"] = round(min(max(lon, -1e3), 1e3) * _NANODEGREES)
 
     def _read_states(self, outputs: NDArray[Any]) -> Floats:
         states = super()._read_states(outputs)

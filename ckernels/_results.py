@@ -1,5 +1,6 @@
 """What the filter returns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -89,7 +90,7 @@ class Estimates:
         return len(self.time_us)
 
     def to_bytes(self) -> bytes:
-        """Every bit of the kernel's output, tick by tick, little-endian and without padding."""
+        """Every bit of the kernel's output, tick by tick, in the host's byte order and without padding."""
         return self._packed.tobytes()
 
 
@@ -97,7 +98,7 @@ def _cut(struct: np.dtype[Any], lengths: Mapping[str, int]) -> np.dtype[Any]:
     """Cut to the sizes in use, so that its bytes do not depend on the capacities."""
     return np.dtype(
         [
-            (name, struct[name].base.newbyteorder("<"), (lengths[name],) if name in lengths else ())
+            (name, struct[name].base, (lengths[name],) if name in lengths else ())
             for name in struct.names or ()
         ]
     )
@@ -114,17 +115,29 @@ def report_dtype(report: np.dtype[Any], model: Model) -> np.dtype[Any]:
     return _cut(report, dict.fromkeys(("innovation", "innovation_sigma", "anomaly"), components))
 
 
-def pack(structs: NDArray[Any], packed: NDArray[Any]) -> None:
-    for name in packed.dtype.names or ():
-        column = packed[name]
-        column[...] = structs[name][:, : column.shape[1]] if column.ndim == 2 else structs[name]
+class Packer:
+    """Copies what is in use from structs, as 32-bit words, of which all their fields consist."""
+
+    def __init__(self, struct: np.dtype[Any], packed: np.dtype[Any]) -> None:
+        self._size = struct.itemsize // 4
+        places = (struct.fields or {}).items()
+        words = [np.arange(packed[name].itemsize // 4) + place[1] // 4 for name, place in places]
+        self._words = np.concatenate(words)
+
+    def room(self, count: int) -> NDArray[np.uint32]:
+        return np.empty((count, self._size), np.uint32)
+
+    def pack(self, structs: NDArray[np.uint32], packed: NDArray[Any]) -> None:
+        words = np.frombuffer(packed, np.uint32).reshape(len(packed), -1)
+        structs.take(self._words, 1, words, "clip")
 
 
 def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model) -> Estimates:
     state = model._read_states(packed)
     sigma = packed["sigma"].astype(np.float64)
-    missing = packed["has_estimate"] == 0
-    state[missing] = sigma[missing] = np.nan
+    if np.count_nonzero(packed["has_estimate"]) < len(packed):
+        missing = packed["has_estimate"] == 0
+        state[missing] = sigma[missing] = np.nan
     return Estimates(
         time_us=packed["time_us"],
         status=packed["status"],
@@ -146,13 +159,12 @@ def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model)
 
 
 def _chosen(mask: int, names: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name for index, name in enumerate(names) if mask >> index & 1)
+    return tuple(name for index, name in enumerate(names) if mask >> index & 1) if mask else ()
 
 
 def _where(mask: int, values: Any, count: int) -> Floats:
-    return np.array(
-        [values[index] if mask >> index & 1 else np.nan for index in range(count)], dtype=np.float64
-    )
+    cells = values.tolist()
+    return np.array([cells[index] if mask >> index & 1 else math.nan for index in range(count)])
 
 
 def read_report(record: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]) -> FixReport:

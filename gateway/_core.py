@@ -216,10 +216,7 @@ class Core:
             "saturated": dict(self._frame_maker.saturated),
             **self._subscriber.summary(),
             "sensors": self._sensors.counts,
-            "sources": {
-                source.name: source.summary()
-                for source in self.sources
-            },
+            "sources": {source.name: source.summary() for source in self.sources},
         }
 
 

@@ -55,7 +55,7 @@ def test_is_freestanding_and_has_no_mutable_globals(real, tmp_path):
     output_of("cc", *STRICT, *real, *bare, "-r", "-nostdlib", *SOURCES, "-o", tmp_path / "kernel.o")
     symbols = [line.split()[-2:] for line in output_of("nm", tmp_path / "kernel.o").splitlines()]
     assert ["T", "hg_tick"] in symbols
-    assert {name for kind, name in symbols if kind == "U"} <= {"memcpy", "memmove", "memset"}
+    assert {name for kind, name in symbols if kind == "U"} <= {"memcpy", "memset"}
     assert [name for kind, name in symbols if kind in "bBdDC"] == []
     assert [name for kind, name in symbols if kind == "T" and not name.startswith("hg_")] == []
 
@@ -81,6 +81,7 @@ def test_a_c_program_runs_it_under_the_sanitizers(real, tmp_path):
 
 
 @BOTH
+@pytest.mark.figures
 def test_the_elementary_functions_are_right_to_a_few_ulp(real, tmp_path):
     output_of(
         "cc", *STRICT, *real, "-shared", "-fPIC", FOLDER / "hg_math.c", "-o", tmp_path / "m.so"
@@ -114,4 +115,6 @@ def test_the_elementary_functions_are_right_to_a_few_ulp(real, tmp_path):
         rows = np.transpose(arguments).astype(dtype).tolist()
         expected = np.array([exact(*row) for row in rows])
         error = np.array([function(*row) for row in rows]) - expected
-        assert np.abs(error / np.spacing(expected.astype(dtype))).max() <= 4, exact
+        worst = np.abs(error / np.spacing(expected.astype(dtype))).max()
+        print(f"\n{exact.__name__} in {dtype.__name__}: {worst:.1f} ulp", end="")
+        assert worst <= 4, exact

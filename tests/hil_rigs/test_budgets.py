@@ -1,0 +1,37 @@
+"""Instruction counts are exact, so they are held here. The budgets are for Debian's gcc 12."""
+
+import pytest
+
+from hil_rigs._benchmarks import dense
+from hil_rigs._benchmarks.batch import batch_seconds
+from hil_rigs._benchmarks.long_run import long_run
+from hil_rigs._benchmarks.ticks import ins_ticks
+from tests.hil_rigs.targets import needs
+
+GCC = needs("arm-none-eabi-gcc")
+
+
+@GCC
+@pytest.mark.parametrize(("states", "budget"), [(6, 1700), (9, 5000), (15, 23_000)])
+def test_the_dense_step(states, budget):
+    assert dense.ours_on_target(states).instructions <= budget
+
+
+@GCC
+def test_the_inertial_tick():
+    cost = ins_ticks(0.2, seconds=12)
+    assert cost["mean"] <= 95_000
+    assert cost["max"] <= 400_000
+
+
+@needs("c++")
+@pytest.mark.skipif(not dense.EIGEN.is_dir(), reason="libeigen3-dev is not installed")
+def test_the_peers_solve_the_same_problem():
+    # Each raises unless its states agree with ours.
+    assert min(*dense.on_host(6), *batch_seconds(6, 100).values()) > 0
+
+
+def test_the_covariance_settles_where_it_should_in_float32():
+    least, error = long_run(200_000)
+    assert least > 0
+    assert error < 1e-3
