@@ -1,5 +1,6 @@
 """Builds the host's loops. setup.py runs this from the project's root."""
 
+import os
 import re
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from cffi import FFI
 
 _SOURCES = Path("firmware_iface/host")
 _HEADER = (_SOURCES / "hg_host.h").read_text(encoding="utf-8")
+# Without contraction it rounds as the exported C does.
+_FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
 
 loops = FFI()
 loops.cdef(re.sub(r"^#(?!define HG_MAX_).*$", "", _HEADER, flags=re.MULTILINE))
@@ -17,6 +20,5 @@ loops.set_source(
     depends=sorted(map(str, _SOURCES.glob("*.h"))),
     include_dirs=[str(_SOURCES)],
     libraries=["m"],
-    # Without contraction it rounds as the exported C does.
-    extra_compile_args=["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"],
+    extra_compile_args=_FLAGS + os.environ.get("HILGATE_CFLAGS", "").split(),
 )

@@ -24,7 +24,7 @@ from firmware_iface._slcan import SlcanDecoder, encode
 from gateway._core import Input, Kind
 from gateway._live.clock import Clock
 from gateway._recording import Recording
-from hil_rigs._bench import Cue, Pty, bench
+from hil_rigs._bench import Bench, Cue, Pty, bench
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.processes import PYTHON
 from hil_rigs._benchmarks.table import Row, print_rows
@@ -33,7 +33,10 @@ _FRAMES_IN_A_MS = 8
 _MOST_CORES = 0.5
 # A pty makes its writer wait where an adapter would drop, so falling behind counts as loss.
 _MOST_BEHIND_S = 0.25
+_CYCLES_TO_SETTLE = 10
 _MOST_EXTRA_MS = 0.5
+# On a machine so busy that the bare loop is later than this, the comparison says nothing.
+_MOST_BARE_MS = 1.0
 _STATUS_ID, _TIME_OF_DAY_BIT, _TIME_OF_DAY_BITS = 0x500, 13, 27
 
 _READING_PEER = """
@@ -103,6 +106,15 @@ def _recorded_frames(path: Path) -> int:
     return sum(isinstance(entry, Input) and entry.kind is Kind.FRAME for entry in entries)
 
 
+def _wait_until_consumed(rig: Bench) -> None:
+    """Some more cycles show that the loop has come past all that the reader has read."""
+    rig.can.wait_until_read()
+    rig.receive(0)
+    cycles = 0
+    while cycles < _CYCLES_TO_SETTLE:
+        cycles += any(key == _STATUS_ID for key, _ in rig.receive(1))
+
+
 def full_bus_row(folder: Path, seconds: float) -> Row:
     out = folder / "full"
     with bench(circling.write_config(folder), out, folder / "daemon.log") as rig:
@@ -112,8 +124,7 @@ def full_bus_row(folder: Path, seconds: float) -> Row:
             list(rig.play([cue], began))
             behind_s = max(behind_s, time.monotonic() - began - cue.time)
         cores = (_cpu_s(rig.daemon.pid) - spent_s) / (time.monotonic() - began)
-        rig.can.wait_until_read()
-        list(rig.play([Cue(_MOST_BEHIND_S, rig.can, b"")], time.monotonic()))
+        _wait_until_consumed(rig)
     given = _FRAMES_IN_A_MS * sum(cue.port is rig.can for cue in cues)
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     consumed = summary["frames"]["used"] + summary["frames"]["other"]
@@ -188,9 +199,9 @@ def latency_row(folder: Path, rate: int, seconds: float, rounds: int) -> Row:
         f"Live at {rate:,} Hz, from a tick's due time to its first frame: 99th percentile",
         f"{ours:.2f} ms (median {median:.2f})",
         f"A loop that sleeps and sends: {bare:.2f} ms (median {bare_median:.2f})",
-        f"{ours - bare:+.2f} ms",
+        f"{ours - bare:+.2f} ms" if bare <= _MOST_BARE_MS else "The machine was too busy",
         f"+{_MOST_EXTRA_MS} or less",
-        ours - bare <= _MOST_EXTRA_MS,
+        ours - bare <= _MOST_EXTRA_MS and bare <= _MOST_BARE_MS,
     )
 
 

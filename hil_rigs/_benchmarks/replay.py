@@ -1,6 +1,5 @@
 """`hilgate replay` with every result written, beside what one would write with python-can."""
 
-import json
 import struct
 import sys
 import tempfile
@@ -45,9 +44,9 @@ def _replay(folder: Path, config: Path, *logs: str | Path) -> Command:
     return [*HILGATE, "replay", config, *logs, "--out", folder / "out", "--force"]
 
 
-def _frames_read(folder: Path) -> int:
-    counts = json.loads((folder / "out/summary.json").read_text(encoding="utf-8"))["frames"]
-    return int(counts["used"] + counts["other"])
+def _frames_in(folder: Path) -> int:
+    with (folder / "can.log").open("rb") as log:
+        return sum(1 for _ in log)
 
 
 def _later(line: str, minutes: int) -> str:
@@ -104,11 +103,11 @@ def busy_rows(folder: Path, minutes: int, rounds: int) -> list[Row]:
     seconds = least_cpu(commands, rounds)
     long_s = least_cpu({"long": _busy_replay(long, 10 * minutes)}, 1)["long"]
     growth = long_s / seconds["ours"]
-    work = f"`replay` of a busy candump log, {_frames_read(short):,} frames"
+    work = f"`replay` of a busy candump log, {_frames_in(short):,} frames"
     return [
         _faster(work, "python-can, only reading it", seconds, 3),
         Row(
-            f"The same, ten times as long: {_frames_read(long):,} frames",
+            f"The same, ten times as long: {_frames_in(long):,} frames",
             f"{long_s:.2f} s",
             f"The shorter log: {seconds['ours']:.2f} s",
             f"{growth:.1f} times its time",
@@ -123,7 +122,7 @@ def sensors_row(folder: Path, frames: int, rounds: int) -> Row:
     commands = {"ours": _sensors_replay(folder, frames)}
     commands["peer"] = [*PYTHON, "-c", _FILTERING_PEER, folder / "can.log", folder / "place.dbc"]
     seconds = least_cpu(commands, rounds)
-    work = f"`replay` of {_frames_read(folder):,} sensor frames at 1 kHz, a (9,3) tick for each"
+    work = f"`replay` of {frames:,} sensor frames at 1 kHz, a (9,3) tick for each"
     return _faster(work, "python-can, cantools and filterpy", seconds, 10)
 
 

@@ -1,13 +1,17 @@
 import datetime
 import math
+import re
 
+import pynmeagps
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from firmware_iface._serial import nmea
 from firmware_iface._serial.nmea import sentence
 from firmware_iface._serial.receiver import ReceiverDecoder
 from firmware_iface._skips import Skips
+from tests.damage import damaged
 
 PLACE = "4807.038,N,01131.000,W"
 
@@ -156,3 +160,27 @@ def test_no_field_crashes_it_or_gives_a_wild_number(kind, cells):
         numbers = [value for value in vars(epoch.fix).values() if isinstance(value, float)]
         assert all(map(math.isfinite, numbers))
         assert not epoch.fix.has_position or abs(epoch.fix.lat) <= 90
+
+
+@given(
+    st.sampled_from(
+        [
+            b"GGA,161448.299,3743.259862,S,12228.338318,W,1,08,0.9,33.37,M,47,M,,",
+            b"RMC,161448.299,A,3743.259862,N,12228.338318,E,15.207,2.14,020818,,,A",
+            b"GSA,A,3,04,05,,09,12,,,24,,,,,2.5,1.3,2.1",
+        ]
+    ).flatmap(lambda good: damaged(good[4:]).map((b"GP" + good[:4]).__add__))
+)
+def test_fields_are_read_as_pynmeagps_reads_them(body):
+    text = re.sub(r"[^ -~]|[$*]", "", body.decode("latin-1"))
+    head, *cells = text.split(",")
+    try:
+        theirs = pynmeagps.NMEAReader.parse(sentence(text), validate=pynmeagps.VALNONE)
+    except pynmeagps.NMEATypeError:
+        with pytest.raises(ValueError, match=f"bad {head[2:]} sentence"):
+            nmea.read_sentence(sentence(text).strip())
+        return
+    for name, value in vars(nmea._message(head[2:], cells)).items():
+        if name not in ("time", "svid"):
+            shown = (repr(each).lstrip("-") for each in (value, getattr(theirs, name)))
+            assert len(set(shown)) == 1, name

@@ -3,11 +3,16 @@
 import math
 import struct
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from gateway._config.setup import load_setup
+from firmware_iface._block import FrameBlock
+from firmware_iface._frame import Frame
+from gateway._config.setup import load_setup, parse_setup
 from gateway._sensors import SensorDecoder
-from tests.gateway.cart import write_config
+from tests.gateway.cart import CONFIG, DBC, edited, write_config
 
 MOTION, GEARBOX = 16, 17
 
@@ -65,3 +70,31 @@ def test_validity_and_reverse_from_another_frame(tmp_path):
 
 def test_an_extended_frame_of_the_same_number_is_another_frame(tmp_path):
     assert speeds(tmp_path, with_keys(""), (0x8000_0000 | MOTION, motion(360)[1]))[0] == []
+
+
+def test_an_unknown_selector_is_counted_and_another_page_is_not(tmp_path):
+    paged = """BO_ 18 Answer: 2 CART
+ SG_ Page M : 0|8@1+ (1,0) [0|0] "" X
+ SG_ Paged m1 : 8|8@1+ (1,0) [0|0] "m/s" X
+ SG_ Other m2 : 8|8@1+ (1,0) [0|0] "" X
+"""
+    text = edited(CONFIG, ('signal = "Speed"', 'signal = "Paged"'))
+    setup = parse_setup("cart.toml", text, lambda *_: DBC.replace("VAL_", paged + "VAL_"))
+    decoder = SensorDecoder(setup.plan.sensors)
+    for data in (b"\1\7", b"\2\7", b"\3\7", b"\x09", b""):
+        decoder.decode(0, 0, 18, data)
+    assert decoder.take(0).value.tolist() == [7]
+    assert decoder.counts["speed"] == {"samples": 1, "unknown_selector": 2, "short_frame": 1}
+
+
+@given(st.lists(st.tuples(st.sampled_from([MOTION, GEARBOX, 99]), st.binary(max_size=9))))
+def test_any_data_gives_the_same_in_a_block_as_frame_by_frame(frames):
+    text = edited(CONFIG, with_keys('valid = "Ok"\nreverse = "Gear"\nnot_available = 0'))
+    sensors = parse_setup("cart.toml", text, lambda *_: DBC).plan.sensors
+    singly, at_once = SensorDecoder(sensors), SensorDecoder(sensors)
+    stamped = [Frame(time_us, 0, *frame) for time_us, frame in enumerate(frames)]
+    read = [singly.decode(*frame) for frame in stamped]
+    assert at_once.decode_block(FrameBlock.of(stamped)).tolist() == read
+    assert at_once.counts == singly.counts
+    for until_us in (3, len(frames) + 3):
+        np.testing.assert_equal(vars(at_once.take(until_us)), vars(singly.take(until_us)))

@@ -1,0 +1,33 @@
+"""Each benchmark of the gateway runs, at a tiny size. No time is judged here."""
+
+import re
+
+from hil_rigs._benchmarks import live, replay, startup
+from tests.support import Results
+
+
+def figure(text):
+    return float(re.search(r"-?\d[\d,.]*", text)[0].replace(",", ""))
+
+
+def test_start_up():
+    assert [figure(row.ours) > 0 for row in startup.rows(rounds=1)] == [True] * 3
+
+
+def test_a_busy_log(shared, tmp_path):
+    short, long = replay.busy_rows(tmp_path, minutes=1, rounds=1)
+    assert figure(long.work) == 10 * figure(short.work) == 1_354_680
+
+
+def test_a_log_of_sensor_frames(tmp_path):
+    assert figure(replay.sensors_row(tmp_path, frames=200, rounds=1).ours) > 0
+    summary = Results(tmp_path / "sensors/out").summary
+    assert summary["ticks"] == summary["sensors"]["z"]["samples"] == 200
+
+
+def test_a_full_bus(tmp_path):
+    assert live.full_bus_row(tmp_path, seconds=0.5).ours.startswith("0 of 4,000 lost")
+
+
+def test_a_ticks_latency(tmp_path):
+    assert figure(live.latency_row(tmp_path, rate=100, seconds=2, rounds=1).ours) > 0
