@@ -90,7 +90,7 @@ class Estimates:
         return len(self.time_us)
 
     def to_bytes(self) -> bytes:
-        """Every bit of the kernel's output, tick by tick, in the host's byte order and without padding."""
+        """Every bit of the kernel's output, tick by tick, unpadded, in the host's byte order."""
         return self._packed.tobytes()
 
 

@@ -16,9 +16,10 @@ static hg_real project_output(const hg_context *context, size_t index, hg_real *
 static bool write_values(const hg_context *context, hg_output *output)
 {
     hg_real projected[HG_MAX_STATES];
+    uint64_t plain = context->shape.plain_outputs;
     for (size_t i = 0U; i < context->shape.outputs; i++) {
         hg_real variance;
-        if ((i < 64U) && (((context->shape.plain_outputs >> i) & 1U) != 0U)) {
+        if ((plain & 1U) != 0U) {
             output->value[i] = context->config->model->report(context, i, projected);
             variance = hg_state_variance(context, i);
         } else {
@@ -26,6 +27,7 @@ static bool write_values(const hg_context *context, hg_output *output)
             variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
         }
         output->sigma[i] = hg_sqrt(variance);
+        plain >>= 1U;
     }
     return hg_all_finite(output->value, context->shape.outputs) &&
            hg_all_finite(output->sigma, context->shape.outputs);

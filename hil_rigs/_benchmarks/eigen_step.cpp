@@ -49,7 +49,8 @@ extern "C" float step_run(const float *samples, int count)
         W.diagonal() += f.R;
         const Eigen::Matrix<float, SENSORS, SENSORS> inverse = W.inverse();
         const Eigen::Matrix<float, STATES, SENSORS> gain = TIMES(cross, inverse);
-        const Sample innovation = Eigen::Map<const Sample>(&samples[i * SENSORS]) - TIMES(f.H, moved);
+        const Sample innovation =
+            Eigen::Map<const Sample>(&samples[i * SENSORS]) - TIMES(f.H, moved);
         f.x.noalias() = moved + TIMES(gain, innovation);
         // With cross.transpose() for this, rounding errors grow until it gives NaN.
         const Rows seen = TIMES(f.H, f.P);

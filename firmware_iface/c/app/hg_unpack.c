@@ -35,7 +35,7 @@ static double extract(const hg_can_signal *signal, const uint8_t *data)
     }
     view.bits &= top | (top - 1U);
     if (signal->coding == HG_FLOATING) {
-        const single_view single = {(uint32_t)view.bits};
+        const single_view single = {.bits = (uint32_t)view.bits};
         return (signal->bits == 32U) ? (double)single.value : view.value;
     }
     if ((signal->coding == HG_SIGNED) && (view.bits >= top)) {
@@ -122,7 +122,7 @@ bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_
         state->have = 0U;
     }
     if (found == OUT_OF_RANGE) {
-        const single_view infinite = {UINT32_C(0x7F800000)};
+        const single_view infinite = {.bits = UINT32_C(0x7F800000)};
         *value = (hg_real)infinite.value;
     }
     if (found == FOUND) {

@@ -92,4 +92,4 @@ void board_reset(void)
 __attribute__((section(".vectors"), used)) static const struct {
     const uint32_t *stack;
     void (*handlers[6])(void);
-} vectors = {board_stack_top, {board_reset, halt, halt, halt, halt, halt}};
+} vectors = {.stack = board_stack_top, .handlers = {board_reset, halt, halt, halt, halt, halt}};
