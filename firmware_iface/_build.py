@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from pathlib import Path
 
 from cffi import FFI
@@ -20,5 +21,5 @@ loops.set_source(
     depends=sorted(map(str, _SOURCES.glob("*.h"))),
     include_dirs=[str(_SOURCES)],
     libraries=["m"],
-    extra_compile_args=_FLAGS + os.environ.get("HILGATE_CFLAGS", "").split(),
+    extra_compile_args=[*_FLAGS, *shlex.split(os.environ.get("HILGATE_CFLAGS", ""))],
 )

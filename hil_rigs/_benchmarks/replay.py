@@ -24,11 +24,14 @@ _MOST_GROWTH = 10
 _READING_PEER = "import can, sys\nfor message in can.LogReader(sys.argv[1]): pass"
 # It keeps no results, where ours writes them all.
 _FILTERING_PEER = """
-import sys, can, cantools, numpy as np
+import os, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads would add to its processor time.
+import can, cantools, numpy as np
 from filterpy.common import Q_continuous_white_noise, kinematic_kf
 database = cantools.database.load_file(sys.argv[2])
 kalman = kinematic_kf(dim=3, order=2, dt=0.001, dim_z=3)
 kalman.Q, kalman.R = Q_continuous_white_noise(3, 0.001, block_size=3), 0.01 * np.eye(3)
+kalman.H = np.eye(9)[::3]
 for message in can.LogReader(sys.argv[1]):
     signals = database.decode_message(message.arbitration_id, message.data)
     kalman.predict()
