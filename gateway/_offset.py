@@ -58,7 +58,7 @@ class OffsetTracker:
         elif self._borne_out(offset_us, arrival_us, delay_us < 0, went_back):
             self._adopt(offset_us, arrival_us)
             self.steps += 1
-        floor_us = skewed_constant(self._delays, self._jitter.variance, self._shape).floor
+        floor_us = skewed_constant(list(self._delays), self._jitter.variance, self._shape).floor
         return min(stamp_us + self._offset_us + round(floor_us), arrival_us)
 
     def _learn(self, stamp_us: int, offset_us: int, drop_us: int) -> None:

@@ -6,6 +6,7 @@ by itself.
 """
 
 import contextlib
+import functools
 import itertools
 import json
 import re
@@ -65,14 +66,24 @@ def _later_parts(folder: Path) -> list[tuple[int, Path]]:
     return sorted((int(match[1]), path) for match, path in named if match)
 
 
-def _content(item: Input) -> tuple[str, dict[str, Any]]:
+def _json(**content: object) -> str:
+    return json.dumps(content, separators=(",", ":"))
+
+
+@functools.cache
+def _flags_text(flags: int) -> str:
+    return _json(**{name: bool(flags & bit) for name, bit in _FLAGS.items()})[1:-1]
+
+
+def _content(item: Input) -> tuple[str, str]:
     if item.kind is Kind.FRAME:
-        flags = {name: bool(item.key & bit) for name, bit in _FLAGS.items()}
-        return "frame", {"id": item.key & NUMBER, **flags, "data": item.data.hex()}
+        # A full bus has too many for json.dumps.
+        number, flags = item.key & NUMBER, _flags_text(item.key & ~NUMBER)
+        return "frame", f'{{"id":{number},{flags},"data":"{item.data.hex()}"}}'
     if item.kind is Kind.BYTES:
         # One character for each byte keeps sentences readable.
-        return "bytes", {"data": item.data.decode("latin-1")}
-    return "link", {"up": item.kind is Kind.LINK_UP, "reason": item.data.decode(errors="replace")}
+        return "bytes", _json(data=item.data.decode("latin-1"))
+    return "link", _json(up=item.kind is Kind.LINK_UP, reason=item.data.decode(errors="replace"))
 
 
 class _PartWriter:
@@ -101,19 +112,19 @@ class _PartWriter:
         writer.add_metadata("hilgate", {name: str(value) for name, value in metadata.items()})
         self.flush()
 
-    def _add(self, link: str, time_us: int, schema: str, content: dict[str, Any]) -> None:
+    def _add(self, link: str, time_us: int, schema: str, content: str) -> None:
         if (link, schema) not in self._channels:
             fields = {name: {"type": kind} for name, kind in _FIELDS[schema].items()}
             text = json.dumps({"type": "object", "properties": fields}).encode()
             number = self._writer.register_schema(f"hilgate.{schema}", "jsonschema", text)
             topic = f"{link}/{schema}"
             self._channels[link, schema] = self._writer.register_channel(topic, "json", number)
-        data = json.dumps(content, separators=(",", ":")).encode()
+        data = content.encode()
         self._writer.add_message(self._channels[link, schema], time_us * 1000, data, time_us * 1000)
 
     def _note_ticks(self) -> None:
         if self._ticked_us is not None:
-            self._add("", self._ticked_us, "clock", {"gap": False})
+            self._add("", self._ticked_us, "clock", _json(gap=False))
             self._noted_us = self._ticked_us
         self._ticked_us = None
 
@@ -125,7 +136,7 @@ class _PartWriter:
                     self._note_ticks()
             elif entry.kind is Kind.GAP:
                 self._note_ticks()
-                self._add("", entry.time_us, "clock", {"gap": True})
+                self._add("", entry.time_us, "clock", _json(gap=True))
             else:
                 self._add(self._links[entry.link], entry.time_us, *_content(entry))
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
@@ -25,8 +26,13 @@ _FIX_COLUMNS = (
 _PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
 
 
-def _cell(value: float, form: str = "%.6g") -> str:
-    return form % value if math.isfinite(value) else ""
+def _finite(text: str) -> str:
+    """Cells of numbers, with the others left empty."""
+    return text.replace("nan", "").replace("-inf", "").replace("inf", "")
+
+
+def _cell(value: float) -> str:
+    return f"{value:.6g}" if math.isfinite(value) else ""
 
 
 def _line(cells: list[str]) -> bytes:
@@ -51,6 +57,7 @@ class ResultsWriter:
         self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
         components = setup.plan.model.component_names
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
+        self._fix_forms = list(map(self._fix_form, setup.plan.fix_value_names, components))
 
         self._closer = ExitStack()
         self._files = [self._closer.enter_context(self._open(name)) for name in STREAMED]
@@ -58,6 +65,17 @@ class ResultsWriter:
         with self._open("out.dbc") as file:
             file.write(setup.layout.dbc().encode())
         self._write_headers()
+
+    def _fix_form(self, values: Sequence[str], components: Sequence[str]) -> tuple[str, list[int]]:
+        """For one source's last cells: their format, and the place of each among its numbers."""
+        groups = [(self._value_names, values, "%.12g")]
+        groups += [(self._component_names, components, "%.6g")] * len(_PER_COMPONENT)
+        forms, places, first = [], [], 0
+        for columns, own, form in groups:
+            forms += [form if name in own else "" for name in columns]
+            places += [first + own.index(name) for name in columns if name in own]
+            first += len(own)
+        return ",".join(forms), places
 
     def _open(self, name: str) -> BinaryIO:
         return (self._folder / name).open("wb")
@@ -107,14 +125,11 @@ class ResultsWriter:
             *map(_cell, (report.log_ratio, report.p_value, report.nis)),
             " ".join(self._radars[source].names(report.flags)) if report.flags else "",
         ]
-        names = self._plan.fix_value_names[report.source]
-        values = dict(zip(names, np.ravel(fix.values).tolist(), strict=True))
-        cells += [_cell(values.get(name, math.nan), "%.12g") for name in self._value_names]
-        names = self._plan.model.component_names[report.source]
+        form, places = self._fix_forms[report.source]
+        numbers = np.asarray(fix.values).ravel().tolist()
         for kind in _PER_COMPONENT:
-            values = dict(zip(names, getattr(report, kind).tolist(), strict=True))
-            cells += [_cell(values.get(name, math.nan)) for name in self._component_names]
-        return _line(cells)
+            numbers += getattr(report, kind).tolist()
+        return _line([*cells, _finite(form % tuple([numbers[place] for place in places]))])
 
     def flush(self) -> None:
         for file in self._files:

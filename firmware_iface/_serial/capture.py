@@ -18,7 +18,7 @@ from firmware_iface._skips import Skips
 
 _TIME = r"[ \"]*(\d(?:[\d.,' \u00a0\u202f]*\d)?(?:[eE][-+]\d+)?)"
 # A sentence shows where the time ends, so a spreadsheet may have put anything between them.
-_TIMED_SENTENCE = re.compile(_TIME + r'[\t ;,|"]+([$!][^"]*?)[\t ;,"]*$')
+_TIMED_SENTENCE = re.compile(_TIME + r'[\t ;,|"]+([$!](?:[^"]*[^\t ;,"])?)[\t ;,"]*$')
 _TIMED_LINE = re.compile(rf'(?:{_TIME}"?[\t;]|[ "]*(\d[\d.]*)"?,)"?(.*?)"?$')
 _LINES_TO_RECOGNISE = 200
 

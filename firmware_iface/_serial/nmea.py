@@ -21,8 +21,9 @@ _NUMBERS = int, float
 _CONVERSIONS: dict[str, Callable[[str], object]] = {
     "DE": float,
     "IN": int,
-    "LA": dmm2ddd,
-    "LN": dmm2ddd,
+    # The sentences of one epoch repeat these.
+    "LA": functools.lru_cache(maxsize=1)(dmm2ddd),
+    "LN": functools.lru_cache(maxsize=1)(dmm2ddd),
     "DT": functools.lru_cache(maxsize=1)(date2utc),
 }
 
@@ -54,11 +55,12 @@ def _place(message: Any, valid: bool, estimated: bool) -> GnssFix:
     )
 
 
-def _motion(speed: float | None, course: float | None) -> GnssFix:
-    if speed is None or course is None:
-        return GnssFix(speed=speed)
-    angle = math.radians(course)
-    return GnssFix(speed=speed, vn=speed * math.cos(angle), ve=speed * math.sin(angle))
+def _moving(fix: GnssFix, speed: float | None, course: float | None) -> GnssFix:
+    fix.speed = speed
+    if speed is not None and course is not None:
+        angle = math.radians(course)
+        fix.vn, fix.ve = speed * math.cos(angle), speed * math.sin(angle)
+    return fix
 
 
 def _gga(message: Any) -> GnssFix:
@@ -73,7 +75,7 @@ def _gll(message: Any) -> GnssFix:
 
 def _rmc(message: Any) -> GnssFix:
     fix, knots = _gll(message), _number(message, "spd")
-    fix.fill_from(_motion(None if knots is None else knots * KNOT_M_S, _number(message, "cog")))
+    _moving(fix, None if knots is None else knots * KNOT_M_S, _number(message, "cog"))
     date = getattr(message, "date", None)
     fix.date = date if isinstance(date, datetime.date) else None
     return fix
@@ -89,7 +91,7 @@ def _vtg(message: Any) -> GnssFix:
         return GnssFix()
     knots, kilometres = _number(message, "sogn"), _number(message, "sogk")
     speed = knots and knots * KNOT_M_S if kilometres is None else kilometres / 3.6
-    return _motion(speed, _number(message, "cogt"))
+    return _moving(GnssFix(), speed, _number(message, "cogt"))
 
 
 def _gst(message: Any) -> GnssFix:
