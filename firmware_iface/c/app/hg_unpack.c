@@ -5,14 +5,19 @@
 typedef enum { FOUND, ABSENT, LOST, OUT_OF_RANGE } outcome;
 
 typedef union {
-    uint32_t bits;
-    float value;
-} single_view;
-
-typedef union {
     uint64_t bits;
     double value;
 } double_view;
+
+static float single_from(uint32_t bits)
+{
+    union {
+        uint32_t bits;
+        float value;
+    } view;
+    view.bits = bits;
+    return view.value;
+}
 
 static bool holds(hg_raw_set set, double raw)
 {
@@ -35,8 +40,7 @@ static double extract(const hg_can_signal *signal, const uint8_t *data)
     }
     view.bits &= top | (top - 1U);
     if (signal->coding == HG_FLOATING) {
-        const single_view single = {.bits = (uint32_t)view.bits};
-        return (signal->bits == 32U) ? (double)single.value : view.value;
+        return (signal->bits == 32U) ? (double)single_from((uint32_t)view.bits) : view.value;
     }
     if ((signal->coding == HG_SIGNED) && (view.bits >= top)) {
         return -(double)(top - (view.bits - top));
@@ -122,8 +126,7 @@ bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_
         state->have = 0U;
     }
     if (found == OUT_OF_RANGE) {
-        const single_view infinite = {.bits = UINT32_C(0x7F800000)};
-        *value = (hg_real)infinite.value;
+        *value = (hg_real)single_from(UINT32_C(0x7F800000)); /* Infinity. */
     }
     if (found == FOUND) {
         double sum = state->part[0];

@@ -24,7 +24,6 @@ extern uint32_t board_data_load[];
 extern uint32_t board_data[];
 extern uint32_t board_bss[]; /* It follows the data. */
 extern uint32_t board_stack[];
-extern uint32_t board_stack_top[];
 extern uint32_t board_bss_end[];
 
 int main(void);
@@ -88,8 +87,7 @@ void board_reset(void)
     halt();
 }
 
-/* Any fault halts, so a host sees that the target has stopped answering. */
-__attribute__((section(".vectors"), used)) static const struct {
-    const uint32_t *stack;
-    void (*handlers[6])(void);
-} vectors = {.stack = board_stack_top, .handlers = {board_reset, halt, halt, halt, halt, halt}};
+/* The linker script puts the stack's top before these. Any fault halts, so a host sees that the
+ * target has stopped answering. */
+__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {
+    board_reset, halt, halt, halt, halt, halt};

@@ -8,11 +8,10 @@ ENTRY(board_reset)
 
 /* The stack lies below all else, so that it faults when it overflows. */
 board_stack = 0x20000000;
-board_stack_top = ORIGIN(RAM);
 
 SECTIONS
 {
-    .text : { KEEP(*(.vectors)) *(.text*) *(.rodata*) . = ALIGN(8); } > FLASH
+    .text : { LONG(ORIGIN(RAM)) KEEP(*(.vectors)) *(.text*) *(.rodata*) . = ALIGN(8); } > FLASH
     .data : ALIGN(8) { board_data = .; *(.data*) . = ALIGN(8); } > RAM AT > FLASH
     .bss (NOLOAD) : ALIGN(8) { board_bss = .; *(.bss*) *(COMMON) . = ALIGN(8); board_bss_end = .; } > RAM
     /DISCARD/ : { *(.ARM.exidx*) *(.ARM.extab*) }
