@@ -3,6 +3,7 @@
 import math
 
 from ckernels import CustomModel, Filter, InsModel, LinearModel
+from firmware_iface._signals import Reader, SignalReader
 from gateway._config.setup import Setup
 
 # Few receivers pass this.
@@ -18,6 +19,10 @@ def _is_dense(setup: Setup) -> bool:
         and not model.memories
         and _states(setup) == len(model.state_names)
     )
+
+
+def _has_float(reader: Reader | None) -> bool:
+    return isinstance(reader, SignalReader) and (reader._float or _has_float(reader._selector))
 
 
 def _features(setup: Setup, kernel: Filter) -> list[str]:
@@ -73,6 +78,10 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
         "HG_APP_OUTPUTS": len(model.state_names),
         "HG_APP_CHANNELS": len(model.channel_names),
         "HG_APP_PARTS": max((len(sensor.readers) for sensor in setup.plan.sensors), default=1),
+        "HG_APP_FLOAT_SIGNALS": sum(
+            _has_float(r) for s in setup.plan.sensors for r in s.all_readers
+        ),
+        "HG_APP_RADARS": len(setup.layout.stations),
         "HG_APP_FRAMES": len(setup.layout.messages),
         "HG_APP_STEPS": history.steps,
         "HG_APP_ESTIMATES": history.estimates,

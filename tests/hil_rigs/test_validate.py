@@ -20,7 +20,7 @@ from tests.support import EXAMPLES, ROOT, hilgate
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM.
-ROOM = {"planar": (32 * 1024, 16 * 1024), "ins": (96 * 1024, 64 * 1024)}
+ROOM = {"planar": (32_000, 16_000), "ins": (96_000, 64_000)}
 WORST_INS_TICK = 600_000
 
 

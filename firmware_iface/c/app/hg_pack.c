@@ -37,8 +37,10 @@ void hg_pack_note(hg_packing *self, const hg_report *report)
     news->decision = report->decision;
     news->fixes++;
     news->excluded |= report->excluded | report->withheld;
+#if HG_APP_RADARS
     news->rejected |= report->flags;
     news->latest_rejected = report->flags;
+#endif
     news->fault_probability = report->fault_probability;
     if ((report->faulty == 0U) || (report->tested != 0U)) {
         news->has_onset = report->faulty != 0U;
@@ -154,6 +156,7 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
         put(out, 26U, unsigned_raw(out, 26U, (double)news->jump / 0.01));
         finish(out, FAULT_ID + s);
     }
+#if HG_APP_RADARS
     for (size_t s = 0U; s < layout->source_count; s++) {
         if (layout->station_bits[s] > 0U) {
             put(out, layout->station_bits[s],
@@ -162,6 +165,7 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
         }
         self->sources[s].rejected = 0U;
     }
+#endif
 }
 
 static void pack_state(writer *out, const hg_sent_state *state, bool navigates,

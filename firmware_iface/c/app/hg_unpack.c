@@ -39,9 +39,11 @@ static double extract(const hg_can_signal *signal, const uint8_t *data)
         view.bits |= (i == 0U) ? (byte >> skipped) : (byte << ((8U * i) - skipped));
     }
     view.bits &= top | (top - 1U);
+#if HG_APP_FLOAT_SIGNALS
     if (signal->coding == HG_FLOATING) {
         return (signal->bits == 32U) ? (double)single_from((uint32_t)view.bits) : view.value;
     }
+#endif
     if ((signal->coding == HG_SIGNED) && (view.bits >= top)) {
         return -(double)(top - (view.bits - top));
     }
