@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from gateway._config.setup import Setup, load_setup
+from gateway._core import Tamper
 from gateway._errors import RunError
 from gateway._feed import log_feed, recorded_feed
 from gateway._logs import port_sources
@@ -59,6 +60,13 @@ def _on_target(setup: Setup, target: str | None) -> AbstractContextManager[Setup
     return cast(AbstractContextManager[Setup], entry.load()(setup, target))
 
 
+def _tamper(setup: Setup, faults: AnyPath | None, seed: int) -> Tamper | None:
+    if faults is None:
+        return None
+    (entry,) = metadata.entry_points(group="hilgate.faults", name="injector_from")
+    return cast(Tamper, entry.load()(Path(faults), setup, seed))
+
+
 def replay(
     config: AnyPath,
     *,
@@ -68,11 +76,14 @@ def replay(
     time_offset: float | None = None,
     send: str | None = None,
     speed: float = 1.0,
+    faults: AnyPath | None = None,
+    seed: int = 0,
     force: bool = False,
 ) -> dict[str, Any]:
     """Does what `hilgate replay` does, and returns the content of summary.json."""
     setup = load_setup(Path(config))
-    feed = log_feed(setup, _paths(can), by_source(setup, fixes), time_offset)
+    tamper = _tamper(setup, faults, seed)
+    feed = log_feed(setup, _paths(can), by_source(setup, fixes), time_offset, tamper)
     with _pacing(setup, send, speed) as pacer:
         return replay_feed(setup, feed, Path(out), force, pacer)
 
@@ -84,6 +95,8 @@ def replay_recording(
     config: AnyPath | None = None,
     send: str | None = None,
     speed: float = 1.0,
+    faults: AnyPath | None = None,
+    seed: int = 0,
     force: bool = False,
 ) -> dict[str, Any]:
     """A live run again, with its own configuration or another. Returns summary.json's content."""
@@ -93,8 +106,9 @@ def replay_recording(
     setup = opened.setup() if config is None else load_setup(Path(config))
     if Path(out).resolve() == opened.path.resolve().parent:
         raise RunError(f"{out}: holds the live run itself; give another --out")
+    feed = recorded_feed(setup, opened, _tamper(setup, faults, seed))
     with _pacing(setup, send, speed) as pacer:
-        return replay_feed(setup, recorded_feed(setup, opened), Path(out), force, pacer)
+        return replay_feed(setup, feed, Path(out), force, pacer)
 
 
 def run(
@@ -107,6 +121,8 @@ def run(
     listen_only: bool = False,
     rotate: float | None = None,
     target: str | None = None,
+    faults: AnyPath | None = None,
+    seed: int = 0,
     force: bool = False,
     stop: threading.Event | None = None,
 ) -> dict[str, Any]:
@@ -116,7 +132,8 @@ def run(
     setup = load_setup(Path(config))
     if rotate is not None and not rotate > 0:
         raise RunError(f"rotate is {rotate}; give a positive number of seconds")
+    tamper = _tamper(setup, faults, seed)
     links = make_links(setup, can, serial, listen_only)
     with _on_target(setup, target) as running:
-        daemon = Daemon(running, links, listen_only, rotate, sys.stderr)
+        daemon = Daemon(running, links, listen_only, rotate, sys.stderr, tamper)
         return daemon.run(Path(out), force, duration, stop or threading.Event())

@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gateway._cli.progress import counting
 from gateway._config.setup import Setup
 from gateway._core import Core
 from gateway._feed import Feed
@@ -19,9 +20,10 @@ def replay_feed(
 ) -> dict[str, Any]:
     core = Core(setup, feed.start_us)
     with staged(folder, overwrite) as stage:
-        with closing(ResultsWriter(stage, setup)) as writer:
+        with closing(ResultsWriter(stage, setup)) as writer, counting("ticks") as count:
             for batch in feed.batches(core):
                 writer.write(batch)
+                count(len(batch.estimates))
                 if pacer:
                     pacer.send(batch)
         summary = finish_summary(feed.account(core))

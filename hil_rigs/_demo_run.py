@@ -11,6 +11,7 @@ from rich.table import Table
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._files import read_text
 from gateway._folder import claim_folder
+from gateway._report import write_report
 from hil_rigs import _demo_car as car
 from hil_rigs._bench import bench
 from hil_rigs._demo_verdict import Verdict
@@ -69,7 +70,9 @@ def run_demo(out: Path, force: bool) -> bool:
     """True if every fault was caught."""
     console = Console(highlight=False, markup=False)
     claim_folder(out, force)
-    claim_folder(out, force, [car.CONFIG.name, car.DBC.name, "truth.csv", "daemon.log"])
+    claim_folder(
+        out, force, [car.CONFIG.name, car.DBC.name, "truth.csv", "daemon.log", "report.html"]
+    )
     for example in (car.CONFIG, car.DBC):
         shutil.copyfile(example, out / example.name)
     rng, truth = np.random.default_rng(_SEED), car.true_drive()
@@ -89,4 +92,6 @@ def run_demo(out: Path, force: bool) -> bool:
     verdict = Verdict(out, truth, fixes, start)
     _show(verdict, console)
     console.print(f"The results and the configuration are in {out}.", soft_wrap=True)
+    report = write_report([out], out / "truth.csv", force)
+    console.print(f"Open {report} to see it all.", soft_wrap=True)
     return rig.daemon.returncode == 0 and all(each.caught for each in verdict.findings())

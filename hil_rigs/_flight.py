@@ -1,6 +1,7 @@
 """One run of a scenario: the true states, and what the sensors and fixes make of them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from ckernels import Estimates, Filter, Fix, LinearModel, Samples
 from gateway._config.radar import RadarPlan
 from gateway._config.setup import Setup
 from hil_rigs._drive import Floats, Stamps, wandering
+from hil_rigs._faults.table import Fault, FaultTable, bind_faults
 from hil_rigs._motions import Motion, draw, motion_of
-from hil_rigs._scenario import FaultTable, Scenario
+from hil_rigs._road import RoadMotion
+from hil_rigs._scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Flight:
     truth: Floats  # A row for each tick, from tick 0.
     sensors: list[Readings]
     fixes: list[Readings]
+    wire_faults: Sequence[Fault] = ()  # Still to be applied, to the frames and messages.
+    seed: int = 0
 
 
 def _times(period_s: float, grain_us: int, end_us: int) -> Stamps:
@@ -77,7 +82,8 @@ def _spoilt(
     if navigates:
         sigmas = np.abs(_displaced(values[:1], sigmas[None]) - values[:1])[0]
     for fault in faults:
-        columns = [names.index(each) for each in fault.components]
+        groups = setup.plan.groups
+        columns = [names.index(n) for each in fault.components for n in groups.get(each, [each])]
         if columns:
             spoil(values, exact.time_us / 1e6, sigmas, fault, columns, rng)
     return values
@@ -99,7 +105,8 @@ def _fixes(scenario: Scenario, index: int, motion: Motion, rng: np.random.Genera
     name, table = list(setup.config.fixes.items())[index]
     time_us = _times(1 / table.rate, setup.step_us, (len(motion.truth) - 1) * setup.step_us)
     exact = Readings(time_us, motion.fix(index, time_us))
-    faults = [f for f in scenario.faults if f.source == name or (f.source is None and index == 0)]
+    first = next(iter(setup.config.fixes))
+    faults = [f for f in scenario.faults if not f.kind and (f.source or first) == name]
     if radar := setup.radars.get(name):
         values = _sweeps(radar, exact.values, rng)
     else:
@@ -131,10 +138,17 @@ def _sensors(setup: Setup, motion: Motion, rng: np.random.Generator) -> list[Rea
 def fly(scenario: Scenario, seed: int) -> Flight:
     setup, rng = scenario.setup, np.random.default_rng(seed)
     last = max(1, round(scenario.duration * 1e6 / setup.step_us))
-    motion = motion_of(setup, scenario.flight, last, rng)
+    motion: Motion
+    if setup.config.filter.model == "planar":
+        motion = RoadMotion(setup, scenario.drive, last, rng)
+    else:
+        motion = motion_of(setup, scenario.flight, last, rng)
     sensors = _sensors(setup, motion, rng)
     fixes = [_fixes(scenario, index, motion, rng) for index in range(len(setup.sources))]
-    return Flight(motion.truth, sensors, fixes)
+    on_wire = [fault for fault in scenario.faults if fault.kind]
+    return Flight(
+        motion.truth, sensors, fixes, bind_faults(setup.document, (), on_wire, setup), seed
+    )
 
 
 def samples_of(setup: Setup, flight: Flight, after_us: int, until_us: int) -> Samples:
@@ -171,7 +185,7 @@ def fixes_of(setup: Setup, flight: Flight) -> list[Fix]:
 
 
 def filtered(setup: Setup, flight: Flight, kernel: Filter | None = None) -> Estimates:
-    """The flight through a new kernel, without the files and their delays."""
+    """The flight through a new kernel, without the wire, its delays and its faults."""
     last = len(flight.truth) - 1
     samples = samples_of(setup, flight, 0, last * setup.step_us)
     return (kernel or setup.new_filter(0)).advance(last, samples, fixes_of(setup, flight))

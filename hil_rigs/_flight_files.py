@@ -1,8 +1,11 @@
 """Writes a simulated run as the files that a real one would leave."""
 
+import heapq
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +18,11 @@ from firmware_iface._frame import Frame
 from firmware_iface._serial.nmea import sentence
 from gateway import RunError
 from gateway._config.setup import Setup
+from gateway._core import Input, Kind
 from gateway._sensors import Sensor
 from hil_rigs._drive import Floats
+from hil_rigs._faults.frames import nearest_raw
+from hil_rigs._faults.injector import Injector
 from hil_rigs._flight import Flight, Readings
 from hil_rigs._receiver import clock_text, nmea_epoch
 
@@ -41,8 +47,7 @@ def side_files(setup: Setup) -> list[tuple[str, str, str]]:
 
 def _set(raws: dict[str, float], message: Message, signal: Signal, raw: float) -> None:
     if not signal.is_float:
-        lowest = -(1 << signal.length - 1) if signal.is_signed else 0
-        raw = min(max(round(raw), lowest), lowest + (1 << signal.length) - 1)
+        raw = nearest_raw(signal, raw)
     raws[signal.name] = raw
     if signal.multiplexer_ids and signal.multiplexer_signal:
         selector = message.get_signal_by_name(signal.multiplexer_signal)
@@ -87,15 +92,13 @@ def encoded(
         )
 
 
-def _frames(setup: Setup, flight: Flight, start_us: int) -> Iterator[Frame]:
-    tables = list(setup.config.buses.values())
-    for time_us, bus, key, data in encoded(
-        setup, zip(setup.plan.sensors, flight.sensors, strict=True)
-    ):
-        names = (tables[bus].log_channel, tables[bus].channel, bus)
-        channel = next(each for each in names if each is not None)
-        name = channel if isinstance(channel, str) else f"can{channel}"
-        yield Frame(start_us + time_us, name, key, data)
+def channel_names(setup: Setup) -> list[str]:
+    """What a log calls each bus."""
+    channels = (
+        next(each for each in (table.log_channel, table.channel, bus) if each is not None)
+        for bus, table in enumerate(setup.config.buses.values())
+    )
+    return [each if isinstance(each, str) else f"can{each}" for each in channels]
 
 
 def _check_rates(setup: Setup) -> None:
@@ -135,42 +138,59 @@ def _messages(setup: Setup, index: int, epoch_us: int, values: Floats) -> list[s
         ]
         return [sentence(each).decode().strip() for each in sweep]
     if setup.config.navigates:
-        lat, lon, alt, vn, ve, _ = values
-        return nmea_epoch(epoch_us / 1e6, lat, lon, vn, ve, alt).decode().split()
+        fix = dict(zip(setup.plan.fix_value_names[index], values, strict=True))
+        fix.pop("vd", None)
+        return nmea_epoch(epoch_us / 1e6, **fix).decode().split()
     names = setup.plan.model.component_names[index]
     cells = {name: f"{value:.9g}" for name, value in zip(names, values, strict=True)}
     cells["time"] = stamp_text(epoch_us)
     return [",".join(cells.get(column, "") for column in table.columns or names)]
 
 
-def _fix_lines(setup: Setup, flight: Flight, index: int, start_us: int) -> Iterator[str]:
-    readings = flight.fixes[index]
+def start_us_of(setup: Setup) -> int:
+    return _START_US - _START_US % setup.step_us
+
+
+def _port_inputs(setup: Setup, flight: Flight, index: int) -> Iterator[Input]:
+    readings, link = flight.fixes[index], len(setup.config.buses) + index
     latency_us = round(list(setup.config.fixes.values())[index].latency * 1e6)
-    for epoch_us, values in zip(
-        (start_us + readings.time_us).tolist(), readings.values, strict=True
-    ):
+    epochs_us = (start_us_of(setup) + readings.time_us).tolist()
+    for epoch_us, values in zip(epochs_us, readings.values, strict=True):
         for message in _messages(setup, index, epoch_us, values):
-            yield f"{stamp_text(epoch_us + latency_us)}\t{message}\n"
+            yield Input(epoch_us + latency_us, Kind.BYTES, link, 0, f"{message}\r\n".encode())
+
+
+def wire_inputs(setup: Setup, flight: Flight) -> Iterator[Input]:
+    """The frames and messages as they reach the gateway, faults and all."""
+    _check_rates(setup)
+    start_us, series = start_us_of(setup), zip(setup.plan.sensors, flight.sensors, strict=True)
+    frames = (Input(start_us + each[0], Kind.FRAME, *each[1:]) for each in encoded(setup, series))
+    ports = (_port_inputs(setup, flight, index) for index in range(len(flight.fixes)))
+    inputs = heapq.merge(frames, *ports, key=itemgetter(0))
+    return Injector(setup, flight.wire_faults, flight.seed, start_us).applied(inputs)
+
+
+def truth_of(setup: Setup, flight: Flight, start_us: int) -> dict[str, Floats]:
+    """By column, in the results' units."""
+    truth = {"time": (start_us + np.arange(len(flight.truth)) * setup.step_us) / 1e6}
+    columns = zip(setup.plan.columns, flight.truth.T, strict=True)
+    return truth | {column.name: values * column.factor for column, values in columns}
+
+
+def write_truth(path: Path, truth: dict[str, Floats]) -> None:
+    formats, rows = ["%.6f", *["%.12g"] * (len(truth) - 1)], np.column_stack([*truth.values()])
+    np.savetxt(path, rows, formats, ",", header=",".join(truth), comments="")
 
 
 def write_flight(folder: Path, setup: Setup, flight: Flight) -> None:
-    _check_rates(setup)
-    start_us = _START_US - _START_US % setup.step_us
+    channels, names = channel_names(setup), file_names(setup)
     _write_config(folder, setup)
-    with (folder / "can.log").open("w", encoding="utf-8") as file:
-        file.writelines(map(candump_line, _frames(setup, flight, start_us)))
-    for index, name in enumerate(file_names(setup)[3:]):
-        (folder / name).write_text(
-            "".join(_fix_lines(setup, flight, index, start_us)), encoding="utf-8"
-        )
-    times = (start_us + np.arange(len(flight.truth)) * setup.step_us) / 1e6
-    header = ",".join(["time", *setup.plan.model.state_names])
-    formats = ["%.6f", *["%.12g"] * flight.truth.shape[1]]
-    np.savetxt(
-        folder / "truth.csv",
-        np.column_stack([times, flight.truth * [each.factor for each in setup.plan.columns]]),
-        formats,
-        ",",
-        header=header,
-        comments="",
-    )
+    with ExitStack() as stack:
+        log, *ports = (stack.enter_context((folder / n).open("wb")) for n in (names[1], *names[3:]))
+        for time_us, kind, link, key, data in wire_inputs(setup, flight):
+            if kind is Kind.FRAME:
+                log.write(candump_line(Frame(time_us, channels[link], key, data)).encode())
+            else:
+                line = f"{stamp_text(time_us)}\t".encode() + data.rstrip(b"\r\n") + b"\n"
+                ports[link - len(channels)].write(line)
+    write_truth(folder / names[2], truth_of(setup, flight, start_us_of(setup)))

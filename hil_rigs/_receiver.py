@@ -11,6 +11,10 @@ def _angle(degrees: float, width: int, sides: str) -> str:
     return f"{whole:0{width}.0f}{minutes:09.6f},{sides[int(degrees < 0)]}"
 
 
+def place_text(lat: float, lon: float) -> str:
+    return f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
+
+
 def clock_text(unix_time: float) -> str:
     return f"{datetime.fromtimestamp(round(unix_time, 3), UTC):%H%M%S.%f}"[:-3]
 
@@ -21,7 +25,7 @@ def nmea_epoch(
     """An RMC and a GGA."""
     moment = datetime.fromtimestamp(round(unix_time, 3), UTC)
     stamp = clock_text(unix_time)
-    place = f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
+    place = place_text(lat, lon)
     motion = f"{math.hypot(vn, ve) / KNOT_M_S:.3f},{math.degrees(math.atan2(ve, vn)) % 360:.2f}"
     return sentence(f"GNRMC,{stamp},A,{place},{motion},{moment:%d%m%y},,,A") + sentence(
         f"GNGGA,{stamp},{place},1,12,0.9,{alt:.2f},M,47.0,M,,"

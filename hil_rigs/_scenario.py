@@ -1,37 +1,29 @@
 """A scenario: a configuration's model, set in motion, with faults in its fixes."""
 
+import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
-from firmware_iface._errors import suggest
 from firmware_iface._files import read_text
 from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
-from gateway._config.schema import Name, Names, NotNegative, Number, Positive, Table
+from gateway._config.schema import Positive, Table
 from gateway._config.setup import Setup, load_setup
 from hil_rigs._air import AirPath, FlightTable
+from hil_rigs._faults.table import FaultTable, bind_faults
+from hil_rigs._road import DriveTable
+
+__all__ = ["FaultTable"]
 
 FORMAT = 1
 _MOST_TICKS = 10_000_000
 _HIGHEST_LATITUDE = 89
-
-
-class FaultTable(Table):
-    """Sizes are in units of the fix's own noise."""
-
-    source: Name | None = None
-    components: Names = Field(default_factory=list)
-    start: NotNegative
-    end: Positive | None = None
-    shift: Number = 0
-    spread: NotNegative = 0
-    ramp: Number = 0
-    freeze: bool = False
-    outage: bool = False
+_METRES_PER_DEGREE = 111_000
+_USUAL_TOP_SPEED = 16
 
 
 class ScenarioTable(Table):
@@ -39,6 +31,7 @@ class ScenarioTable(Table):
     config: str
     duration: Annotated[Positive, Field(le=86_400)]
     flight: FlightTable = FlightTable()
+    drive: DriveTable = DriveTable()
     faults: list[FaultTable] = Field(default_factory=list)
 
 
@@ -48,12 +41,24 @@ class Scenario:
     duration: float
     faults: list[FaultTable]
     flight: FlightTable
+    drive: DriveTable = field(default_factory=DriveTable)
+
+
+def _check_drive(document: Document, table: ScenarioTable) -> None:
+    for key, knots in table.drive.given("speeds", "yaw_rates").items():
+        if any(one[0] >= other[0] for one, other in itertools.pairwise(knots)):
+            document.complain(("drive", key), "its times do not rise; list [time, value] in order")
+    fastest = max(abs(speed) for _, speed in table.drive.speeds or [[0, _USUAL_TOP_SPEED]])
+    if (
+        abs(table.drive.start[0]) + fastest * table.duration / _METRES_PER_DEGREE
+        > _HIGHEST_LATITUDE
+    ):
+        document.complain(("drive", "start"), "is within reach of a pole; start further from it")
 
 
 def _check(document: Document, table: ScenarioTable, setup: Setup) -> None:
     config = setup.config
     lacking = {
-        "the planar model": config.filter.model == "planar",
         "a memory": config.linear and config.linear.memory,
         "a reverse signal": any(sensor.reverse for sensor in setup.plan.sensors),
         "DroneCAN input": setup.subscriptions,
@@ -65,31 +70,21 @@ def _check(document: Document, table: ScenarioTable, setup: Setup) -> None:
     if table.duration * config.filter.rate > _MOST_TICKS:
         document.complain(("duration",), f"is over {_MOST_TICKS:,} ticks; shorten it")
         document.stop_if_wrong()
+    if config.filter.model == "planar":
+        _check_drive(document, table)
+    else:
+        refuse_keys(document, (), table, f"the {config.filter.model} model", "drive")
     if config.filter.model != "ins":
         refuse_keys(document, (), table, f"the {config.filter.model} model", "flight")
     elif not AirPath(table.flight, table.duration).highest_latitude < _HIGHEST_LATITUDE:
         problem = f"passes {_HIGHEST_LATITUDE} degrees of latitude; start further from the pole"
         document.complain(("flight", "start"), problem)
-    components = dict(zip(config.fixes, setup.plan.model.component_names, strict=True))
-    for fault in table.faults:
-        source = fault.source or next(iter(components))
-        if source not in components:
-            document.complain(
-                ("faults", "source"), f"no source {source!r}; {suggest(source, components)}"
-            )
-            continue
-        for name in set(fault.components) - set(components[source]):
-            document.complain(
-                ("faults", "components"), f"no {name!r}; {suggest(name, components[source])}"
-            )
-        if bool(fault.components) == fault.outage:
-            document.complain(("faults", "components"), "give either this or outage = true")
-        if fault.components and source in setup.radars:
-            document.complain(
-                ("faults", "components"), "a radar can only have an outage; remove it"
-            )
-        if fault.start >= min(table.duration, fault.end or table.duration):
-            document.complain(("faults", "start"), "is not before the end; make it earlier")
+    bind_faults(document, ("faults",), table.faults, setup, table.duration)
+
+
+def checked_scenario(document: Document, table: ScenarioTable, setup: Setup) -> Scenario:
+    _check(document, table, setup)
+    return Scenario(setup, table.duration, table.faults, table.flight, table.drive)
 
 
 def is_scenario(path: Path) -> bool:
@@ -102,6 +97,4 @@ def load_scenario(path: Path) -> Scenario:
     document = Document(str(path), read_text(path))
     table = document.read(ScenarioTable, FORMAT)
     setup = load_setup(path.parent / table.config.replace("\\", "/"))
-    _check(document, table, setup)
-    document.stop_if_wrong()
-    return Scenario(setup, table.duration, table.faults, table.flight)
+    return checked_scenario(document, table, setup)

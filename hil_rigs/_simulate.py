@@ -4,14 +4,12 @@ from pathlib import Path
 
 import click
 
-from gateway._cli.options import force_option, out_option
+from gateway._cli.options import force_option, out_option, seed_option
 
 
 @click.command()
 @click.argument("scenario", type=click.Path(path_type=Path))
-@click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Decides all the noise."
-)
+@seed_option
 @out_option
 @force_option
 def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:

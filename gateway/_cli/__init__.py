@@ -9,6 +9,7 @@ from gateway._cli.check import check
 from gateway._cli.dbc import dbc
 from gateway._cli.inspect import inspect
 from gateway._cli.replay import replay
+from gateway._cli.report import report
 from gateway._cli.run import run
 
 _PLUGINS = "hilgate.commands"
@@ -45,7 +46,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[check, dbc, inspect, replay, run],
+    commands=[check, dbc, inspect, replay, report, run],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="hilgate")

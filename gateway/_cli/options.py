@@ -32,6 +32,10 @@ out_option = click.option(
     help="The folder for the results.",
 )
 force_option = click.option("--force", is_flag=True, help="Replace results that are there.")
+faults_option = click.option("--faults", metavar="FILE", help="Inject this file's [[faults]].")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Decides all that is random."
+)
 
 _LOG_OPTIONS = (
     click.option(

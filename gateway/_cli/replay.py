@@ -5,7 +5,15 @@ from typing import Any
 
 import click
 
-from gateway._cli.options import by_name, force_option, log_options, number, out_option
+from gateway._cli.options import (
+    by_name,
+    faults_option,
+    force_option,
+    log_options,
+    number,
+    out_option,
+    seed_option,
+)
 from gateway._cli.summary import print_summary
 
 
@@ -22,6 +30,8 @@ from gateway._cli.summary import print_summary
     metavar="FACTOR",
     help="With --send: times real time.",
 )
+@faults_option
+@seed_option
 @force_option
 def replay(
     path: Path,

@@ -8,7 +8,14 @@ from typing import Any
 
 import click
 
-from gateway._cli.options import config_argument, force_option, number, out_option
+from gateway._cli.options import (
+    config_argument,
+    faults_option,
+    force_option,
+    number,
+    out_option,
+    seed_option,
+)
 from gateway._cli.summary import print_summary
 
 
@@ -32,6 +39,8 @@ from gateway._cli.summary import print_summary
     help="Run the exported kernel there: host, cortex-m4, serial:PORT, ...",
 )
 @out_option
+@faults_option
+@seed_option
 @force_option
 def run(config: Path, **options: Any) -> None:
     """Run the gateway live, until SIGINT or SIGTERM."""

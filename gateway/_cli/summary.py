@@ -14,7 +14,7 @@ _ALIGNED_BY = {
 }
 
 
-def _counts(counts: Mapping[str, Any]) -> str:
+def counts_text(counts: Mapping[str, Any]) -> str:
     told = [
         f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if isinstance(n, int) and n
     ]
@@ -26,16 +26,15 @@ def skip_lines(where: str, verb: str, skips: Mapping[str, Any]) -> Iterator[str]
         yield f"{where}: {verb} {skip['count']:,} x {reason} (first at {skip['first']})"
 
 
-def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield f"{summary['ticks']:,} ticks in {summary['end'] - summary['start']:.1f} s: " + _counts(
-        summary["status"]
-    )
+def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    seconds = summary["end"] - summary["start"]
+    yield f"{summary['ticks']:,} ticks in {seconds:.1f} s: {counts_text(summary['status'])}"
     for name, counts in summary["sensors"].items():
-        yield f"{name}: {_counts(counts)}"
+        yield f"{name}: {counts_text(counts)}"
     for name, counts in summary["sources"].items():
-        yield f"{name}: {_counts({kind: n for kind, n in counts.items() if kind != 'bytes'})}"
+        yield f"{name}: {counts_text({kind: n for kind, n in counts.items() if kind != 'bytes'})}"
         yield from skip_lines(name, "skipped", counts["skipped"])
-    yield f"frames: {_counts(summary['frames'])}"
+    yield f"frames: {counts_text(summary['frames'])}"
     for file in summary.get("files", ()):
         yield from skip_lines(file["path"], "skipped", file["skipped"])
         yield from skip_lines(file["path"], "repaired", file["repaired"])
@@ -45,11 +44,11 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     troubles = {name: kernel[name] for name in ("samples_refused", "fixes_refused", "restarts")}
     named = {"kernel": troubles, "saturated": summary["saturated"], "loop": live}
     for name, counts in (*named.items(), *live.get("links", {}).items()):
-        if _counts(counts) != "nothing":
-            yield f"{counts.get('address', name)}: {_counts(counts)}"
+        if counts_text(counts) != "nothing":
+            yield f"{counts.get('address', name)}: {counts_text(counts)}"
     yield from summary["warnings"]
 
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    click.echo("\n".join(_lines(summary)))
+    click.echo("\n".join(summary_lines(summary)))
     click.echo(f"results are in {folder} (digest {summary['digest'][:16]})")

@@ -1,5 +1,6 @@
 """Ticks the core by the clock, between the readers and the writers."""
 
+import os
 import threading
 import time
 from collections import deque
@@ -7,16 +8,17 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from gateway._config.setup import Setup
-from gateway._core import Core, Input, Kind
+from gateway._core import Core, Input, Kind, Tamper
 from gateway._errors import ConfigError, RunError
 from gateway._folder import claim_folder, finish_summary, write_summary, writing_to
 from gateway._live.clock import Clock
 from gateway._live.console import Console
+from gateway._live.dashboard import Dashboard, Glancer
 from gateway._live.links import Link, PortLink, bus_link, with_address
 from gateway._live.reader import Reader
 from gateway._live.systemd import ServiceManager
 from gateway._live.ticker import LONGEST_SLEEP_S, Ticker
-from gateway._live.worker import Worker
+from gateway._live.worker import Sink, Worker
 from gateway._logs import port_sources
 from gateway._recording import RecordingWriter, Ticked
 from gateway._results import ResultsWriter
@@ -62,13 +64,14 @@ class Daemon:
         listen_only: bool,
         rotate: float | None,
         log: TextIO,
+        tamper: Tamper | None = None,
     ) -> None:
         self._setup, self._rotate, self._log = setup, rotate, log
         self._clock = Clock()
         self._inbox: deque[Input] = deque()
         self._readers = {i: Reader(i, link, self._clock, self._inbox) for i, link in links.items()}
         sender = None if listen_only else self._readers[setup.layout.bus]
-        self._ticker = Ticker(setup, self._clock, self._inbox, sender)
+        self._ticker = Ticker(setup, self._clock, self._inbox, sender, tamper)
 
     def run(
         self, folder: Path, overwrite: bool, duration: float | None, stop: threading.Event
@@ -110,7 +113,9 @@ class Daemon:
         setup = self._setup
         writer = ResultsWriter(folder, setup)
         (folder / "summary.json").unlink(missing_ok=True)  # An earlier run's, under --force.
-        console: Worker[tuple[str, str]] = Worker(Console(self._log), _QUEUED_LINES, lambda _: None)
+        watched = self._log.isatty() and os.environ.get("TERM") != "dumb"
+        view: Sink[Any] = Dashboard(setup, self._log) if watched else Console(self._log)
+        console = Worker(view, _QUEUED_LINES, lambda _: None)
 
         def complain(error: OSError) -> None:
             console.put(("disk", f"{folder}: {error.strerror}; results are being lost, make room"))
@@ -123,6 +128,16 @@ class Daemon:
         end_us = None if duration is None else core.time_us + round(duration * 1e6)
         console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {folder}"))
         manager = ServiceManager()
+
+        def live() -> dict[str, Any]:
+            links = {
+                setup.link_names[index]: {"address": reader.link.address, **reader.link.counts}
+                for index, reader in self._readers.items()
+            }
+            lost = {"results_lost": results.lost, "recording_lost": recording.lost}
+            return {**self._ticker.counts, **lost, "links": links}
+
+        glancer = Glancer(live, console.put)
         try:
             while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
                 manager.report_alive()
@@ -132,21 +147,13 @@ class Daemon:
                     results.put(batch)
                     for event in batch.events:
                         console.put((f"{event.kind} {event.source}", str(event)))
+                if watched:
+                    glancer.see(core, batches, self._clock.now_us())
         finally:
             self._close_links()
             recording.finish()
             results.finish()
             console.finish()
-        links = {
-            setup.link_names[index]: {"address": reader.link.address, **reader.link.counts}
-            for index, reader in self._readers.items()
-        }
-        live = {
-            **self._ticker.counts,
-            "results_lost": results.lost,
-            "recording_lost": recording.lost,
-            "links": links,
-        }
-        summary = finish_summary(core.summary() | {"live": live})
+        summary = finish_summary(core.summary() | {"live": live()})
         write_summary(folder, summary)
         return summary

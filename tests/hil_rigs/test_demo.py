@@ -65,6 +65,7 @@ def test_the_demo_catches_its_faults_and_tells_its_true_error(demos, kind):
     ]
     assert kinds[-3:] == ["fault", "recovered", "source_silent"]
     assert "position excluded, lasting fault" in printed
+    assert "gnss: a lasting fault." in (folder / "report.html").read_text(encoding="utf-8")
 
     time, lat, lon = results.columns("time", "lat", "lon")
     true_time, *true_place = results.columns("time", "lat", "lon", of="truth.csv")

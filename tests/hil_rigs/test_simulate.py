@@ -88,7 +88,7 @@ def test_inputs_validity_units_stamps_and_a_second_source(tmp_path):
         ('"pitch"', '"pich"', "line 8: faults.components: no 'pich'; did you mean 'pitch'?"),
         ("start = 20", "start = 70", "is not before the end"),
         ("spread =", "spred =", "did you mean 'spread'?"),
-        ("heavy-aircraft-gateway", "demo", "the planar model cannot be simulated"),
+        ("heavy-aircraft-gateway", "dronecan", "DroneCAN input cannot be simulated"),
     ],
 )
 def test_a_scenarios_mistakes(tmp_path, old, new, message):

@@ -1,0 +1,121 @@
+"""Reads a results folder."""
+
+import csv
+import itertools
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels import Status
+from ckernels._arrays import Floats
+from firmware_iface._dbc import Dbc
+from gateway._cli.progress import counting
+from gateway._errors import RunError
+from gateway._events import Event
+from gateway._folder import FORMAT
+from gateway._truth import Columns, errors, read_reference, state_names
+
+_ROWS_AT_ONCE = 20_000
+_WORDED_COLUMNS = ("source", "decision", "excluded", "hypothesis", "rejected")
+_STATUSES = {each.name.lower(): float(each) for each in Status}
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    summary: dict[str, Any]
+    states: Columns
+    fixes: dict[str, NDArray[Any]]
+    events: list[Event]
+    units: dict[str, str]  # Of the states that are sent, or else of all.
+    reference: Columns
+    errors: Columns
+
+    @property
+    def start(self) -> float:
+        return float(self.summary["start"])
+
+    def sources(self) -> Iterator[tuple[str, dict[str, NDArray[Any]]]]:
+        for name in self.summary["sources"]:
+            if (rows := self.fixes["source"] == name).any():
+                yield name, {key: column[rows] for key, column in self.fixes.items()}
+
+
+def innovations(fixes: dict[str, NDArray[Any]]) -> dict[str, Floats]:
+    """By component, in deviations."""
+    names = [key.removeprefix("anomaly_") for key in fixes if key.startswith("anomaly_")]
+    ratios = {n: fixes[f"innovation_{n}"] / fixes[f"innovation_sigma_{n}"] for n in names}
+    return {name: ratio for name, ratio in ratios.items() if np.isfinite(ratio).any()}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[TextIO]:
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            yield file
+    except OSError as error:
+        cure = "give the folder of a finished run, or replay its recording.mcap into a new one"
+        raise RunError(f"{path}: {error.strerror}; {cure}") from error
+    except (ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
+        raise RunError(f"{path}: is not as hilgate wrote it ({error}); replay the run") from error
+
+
+def _states(file: TextIO, ticks: int) -> Columns:
+    names = file.readline().rstrip("\n").split(",")
+    parts, status = [np.empty((0, len(names)))], {names.index("status"): _STATUSES.__getitem__}
+    with counting("rows", ticks) as count:
+        while text := "".join(itertools.islice(file, _ROWS_AT_ONCE)):
+            text = text.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
+            parts.append(np.loadtxt(text.splitlines(), delimiter=",", converters=status, ndmin=2))
+            count(len(parts[-1]))
+    return dict(zip(names, np.vstack(parts).T, strict=True))
+
+
+def _fixes(file: TextIO) -> dict[str, NDArray[Any]]:
+    names, *rows = [row for row in csv.reader(file) if row] or [[]]
+    if "decision" not in names:
+        raise ValueError("it has no heading")
+    return {
+        name: np.array(cells, str)
+        if name in _WORDED_COLUMNS
+        else np.array([float(cell or "nan") for cell in cells])
+        for name, *cells in zip(names, *rows, strict=True)
+    }
+
+
+def _event(line: str) -> Event:
+    details = {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(line).items()}
+    time_us = round(details.pop("time") * 1e6)
+    return Event(time_us, details.pop("kind"), details.pop("source"), details)
+
+
+def read_run(folder: Path, reference_path: Path | None) -> Run:
+    with _reading(folder / "summary.json") as file:
+        summary = json.load(file)
+        if summary["format"] > FORMAT:
+            raise RunError(f"{folder}: has format {summary['format']}; upgrade hilgate")
+        ticks = summary["ticks"]
+    with _reading(folder / "state.csv") as file:
+        states = _states(file, ticks)
+    if not len(states["time"]):
+        raise RunError(f"{folder}: holds no tick; let the run last longer")
+    with _reading(folder / "fixes.csv") as file:
+        fixes = _fixes(file)
+    with _reading(folder / "events.jsonl") as file:
+        events = [_event(line) for line in file if line.strip()]
+    with _reading(folder / "out.dbc") as file:
+        sent = {s.name: s.unit or "" for m in Dbc("", file.read()).messages for s in m.signals}
+    names = state_names(states)
+    units = {name: sent[name] for name in names if name in sent} or dict.fromkeys(names, "")
+    reference = read_reference(reference_path, names) if reference_path else {}
+    # Whatever is in radians and stays within half a turn is taken to wrap there.
+    angles = [n for n in units if units[n] == "rad" and not (np.abs(states[n]) > 3.1416).any()]
+    found = errors(states, reference, angles)
+    known = {name: error for name, error in found.items() if np.isfinite(error).any()}
+    return Run(folder, summary, states, fixes, events, units, reference, known)

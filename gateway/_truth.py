@@ -1,0 +1,107 @@
+"""An estimate's error against the truth, or against a reference that stands for it."""
+
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+import pymap3d
+
+from ckernels._arrays import Floats
+from firmware_iface._errors import FormatError
+from firmware_iface._files import read_lines
+from firmware_iface._serial.numbers import read_cells, split_cells
+from firmware_iface._skips import Skips
+
+Columns = Mapping[str, Floats]  # By the names of state.csv, and in its units.
+
+_IN_DEGREES = ("lon", "roll", "pitch", "heading")
+_PLACE_SIGMAS = {"lat": "sigma_n", "lon": "sigma_e"}
+# Across a longer hole, in usual intervals, a reference says nothing.
+_LONGEST_HOLE = 10
+
+
+def sigma_name(state: str, columns: Collection[str]) -> str:
+    return f"sigma_{state}" if f"sigma_{state}" in columns else _PLACE_SIGMAS.get(state, "")
+
+
+def state_names(columns: Collection[str]) -> list[str]:
+    return [name for name in columns if sigma_name(name, columns) in columns]
+
+
+def navigates(columns: Collection[str]) -> bool:
+    return "sigma_n" in columns and "lat" in columns
+
+
+def _numbers(path: Path, number: int, line: str, wanted: list[bool]) -> list[float]:
+    try:
+        return read_cells(line, wanted)
+    except ValueError as error:
+        raise FormatError(f"{path}, line {number}: {error}; correct it, or remove it") from None
+
+
+def read_reference(path: Path, states: Collection[str]) -> Columns:
+    """A table with `time` and some of these states. Its other columns are passed over."""
+    known = {name.lower(): name for name in ("time", *states)}
+    names: list[str | None] = []
+    rows = []
+    for number, line in read_lines(path, Skips()):
+        if names and line.strip(',;\t" ') and not line.startswith("#"):
+            rows.append(_numbers(path, number, line, list(map(bool, names))))
+        elif not names and "time" in (cells := split_cells(line.lower())):
+            names = [known.get(cell) for cell in cells]
+            while names[-1] is None and not cells[len(names) - 1]:
+                names.pop()
+            if twice := [name for name in names if name and names.count(name) > 1]:
+                raise FormatError(f"{path}, line {number}: has {twice[0]!r} twice; remove one")
+    if len(set(filter(None, names))) < 2 or len(rows) < 2:
+        raise FormatError(
+            f"{path}: is no reference; give a table of two rows or more, under a heading with "
+            f"time and some of {', '.join(states)}"
+        )
+    table = np.array(rows)
+    table = table[np.argsort(table[:, names.index("time")], kind="stable")]
+    return {name: table[:, index] for index, name in enumerate(names) if name}
+
+
+def _sampled(time: Floats, true_time: Floats, values: Floats, period: float | None) -> Floats:
+    known = np.isfinite(true_time + values)
+    true_time, values = true_time[known], values[known]
+    if len(values) < 2:
+        return np.full(len(time), np.nan)
+    values = np.unwrap(values, period=period) if period else values
+    steps = np.diff(true_time)
+    holes = steps > _LONGEST_HOLE * np.median(steps)
+    in_hole = holes[np.clip(np.searchsorted(true_time, time) - 1, 0, len(holes) - 1)]
+    return np.where(in_hole, np.nan, np.interp(time, true_time, values, np.nan, np.nan))
+
+
+def errors(estimate: Columns, truth: Columns, angles: Collection[str] = ()) -> dict[str, Floats]:
+    """By state, at the estimate's times; NaN where either is unknown.
+
+    Those of `lat` and `lon` are metres, and `position` is the two together. `angles` are radians.
+    """
+    periods = dict.fromkeys(angles, math.tau)
+    periods |= dict.fromkeys(_IN_DEGREES if navigates(estimate) else (), 360.0)
+    found = {}
+    for name in filter(truth.__contains__, state_names(estimate)):
+        period = periods.get(name)
+        error = estimate[name] - _sampled(estimate["time"], truth["time"], truth[name], period)
+        found[name] = (error + period / 2) % period - period / 2 if period else error
+    if navigates(estimate):
+        for name, radius in (("lat", pymap3d.rcurve.meridian), ("lon", pymap3d.rcurve.parallel)):
+            if name in found:
+                found[name] = np.radians(found[name]) * radius(np.nan_to_num(estimate["lat"]))
+        if found.keys() >= _PLACE_SIGMAS.keys():
+            found["position"] = np.hypot(found["lat"], found["lon"])
+    return found
+
+
+def in_sigmas(estimate: Columns, found: Columns) -> dict[str, Floats]:
+    """Each error over its own deviation, where there are both."""
+    ratios = {}
+    for name in filter(estimate.__contains__, found):
+        sigma = estimate[sigma_name(name, estimate)]
+        known = np.isfinite(found[name]) & (sigma > 0)
+        ratios[name] = found[name][known] / sigma[known]
+    return ratios

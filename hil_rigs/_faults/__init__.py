@@ -1,0 +1,1 @@
+"""Declared faults, applied to input on its way to the core."""

@@ -1,0 +1,31 @@
+"""The file behind `--faults`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from firmware_iface._files import read_text
+from gateway._config.document import Document
+from gateway._config.schema import Table
+from gateway._config.setup import Setup
+from hil_rigs._faults.injector import Injector
+from hil_rigs._faults.table import FaultTable, bind_faults
+from hil_rigs._scenario import FORMAT, ScenarioTable, is_scenario
+
+
+class _FaultsFile(Table):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    faults: list[FaultTable]
+
+
+def injector_from(path: Path, setup: Setup, seed: int) -> Injector:
+    """Of a whole scenario it takes the faults alone."""
+    document = Document(str(path), read_text(path))
+    if is_scenario(path):
+        tables = document.read(ScenarioTable, FORMAT).faults
+    else:
+        tables = document.read(_FaultsFile, FORMAT).faults
+    if not tables:
+        document.complain(("faults",), "there are none; add [[faults]]")
+    return Injector(setup, bind_faults(document, ("faults",), tables, setup), seed)

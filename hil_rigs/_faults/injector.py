@@ -1,0 +1,163 @@
+"""Applies faults to stamped input. It reads no clock, so a seed decides what it does."""
+
+import heapq
+import itertools
+import math
+import random
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from gateway._config.setup import Setup
+from gateway._core import Input, Kind
+from hil_rigs._faults.frames import SignalEditor
+from hil_rigs._faults.messages import Values, dialect_of
+from hil_rigs._faults.table import OF_VALUES, Fault
+
+
+@dataclass
+class _Occasion:
+    """One frame, or all the messages of one fix, which share their luck."""
+
+    seconds: float
+    interval: float
+    stamp: object
+    draws: dict[tuple["_Active", str], tuple[float, float]] = field(default_factory=dict)
+
+
+class _Active:
+    def __init__(self, fault: Fault, seed: str) -> None:
+        self.fault, self._random = fault, random.Random(seed)
+        self._editors = [SignalEditor(*each) for each in fault.signals]
+        self._held: Values = {}
+
+    def _is_on(self, occasion: _Occasion) -> bool:
+        return self.fault.start <= occasion.seconds < self.fault.end
+
+    def _luck(self, occasion: _Occasion, name: str = "") -> tuple[float, float]:
+        """A uniform number and a normal one."""
+        if (self, name) not in occasion.draws:
+            occasion.draws[self, name] = self._random.random(), self._random.gauss()
+        return occasion.draws[self, name]
+
+    def _spoilt(self, occasion: _Occasion, name: str, value: float) -> float:
+        fault = self.fault
+        match fault.kind:
+            case "stuck":
+                return self._held.setdefault(name, value)
+            case "bias":
+                return value + fault.size
+            case "ramp":
+                return value + fault.size * (occasion.seconds - fault.start)
+            case "scale":
+                return value * fault.size
+            case "noise":
+                return value + fault.size * self._luck(occasion, name)[1]
+            case "spikes":
+                chance, side = self._luck(occasion)
+                return value + math.copysign(fault.size, side) * (chance < fault.probability)
+        return math.nan
+
+    def change(self, occasion: _Occasion, values: Values) -> Values:
+        names = self.fault.components or values
+        ours = {name: values[name] for name in names if math.isfinite(values.get(name, math.nan))}
+        if self._is_on(occasion):
+            return {name: self._spoilt(occasion, name, value) for name, value in ours.items()}
+        self._held |= ours
+        return {}
+
+    def on_frame(self, occasion: _Occasion, item: Input) -> list[Input]:
+        found = {each.name: each.read(item.key, item.data) for each in self._editors}
+        values = {name: value for name, value in found.items() if value is not None}
+        if self._editors and not values:
+            return [item]
+        if self.fault.kind not in OF_VALUES:
+            return self.in_transit(occasion, item)
+        new, data = self.change(occasion, values), item.data
+        for editor in self._editors:
+            if editor.name in new:
+                data = editor.write(data, new[editor.name])
+        return [item._replace(data=data)]
+
+    def in_transit(self, occasion: _Occasion, item: Input) -> list[Input]:
+        fault = self.fault
+        if not self._is_on(occasion) or (chance := self._luck(occasion)[0]) >= fault.probability:
+            return [item]
+        if fault.kind in ("outage", "drop"):
+            return []
+        if fault.kind == "repeat":
+            return [item, item]
+        if fault.kind == "corrupt":
+            data = bytearray(item.data)
+            if data:
+                data[self._random.randrange(len(data))] ^= 1 << self._random.randrange(8)
+            return [item._replace(data=bytes(data))]
+        # Half an interval after the next one is behind it, however the two jitter.
+        waits = {"delay": fault.size, "jitter": fault.size * chance}
+        wait = waits.get(fault.kind, 1.5 * occasion.interval)
+        return [item._replace(time_us=item.time_us + round(wait * 1e6))]
+
+
+class Injector:
+    """A `Tamper`. Faults' times count from `start_us`, or else from its first call."""
+
+    def __init__(
+        self, setup: Setup, faults: Sequence[Fault], seed: int, start_us: int | None = None
+    ) -> None:
+        self._start_us = start_us
+        self._by_link: dict[int, list[_Active]] = defaultdict(list)
+        for number, fault in enumerate(faults):
+            self._by_link[fault.link].append(_Active(fault, f"{seed} {number}"))
+        self._dialects = {
+            link: dialect_of(setup, setup.link_names[link])
+            for link in self._by_link
+            if link >= len(setup.config.buses)
+        }
+        self._occasions: dict[tuple[int, int], _Occasion] = {}
+        self._waiting: list[tuple[int, int, Input]] = []
+        self._order = itertools.count()
+
+    def _occasion(self, item: Input, stamp: object) -> _Occasion:
+        assert self._start_us is not None
+        last = self._occasions.get((item.link, item.key))
+        if last and last.stamp is not None and stamp in (None, last.stamp):
+            return last
+        seconds = (item.time_us - self._start_us) / 1e6
+        new = _Occasion(seconds, seconds - last.seconds if last else 0.0, stamp)
+        self._occasions[item.link, item.key] = new
+        return new
+
+    def _spoilt(self, item: Input) -> Iterator[Input]:
+        actives, dialect = self._by_link.get(item.link), self._dialects.get(item.link)
+        if not actives or item.kind not in (Kind.FRAME, Kind.BYTES):
+            yield item
+            return
+        for data in dialect.split(item.data) if dialect else [item.data]:
+            occasion = self._occasion(item, dialect.stamp(data) if dialect else None)
+            items = [item._replace(data=data)]
+            for active in actives:
+                if not dialect:
+                    items = [new for each in items for new in active.on_frame(occasion, each)]
+                elif active.fault.components:
+                    change = partial(active.change, occasion)
+                    edits = ((each, dialect.edit(each.data, change)) for each in items)
+                    items = [each._replace(data=new) for each, new in edits if new]
+                else:
+                    items = [new for each in items for new in active.in_transit(occasion, each)]
+            yield from items
+
+    def __call__(self, items: list[Input], now_us: int) -> list[Input]:
+        if self._start_us is None:
+            self._start_us = now_us
+        for item in items:
+            for each in self._spoilt(item):
+                heapq.heappush(self._waiting, (each.time_us, next(self._order), each))
+        due = []
+        while self._waiting and self._waiting[0][0] <= now_us:
+            due.append(heapq.heappop(self._waiting)[2])
+        return due
+
+    def applied(self, inputs: Iterable[Input]) -> Iterator[Input]:
+        """What is still delayed when the input ends never comes."""
+        return (each for item in inputs for each in self([item], item.time_us))

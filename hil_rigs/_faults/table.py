@@ -1,0 +1,201 @@
+"""The keys of a fault, and what they mean for one configuration."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+from cantools.database.can import Message, Signal
+from pydantic import BeforeValidator, Field
+
+from firmware_iface._dbc import Dbc
+from firmware_iface._dronecan.sensors import PREFIX
+from firmware_iface._errors import FormatError, suggest
+from firmware_iface._serial.radar import COORDINATES
+from firmware_iface._signals import SignalReader
+from gateway._config.document import Document, Place
+from gateway._config.schema import Name, NotNegative, Number, Positive, Table, _listed
+from gateway._config.setup import Setup
+
+OF_VALUES = ("stuck", "bias", "ramp", "scale", "noise", "spikes")
+_SIZED = ("bias", "ramp", "scale", "noise", "spikes", "delay", "jitter")
+_BY_CHANCE = ("spikes", "drop", "repeat", "reorder", "corrupt")
+_SHORTHAND = ("shift", "spread", "ramp", "freeze", "outage")
+
+FaultKind = Literal[
+    "outage",
+    "stuck",
+    "bias",
+    "ramp",
+    "scale",
+    "noise",
+    "spikes",
+    "delay",
+    "jitter",
+    "drop",
+    "repeat",
+    "reorder",
+    "corrupt",
+]
+
+
+class FaultTable(Table):
+    kind: FaultKind | None = None
+    source: Name | None = None
+    components: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
+    sensor: Name | None = None
+    signal: str | None = None
+    bus: Name | None = None
+    start: NotNegative
+    end: Positive | None = None
+    size: Annotated[Number, Field(ge=-1e9, le=1e9)] | None = None
+    probability: Annotated[Number, Field(gt=0, le=1)] | None = None
+
+    # Without a kind. These sizes are in units of the fix's own noise.
+    shift: Number = 0
+    spread: NotNegative = 0
+    ramp: Number = 0
+    freeze: bool = False
+    outage: bool = False
+
+
+@dataclass(frozen=True)
+class Fault:
+    """On a whole link, or on its `signals` or `components`. `suspects` should be flagged for it."""
+
+    kind: FaultKind
+    link: int
+    start: float
+    end: float
+    size: float
+    probability: float
+    suspects: Sequence[str]
+    signals: Sequence[tuple[Message, Signal]] = ()
+    components: Sequence[str] = ()
+
+
+class _Mistake(Exception):
+    """Its arguments are the key and the problem."""
+
+
+def _one_of(key: str, name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        raise _Mistake(key, f"no {key} {name!r}; {suggest(name, names)}")
+    return names.index(name)
+
+
+def _check_keys(table: FaultTable) -> None:
+    targets = list(table.given("source", "sensor", "signal"))
+    if targets[1:] or (table.bus and (table.source or table.sensor)):
+        raise _Mistake(targets[-1], "give one of source, sensor, signal and bus")
+    on_can = table.sensor or table.signal or table.bus
+    if on_can and table.components:
+        raise _Mistake("components", "are a source's; remove them")
+    if table.end is not None and table.start >= table.end:
+        raise _Mistake("start", "is not before the end; make it earlier")
+    for key, kinds in (("size", _SIZED), ("probability", _BY_CHANCE)):
+        if table.kind in kinds and not table.given(key):
+            raise _Mistake(key, f"missing; kind {table.kind!r} needs it")
+        if table.kind not in kinds and table.given(key):
+            raise _Mistake(key, f"is for the kinds {', '.join(kinds)}; remove it, or set kind")
+    if table.kind is None:
+        if on_can:
+            raise _Mistake("kind", 'missing; add it, as in kind = "bias"')
+        if bool(table.components) == table.outage:
+            raise _Mistake("components", "give either this or outage = true")
+    elif extra := [key for key in _SHORTHAND if key in table.model_fields_set]:
+        raise _Mistake(extra[0], "is for a fault without a kind; use kind and size")
+    if table.kind in ("noise", "delay", "jitter") and (table.size or 0) < 0:
+        raise _Mistake("size", "is negative; make it positive")
+    if table.kind in OF_VALUES and not (table.components or table.sensor or table.signal):
+        raise _Mistake("kind", f"{table.kind} needs components, a sensor or a signal; add one")
+    if table.components and table.kind not in (None, "outage", *OF_VALUES):
+        raise _Mistake("components", f"{table.kind} befalls whole fixes; remove them")
+
+
+def _on_bus(fault: Fault, table: FaultTable, setup: Setup) -> Fault:
+    buses, sensors = list(setup.config.buses), setup.plan.sensors
+    link = _one_of("bus", table.bus or buses[0], buses)
+    key, names = "signal", [table.signal] if table.signal else []
+    if table.sensor:
+        _one_of("sensor", table.sensor, sorted({n for s in sensors for n in (s.name, s.place[1])}))
+        chosen = [each for each in sensors if table.sensor in (each.name, each.place[1])]
+        key, link = "sensor", chosen[0].bus
+        names = [reader.name for each in chosen for reader in each.readers]
+    if any(name.startswith(PREFIX) or buses[link] not in setup.dbc_texts for name in names):
+        raise _Mistake(key, "is in no DBC; give its bus a fault instead")
+    try:
+        dbc = Dbc(buses[link], setup.dbc_texts[buses[link]]) if names else None
+        signals = [dbc.find(name) for name in names if dbc]
+        full = {SignalReader(*each).name for each in signals}
+    except FormatError as error:
+        raise _Mistake(key, str(error)) from error
+    suspects = [
+        each.name
+        for each in sensors
+        if each.bus == link and (not full or full & {reader.name for reader in each.all_readers})
+    ]
+    return replace(fault, link=link, signals=signals, suspects=suspects)
+
+
+def _on_port(fault: Fault, table: FaultTable, setup: Setup) -> list[Fault]:
+    sources = list(setup.config.fixes)
+    index = _one_of("source", table.source or next(iter(sources), ""), sources)
+    if index in setup.bus_sources:
+        raise _Mistake("source", "is on DroneCAN; give its bus a fault instead")
+    names, groups = list(setup.plan.model.component_names[index]), setup.plan.groups
+    if radar := setup.radars.get(sources[index]):
+        if table.components and not table.kind:
+            raise _Mistake("components", "a radar's fault needs a kind; add one")
+        names = [f"{each.name}.{axis}" for each in radar.addresses for axis in COORDINATES]
+        groups = {}
+    for name in table.components:
+        if name not in (*names, *groups):
+            raise _Mistake("components", f"no {name!r}; {suggest(name, [*names, *groups])}")
+    fault = replace(
+        fault,
+        link=len(setup.config.buses) + index,
+        components=[each for name in table.components for each in groups.get(name, [name])],
+        suspects=[sources[index]],
+    )
+    if table.kind or table.outage:
+        return [fault]
+    sigmas = dict(zip(names, setup.plan.fix_noises[index].diagonal() ** 0.5, strict=True))
+    sizes: dict[FaultKind, float] = {
+        "stuck": table.freeze,
+        "bias": table.shift,
+        "ramp": table.ramp,
+        "noise": math.sqrt(table.spread),
+    }
+    return [
+        replace(fault, kind=kind, size=float(size * sigmas[name]), components=[name])
+        for kind, size in sizes.items()
+        for name in fault.components
+        if size
+    ]
+
+
+def bind_faults(
+    document: Document,
+    place: Place,
+    tables: Sequence[FaultTable],
+    setup: Setup,
+    duration: float = math.inf,
+) -> list[Fault]:
+    faults: list[Fault] = []
+    for number, table in enumerate(tables, 1):
+        span = table.start, table.end or math.inf
+        fault = Fault(table.kind or "outage", 0, *span, table.size or 0, table.probability or 1, ())
+        try:
+            _check_keys(table)
+            if table.start >= duration:
+                raise _Mistake("start", "is not before the end; make it earlier")
+            if table.sensor or table.signal or table.bus:
+                faults.append(_on_bus(fault, table, setup))
+            else:
+                faults += _on_port(fault, table, setup)
+        except _Mistake as mistake:
+            key, problem = mistake.args
+            document.complain((*place, key), problem + (f" (fault {number})" if tables[1:] else ""))
+    document.stop_if_wrong()
+    return faults
