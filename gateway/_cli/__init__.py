@@ -1,5 +1,8 @@
 """The command line. A command imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
+import os
 from importlib import metadata
 from typing import Any
 
@@ -52,3 +55,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="hilgate")
 def main() -> None:
     """A sensor gateway: CAN sensors and serial fixes in, filtered state and fault flags out."""
+    # The matrices are tiny, and numpy's idle threads spin for a fifth of a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting every module's objects at exit takes a tenth of a short command's time.
+    atexit.register(gc.freeze)

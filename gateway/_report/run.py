@@ -68,7 +68,8 @@ def _reading(path: Path) -> Iterator[TextIO]:
 
 def _states(file: TextIO, ticks: int) -> Columns:
     names = file.readline().rstrip("\n").split(",")
-    parts, status = [np.empty((0, len(names)))], {names.index("status"): _STATUSES.__getitem__}
+    parts = [np.empty((0, len(names)))]
+    status: dict[int | str, Any] = {names.index("status"): _STATUSES.__getitem__}
     with counting("rows", ticks) as count:
         while text := "".join(itertools.islice(file, _ROWS_AT_ONCE)):
             text = text.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
@@ -90,7 +91,8 @@ def _fixes(file: TextIO) -> dict[str, NDArray[Any]]:
 
 
 def _event(line: str) -> Event:
-    details = {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(line).items()}
+    details = json.loads(line)
+    details |= {key: tuple(each) for key, each in details.items() if isinstance(each, list)}
     time_us = round(details.pop("time") * 1e6)
     return Event(time_us, details.pop("kind"), details.pop("source"), details)
 
