@@ -106,6 +106,20 @@ def _stop(daemon: "subprocess.Popen[bytes]") -> None:
 
 
 @contextmanager
+def daemon_process(
+    config: Path, out: Path, log: Path, *options: str
+) -> Iterator["subprocess.Popen[bytes]"]:
+    # -P, so that a folder named like one of our packages cannot stand in for it.
+    command = [sys.executable, "-P", "-m", "gateway", "run", str(config), "--out", str(out)]
+    with log.open("wb") as output:
+        daemon = subprocess.Popen([*command, *options], stdout=output, stderr=output)
+        try:
+            yield daemon
+        finally:
+            _stop(daemon)
+
+
+@contextmanager
 def bench(config: Path, out: Path, log: Path, *options: str) -> Iterator[Bench]:
     """Leaving it stops the daemon with SIGTERM."""
     with ExitStack() as stack:
@@ -114,11 +128,7 @@ def bench(config: Path, out: Path, log: Path, *options: str) -> Iterator[Bench]:
         stack.callback(can.unplug)
         stack.callback(serial.unplug)
         ports = ["--can", f"slcan:{can.link}", "--serial", str(serial.link)]
-        # -P, so that a folder named like one of our packages cannot stand in for it.
-        command = [sys.executable, "-P", "-m", "gateway", "run", str(config), "--out", str(out)]
-        output = stack.enter_context(log.open("wb"))
-        daemon = subprocess.Popen([*command, *ports, *options], stdout=output, stderr=output)
-        stack.callback(_stop, daemon)
+        daemon = stack.enter_context(daemon_process(config, out, log, *ports, *options))
         running = Bench(can, serial, daemon, log)
         running.wait_until_running()
         yield running

@@ -10,10 +10,12 @@ import click
 
 from gateway._cli.check import check
 from gateway._cli.dbc import dbc
+from gateway._cli.init import init
 from gateway._cli.inspect import inspect
 from gateway._cli.replay import replay
 from gateway._cli.report import report
 from gateway._cli.run import run
+from gateway._cli.tune import tune
 
 _PLUGINS = "hilgate.commands"
 
@@ -49,7 +51,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[check, dbc, inspect, replay, report, run],
+    commands=[check, dbc, init, inspect, replay, report, run, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="hilgate")

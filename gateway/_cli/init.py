@@ -1,0 +1,34 @@
+"""hilgate init"""
+
+from pathlib import Path
+
+import click
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("dbc", type=_PATH)
+@click.option("--can", type=_PATH, metavar="FILE", help="A log, to see what comes and how often.")
+@click.option("--fixes", type=_PATH, metavar="FILE", help="The receiver's capture, for its rate.")
+@click.option("--model", type=click.Choice(["planar", "ins"]), help="Guessed from the signals.")
+@click.option("--out", type=_PATH, metavar="FILE", help="Write it here, instead of printing it.")
+@click.option("--force", is_flag=True, help="Replace that file.")
+def init(
+    dbc: Path,
+    can: Path | None,
+    fixes: Path | None,
+    model: str | None,
+    out: Path | None,
+    force: bool,
+) -> None:
+    """Write a first configuration from a DBC."""
+    from gateway._draft import claim_file, path_from, write_file
+    from gateway._starter import starter
+
+    if out is None:
+        click.echo(starter(dbc, dbc.as_posix(), can, fixes, model), nl=False)
+        return
+    claim_file(out, force)
+    write_file(out, starter(dbc, path_from(out.parent, dbc), can, fixes, model))
+    click.echo(f"Wrote {out}. See to its lines marked CHECK, and then run hilgate tune on it.")

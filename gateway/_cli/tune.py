@@ -1,0 +1,41 @@
+"""hilgate tune"""
+
+from pathlib import Path
+
+import click
+
+from gateway._cli.options import by_name, config_argument, log_options
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@config_argument
+@log_options
+@click.option("--recording", type=_PATH, metavar="FILE", help="A live run's, instead of logs.")
+@click.option("--out", required=True, type=_PATH, metavar="FILE", help="The new configuration.")
+@click.option("--force", is_flag=True, help="Replace that file.")
+def tune(
+    config: Path,
+    can: tuple[str, ...],
+    fixes: tuple[str, ...],
+    time_offset: float | None,
+    recording: Path | None,
+    out: Path,
+    force: bool,
+) -> None:
+    """Learn signs, scales, noise and latency from a recording."""
+    from gateway._api import by_source
+    from gateway._config.setup import load_setup
+    from gateway._draft import claim_file, edited, moved_files, write_file
+    from gateway._tuning import tuned
+    from gateway._tuning.trip import Logs
+
+    if bool(can) == bool(recording) or (recording and (fixes or time_offset is not None)):
+        raise click.UsageError("give --can and --fixes, or --recording alone")
+    claim_file(out, force)
+    setup = load_setup(config)
+    logs = Logs(list(map(Path, can)), by_source(setup, by_name(fixes)), time_offset, recording)
+    text, lines = tuned(setup, logs)
+    write_file(out, edited(text, moved_files(setup, config.parent, out.parent)))
+    click.echo("\n".join([*lines, f"\nWrote {out}."]))

@@ -1,0 +1,65 @@
+"""Turns a sensor's gain into keys of the configuration, and names what was wrong."""
+
+import math
+from typing import Any
+
+from firmware_iface._errors import FormatError
+from firmware_iface._units import conversion
+from gateway._config.setup import Setup
+from gateway._draft import Changes
+from gateway._sensors import Sensor
+from gateway._tuning.kinematics import Gain
+
+_USUAL_UNITS = (
+    *("km/h", "m/s", "mph", "kn", "cm/s", "deg/s", "rad/s", "mrad/s", "deg", "rad"),
+    *("m/s^2", "g", "mg", "m", "ft", "cm", "mm", "Pa", "hPa", "kPa"),
+)
+_LEAST_SCALE_ERROR = 0.005
+_UNIT_TOLERANCE = 0.06
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def other_units(setup: Setup, sensor: Sensor) -> dict[str, float]:
+    """The gain that taking the signal in each usual unit of its kind would bring."""
+    table = setup.config.sensors[sensor.place[1]]
+    gains = {}
+    for unit in _USUAL_UNITS if setup.config.navigates or table.convert_to else ():
+        try:
+            gains[unit] = conversion(unit, table.unit or sensor.readers[0].unit)
+        except FormatError:
+            continue
+    return gains
+
+
+def correction(setup: Setup, sensor: Sensor, gain: Gain) -> tuple[Changes, list[str]]:
+    name, size = sensor.place[1], abs(gain.value)
+    table, told = setup.config.sensors[name], []
+    keys: dict[str, Any] = {}
+    if gain.value < 0:
+        keys["sign"] = -table.sign
+        told.append(f"{name}: wrong sign; it runs against the fixes")
+    units = other_units(setup, sensor)
+    unit = min(units, key=lambda each: abs(math.log(size / units[each])), default=None)
+    tolerance = max(_UNIT_TOLERANCE, 3 * gain.doubt)
+    if unit and abs(math.log(size / units[unit])) < tolerance < abs(math.log(size)):
+        keys["unit"], size = unit, size / units[unit]
+        told.append(
+            f"{name}: wrong unit; it is in {unit}, not {table.unit or sensor.readers[0].unit}"
+        )
+    if abs(math.log(size)) > max(3 * gain.doubt, _LEAST_SCALE_ERROR):
+        keys["scale"] = float(f"{table.scale * size:.4g}")
+        told.append(f"{name}: reads {abs(1 / size - 1):.1%} too {'low' if size > 1 else 'high'}")
+    return {(*sensor.place, key): value for key, value in keys.items()}, told
+
+
+def split_vector(setup: Setup, name: str) -> Changes:
+    """A table for each axis, so that each can have its own sign."""
+    table = setup.config.sensors[name]
+    keys = table.model_dump(exclude_unset=True)
+    return {("sensors", name): None} | {
+        ("sensors", f"{name}_{axis}"): keys | {"signal": signal}
+        for axis, signal in zip("xyz", table.signal, strict=True)
+    }

@@ -1,0 +1,80 @@
+"""Sums a campaign up, and holds it to its criteria."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from hil_rigs._campaign.case import Result
+from hil_rigs._campaign.figures import Figure, figures
+from hil_rigs._campaign.plan import FORMAT, Campaign, Case, PassTable
+
+_CASES_NAMED = 3
+_WORDS = {
+    "false_alarm": ("good fixes flagged", "asked"),
+    "false_fault": ("runs with a false fault", ""),
+    "first_fix_miss": ("first bad fixes missed", "at least"),
+    "miss": ("faults never flagged", ""),
+    "delay": ("seconds to a flag", ""),
+    "fixes_to_declare": ("fixes to declare it", "at least"),
+    "nees": ("NEES for each state", "should be"),
+    "error": ("RMS error", ""),
+}
+
+
+def _own_figure(key: str, result: Result) -> float | None:
+    if key == "false_alarm":
+        return float(result["false_alarms"] / max(result["good_fixes"], 1))
+    return float(result["has_fault"] and result["delay"] is None) if key == "miss" else result[key]
+
+
+def _checks(
+    case: Case, criteria: PassTable, found: Mapping[str, Figure], results: Sequence[Result]
+) -> Iterator[dict[str, Any]]:
+    for key, limit in criteria.given(*PassTable.model_fields).items():
+        if key in ("miss", "delay") and not case.faults:
+            continue
+        low, high = limit if isinstance(limit, list) else (-math.inf, limit)
+        own = {each["name"]: _own_figure(key, each) for each in results}
+        failing = [
+            name for name, each in own.items() if each is not None and not low <= each <= high
+        ]
+        passed = key in found and low <= found[key]["value"] <= high
+        detail = f"{found[key]['value']:.3g}" if key in found else "could not be measured"
+        detail += f", and the limit is {limit}"
+        if failing and not passed:
+            detail += f"; run one alone with --case {' or '.join(failing[:_CASES_NAMED])}"
+        yield {
+            "name": f"{'.'.join(case.group)}: {key}",
+            "outcome": "passed" if passed else "failed",
+            "detail": detail,
+            "cases": failing,
+        }
+
+
+def outcome(campaign: Campaign, results: Mapping[str, Result]) -> dict[str, Any]:
+    members: dict[tuple[str, str], list[Case]] = defaultdict(list)
+    for case in campaign.cases:
+        members[case.group].append(case)
+    groups, checks = [], list[dict[str, Any]]()
+    for (faults, settings), cases in members.items():
+        own = [results[case.name] for case in cases]
+        found = figures(campaign.setups[settings], cases[0], own)
+        groups.append({"faults": faults, "settings": settings, "figures": found, "cases": own})
+        checks += _checks(cases[0], campaign.criteria, found, own)
+    passed = all(check["outcome"] == "passed" for check in checks)
+    return {"format": FORMAT, "passed": passed, "checks": checks, "groups": groups}
+
+
+def outcome_lines(found: Mapping[str, Any]) -> Iterator[str]:
+    for group in found["groups"]:
+        heading = f"{group['faults']}.{group['settings']}, {len(group['cases'])} cases"
+        yield f"{heading:36}{'':10}{'95 % interval':24}theory"
+        for key, figure in group["figures"].items():
+            words, relation = _WORDS[key]
+            interval = " to ".join(f"{end:.3g}" for end in figure["interval"] or ())
+            theory = "" if figure["theory"] is None else f"{relation} {figure['theory']:.3g}"
+            yield f"  {words:34}{figure['value']:<10.3g}{interval:24}{theory}".rstrip()
+    failed = [check for check in found["checks"] if check["outcome"] == "failed"]
+    yield from (f"FAILED {check['name']}: {check['detail']}" for check in failed)
+    yield f"{len(found['checks']) - len(failed)} of {len(found['checks'])} checks passed."

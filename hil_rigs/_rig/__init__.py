@@ -1,0 +1,1 @@
+"""A simulated vehicle, played in real time into a gateway on virtual or real ports."""

@@ -1,0 +1,58 @@
+"""The keys of a rig file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from firmware_iface._errors import suggest
+from firmware_iface._files import read_text
+from gateway._config.document import Document
+from gateway._config.plan import refuse_keys
+from gateway._config.schema import Name, Table
+from hil_rigs._scenario import Scenario, load_scenario
+
+FORMAT = 1
+
+
+class PortTable(Table):
+    kind: Literal["virtual", "hardware"] = "virtual"
+    simulator: str | None = None
+    daemon: str | None = None
+
+
+class RigTable(Table):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    scenario: str
+    gateway: Literal["daemon", "board"] = "daemon"
+    target: str | None = None
+    reset: Annotated[list[str], Field(min_length=1)] | None = None
+    ports: dict[Name, PortTable] = Field(default_factory=dict)
+
+
+def load_rig(path: Path) -> tuple[RigTable, Scenario, Path]:
+    """With its scenario, and the folder of that one's configuration."""
+    document = Document(str(path), read_text(path))
+    table = document.read(RigTable, FORMAT)
+    scenario = load_scenario(path.parent / table.scenario.replace("\\", "/"))
+    names, on_board = scenario.setup.link_names, table.gateway == "board"
+    if on_board:
+        refuse_keys(document, (), table, "a board that is the gateway", "target")
+    for name in table.ports.keys() - set(names):
+        document.complain(("ports", name), f"is no bus or source; {suggest(name, names)}")
+    for name in names:
+        port, place = table.ports.get(name, PortTable()), ("ports", name)
+        if port.kind == "virtual":
+            refuse_keys(document, place, port, "a virtual port", "simulator", "daemon")
+            if on_board:
+                document.complain(place, 'a board needs real ports; set kind = "hardware"')
+            continue
+        if on_board:
+            refuse_keys(document, place, port, "a board", "daemon")
+        for key in ("simulator",) if on_board else ("simulator", "daemon"):
+            if not (address := getattr(port, key)):
+                document.complain((*place, key), f"missing; give the {key}'s end of the wire")
+            elif name in scenario.setup.config.buses and ":" not in address:
+                document.complain((*place, key), "is no bus; write INTERFACE:CHANNEL")
+    document.stop_if_wrong()
+    return table, scenario, Path(scenario.setup.document.name).parent
