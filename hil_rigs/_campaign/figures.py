@@ -17,6 +17,7 @@ from hil_rigs._reference.quadratic import Anomaly
 
 Figure = dict[str, Any]
 _SPEED_M_S = 15.0  # As `analyze` takes by default.
+_LEAST_DIVERGENCE = 1e-4  # Below it, as in an ignored component, there is nothing to see.
 
 
 def _share(count: int, of: int) -> Figure | None:
@@ -56,8 +57,10 @@ def _bounds(setup: Setup, case: Case) -> dict[str, float]:
         shift += hit * fault.size * (fault.kind == "bias")
         spread += hit * fault.size**2 * (fault.kind == "noise")
     faulty, nominal = Anomaly(W, shift, np.diag(spread)).divergences()
+    if nominal < _LEAST_DIVERGENCE:
+        return {}
     bounds = {} if source.bayes else {"first_fix_miss": least_error(nominal, source.false_alarm)}
-    if faulty > 0 and not source.shiryaev and source.false_fault_interval < math.inf:
+    if not source.shiryaev and source.false_fault_interval < math.inf:
         # Lorden's: the evidence that the interval asks for, over what one fix gives.
         needed = math.log(source.false_fault_interval * table.rate) / faulty
         bounds["fixes_to_declare"] = max(needed, source.confirmations)

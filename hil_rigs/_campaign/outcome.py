@@ -7,7 +7,7 @@ from typing import Any
 
 from hil_rigs._campaign.case import Result
 from hil_rigs._campaign.figures import Figure, figures
-from hil_rigs._campaign.plan import FORMAT, Campaign, Case, PassTable
+from hil_rigs._campaign.plan import FORMAT, Campaign, Case, CriteriaTable
 
 _CASES_NAMED = 3
 _WORDS = {
@@ -29,9 +29,9 @@ def _own_figure(key: str, result: Result) -> float | None:
 
 
 def _checks(
-    case: Case, criteria: PassTable, found: Mapping[str, Figure], results: Sequence[Result]
+    case: Case, criteria: CriteriaTable, found: Mapping[str, Figure], results: Sequence[Result]
 ) -> Iterator[dict[str, Any]]:
-    for key, limit in criteria.given(*PassTable.model_fields).items():
+    for key, limit in criteria.given(*CriteriaTable.model_fields).items():
         if key in ("miss", "delay") and not case.faults:
             continue
         low, high = limit if isinstance(limit, list) else (-math.inf, limit)

@@ -29,7 +29,7 @@ _MOST_CASES = 100_000
 _Share = Annotated[NotNegative, Field(le=1)]
 
 
-class PassTable(Table):
+class CriteriaTable(Table):
     false_alarm: _Share | None = None
     miss: _Share | None = None
     delay: NotNegative | None = None
@@ -47,7 +47,7 @@ class _CampaignTable(Table):
     settle: NotNegative = 10
     faults: dict[Name, list[FaultTable]] = Field(default_factory=dict)
     settings: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    criteria: PassTable = Field(PassTable(), alias="pass")
+    criteria: CriteriaTable = CriteriaTable()
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Case:
 class Campaign:
     cases: list[Case]
     setups: dict[str, Setup]  # By the settings' name.
-    criteria: PassTable
+    criteria: CriteriaTable
 
 
 def _texts(setup: Setup) -> Texts:

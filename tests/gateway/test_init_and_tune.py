@@ -49,7 +49,8 @@ def tune_simulated(folder, config, seconds, changes, *options, seed=0):
 
 
 @pytest.mark.figures
-def test_tune_recovers_a_simulated_car(tmp_path, seed=0):
+@pytest.mark.parametrize("seed", [0])
+def test_tune_recovers_a_simulated_car(tmp_path, seed):
     changes = {("sensors", name, "noise"): None for name in ("speed", "yaw_rate")}
     changes |= {("fixes", "gnss", k): None for k in ("latency", "position_sigma", "velocity_sigma")}
     changes |= {("sensors", "yaw_rate", "sign"): 1, ("sensors", "speed", "unit"): "mph"}

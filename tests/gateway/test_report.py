@@ -60,7 +60,7 @@ def test_the_verdict_and_the_rejected_fixes(town):
     (marked,) = (t for t in charts(html)[0]["data"] if "not used" in t["name"])
     assert (
         len(marked["x"])
-        == len(re.findall("partial|rejected,", (town / "fixes.csv").read_text()))
+        == len(re.findall(",gnss,(partial|rejected)", (town / "fixes.csv").read_text()))
         >= 40
     )
 

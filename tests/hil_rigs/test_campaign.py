@@ -23,7 +23,7 @@ start = 20
 [settings.usual]
 [settings.blind]
 fixes.tracker.ignore = "pitch"
-[pass]
+[criteria]
 miss = 0.5
 """
 
@@ -105,7 +105,7 @@ def test_a_folder_of_recordings(tmp_path):
             tmp_path / f"trips/day {seed}",
         )
     text = """config = "trips/day 1/config.toml"\nrecordings = "trips"\n[[faults.loose]]
-        kind = "outage"\nsensor = "gyro"\nstart = 12\nend = 13\n[pass]\ndelay = 0.3\nerror = 0.1"""
+        kind = "outage"\nsensor = "gyro"\nstart = 12\nend = 13\n[criteria]\ndelay = 0.3\nerror = 0.1"""
     done = run(tmp_path, "out", "--jobs", 1, text=text)
     assert done.exit_code == 0, done.output
     assert "loose.usual, 2 cases" in done.output
@@ -116,7 +116,7 @@ def test_a_folder_of_recordings(tmp_path):
     ("old", "new", "message"),
     [
         (".ignore", ".ignor", "line 11: settings.blind: fixes.tracker.ignor: unknown key"),
-        ("miss =", "mis =", "pass.mis: unknown key; did you mean 'miss'?"),
+        ("miss =", "mis =", "criteria.mis: unknown key; did you mean 'miss'?"),
         ("start = 20", "start = 40", "faults.jump.start: is not before the end"),
     ],
 )
