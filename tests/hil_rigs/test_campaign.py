@@ -105,7 +105,8 @@ def test_a_folder_of_recordings(tmp_path):
             tmp_path / f"trips/day {seed}",
         )
     text = """config = "trips/day 1/config.toml"\nrecordings = "trips"\n[[faults.loose]]
-        kind = "outage"\nsensor = "gyro"\nstart = 12\nend = 13\n[criteria]\ndelay = 0.3\nerror = 0.1"""
+        kind = "outage"\nsensor = "gyro"\nstart = 12\nend = 13
+        [criteria]\ndelay = 0.3\nerror = 0.1"""
     done = run(tmp_path, "out", "--jobs", 1, text=text)
     assert done.exit_code == 0, done.output
     assert "loose.usual, 2 cases" in done.output
