@@ -100,14 +100,15 @@ def _by_likelihood(trip: Trip, count: Callable[[int], None]) -> Setup:
     if not (config.linear and config.linear.R):
         scatter = _scatter(trip, trip.setup)
         search.adopt({("sensors", n, "noise"): rounded(e[0]) for n, e in scatter.items() if e[0]})
-    for _ in range(_ROUNDS):
-        for knob in map(latency_knob, filter(trip.shows_latency, config.fixes)):
-            search.turn(knob, needed=0)
-            if config.navigates:
-                # Receivers smooth their velocity, so it may lag. Where it does, position decides.
-                search.turn(knob, components=_LEVEL_POSITION)
-        for knob in noise_knobs(trip):
-            search.turn(knob)
+    # First, while the filter is lively: with less process noise its own lag would count too.
+    for knob in map(latency_knob, filter(trip.shows_latency, config.fixes)):
+        search.adopt(knob(search.setup, search.summit(knob)[0]))
+        if config.navigates:
+            # Receivers smooth their velocity, so it may lag. Where it does, position decides.
+            search.turn(knob, _LEVEL_POSITION)
+    for knob in [*noise_knobs(trip)] * _ROUNDS:
+        search.turn(knob)
+    search.widen(list(noise_knobs(trip)))
     # What a healthy sensor did on this trip must not raise its flag.
     limits: Changes = {
         ("sensors", name, "noisy_above"): math.ceil(1.5 * worst / table.noise)

@@ -103,7 +103,7 @@ class Path:
     def gain(self, sensor: Sensor, lag: float) -> Gain | None:
         if sensor.name in ("speed", "yaw_rate", "baro", "airspeed"):
             (fit,) = self._fits(sensor, np.array([lag]))
-            if fit is None or fit[0].doubt > 0.1:
+            if not fit or fit[0].doubt > 0.1 or (sensor.name == "baro" and fit[1] < _CLEAR_MATCH):
                 return None
             # Wind, weather and a receiver's poor height leave only a gross error to be seen.
             return Gain(fit[0].value, 0.1) if sensor.name in ("baro", "airspeed") else fit[0]

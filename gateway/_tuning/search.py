@@ -1,7 +1,7 @@
 """Changes keys for as long as the fixes become clearly more likely."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ from gateway._tuning.trip import Trip
 _CLEAR_GAIN = 4.0
 _OUTLIER_SQUARE = 16.0
 _MOST_STEPS = 6
+_LEAST_SHARE = 1 / 3
+_MOST_FLAGGED, _LEAST_RELIEF = 0.01, 0.8
 _ALL = slice(None)
-_LATENCY_STEP_S = 0.05
+_LATENCY_STEP_S = 0.04  # Whole periods of most sensors, between whose samples the likelihood dips.
 _DELAY_TO_SPARE_S = 0.35
 _WALKS = {
     "planar": ("position_walk", "speed_walk", "gyro_bias_walk"),
@@ -42,6 +44,7 @@ def innovations(setup: Setup, estimates: Estimates) -> tuple[Floats, Floats]:
 class _Trial(NamedTuple):
     setup: Setup
     costs: Floats
+    flagged: float  # The share of fixes that lose a component.
 
 
 class Search:
@@ -55,11 +58,13 @@ class Search:
 
     def _trial(self, setup: Setup) -> _Trial:
         self._count(1)
-        innovation, sigma = innovations(setup, self._trip.run(setup))
+        estimates = self._trip.run(setup)
+        innovation, sigma = innovations(setup, estimates)
         square = (innovation / sigma) ** 2
         # A fault in the recording must not outweigh the good fixes.
         tail = _OUTLIER_SQUARE * np.log(np.maximum(square / _OUTLIER_SQUARE, 1))
-        return _Trial(setup, 2 * np.log(sigma) + np.minimum(square, _OUTLIER_SQUARE) + tail)
+        costs = 2 * np.log(sigma) + np.minimum(square, _OUTLIER_SQUARE) + tail
+        return _Trial(setup, costs, float(np.mean([bool(r.excluded) for r in estimates.reports])))
 
     def _gain(self, changes: Changes, components: slice) -> tuple[float, _Trial]:
         try:
@@ -84,8 +89,22 @@ class Search:
         self._best = results[best][1]
         return best
 
-    def turn(self, knob: Knob, needed: float = _CLEAR_GAIN, components: slice = _ALL) -> None:
-        """Steps uphill, and then to the top of the parabola through the best three steps."""
+    def widen(self, knobs: Sequence[Knob]) -> None:
+        """Real errors have long tails, so the likeliest deviations flag too many good fixes."""
+        while self._best.flagged > _MOST_FLAGGED:
+            trials = [self._gain(knob(self.setup, 1), _ALL)[1] for knob in knobs]
+            best = min(trials, key=lambda trial: trial.flagged, default=self._best)
+            # A true fault stays flagged, whatever a step adds.
+            if best.flagged > _LEAST_RELIEF * self._best.flagged:
+                return
+            self._best = best
+
+    def turn(self, knob: Knob, components: slice = _ALL) -> None:
+        tries = [knob(self.setup, s) for s in dict.fromkeys(self.summit(knob, components)) if s]
+        self.choose(tries, components=components)
+
+    def summit(self, knob: Knob, components: slice = _ALL) -> tuple[float, float]:
+        """Steps uphill. Gives the top of the parabola through the best three, and the best."""
 
         def gain(steps: float) -> float:
             return self._gain(knob(self.setup, steps), components)[0]
@@ -101,8 +120,7 @@ class Search:
         before, after = gains.get(top - 1, math.nan), gains.get(top + 1, math.nan)
         bend = 2 * gains[top] - before - after
         shift = min(max((after - before) / (2 * bend), -1), 1) if 0 < bend < math.inf else 0
-        tries = [knob(self.setup, steps) for steps in dict.fromkeys((top + shift, top)) if steps]
-        self.choose(tries, needed, components)
+        return top + shift, top
 
 
 def latency_keys(setup: Setup, source: str, latency: float) -> Changes:
@@ -119,21 +137,23 @@ def latency_knob(source: str) -> Knob:
     )
 
 
-def _sized(path: tuple[str, ...], size_of: Callable[[Setup], float]) -> Knob:
-    return lambda setup, steps: {path: rounded(size_of(setup) * 1.5**steps)}
+def _sized(path: tuple[str, ...], size_of: Callable[[Setup], float], first: Setup) -> Knob:
+    """One trip shows neither a receiver's slow error nor the briskest driving, hence the floor."""
+    least = size_of(first) * _LEAST_SHARE
+    return lambda setup, steps: {path: rounded(max(size_of(setup) * 1.5**steps, least))}
 
 
-def _walk(model: str, key: str) -> Knob:
-    factor = math.degrees(1) if key.startswith("gyro") else 1
-    return _sized((model, key), lambda setup: getattr(setup.plan.model, key) * factor)
+def _walk(key: str, first: Setup) -> Knob:
+    path, factor = (first.config.filter.model, key), math.degrees(1) if "gyro" in key else 1
+    return _sized(path, lambda setup: getattr(setup.plan.model, key) * factor, first)
 
 
-def _deviation(source: str, key: str) -> Knob:
+def _deviation(source: str, key: str, first: Setup) -> Knob:
     def size(setup: Setup) -> float:
         table = setup.config.fixes[source]
         return float(getattr(table, key) or 2 * table.position_sigma)
 
-    return _sized(("fixes", source, key), size)
+    return _sized(("fixes", source, key), size, first)
 
 
 def _covariance(path: tuple[str, ...], axis: int | None) -> Knob:
@@ -176,7 +196,7 @@ def noise_knobs(trip: Trip) -> Iterator[Knob]:
             if epochs and not (
                 table.reported_accuracy and any(getattr(e.fix, own) for e in epochs)
             ):
-                yield _deviation(name, key)
+                yield _deviation(name, key, trip.setup)
         for axis, component in enumerate(table.components or () if table.V else ()):
             if f"sigma_{component}" not in (table.columns or ()):
                 yield _covariance(("fixes", name, "V"), axis)
@@ -185,7 +205,7 @@ def noise_knobs(trip: Trip) -> Iterator[Knob]:
         yield from map(_inertial_noise, ("accel", "gyro"))
     if config.navigates:
         yield from (
-            _walk(model, key) for key in _WALKS[model] if getattr(trip.setup.plan.model, key)
+            _walk(key, trip.setup) for key in _WALKS[model] if getattr(trip.setup.plan.model, key)
         )
     else:
         yield _covariance((model, "Q"), None)

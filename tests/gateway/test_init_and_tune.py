@@ -1,3 +1,4 @@
+import re
 import shutil
 import tomllib
 
@@ -113,6 +114,7 @@ def test_from_a_dbc_and_logs_to_the_shipped_examples_accuracy(shared, tmp_path):
     ours, shipped = map(outage_error, (tmp_path / "tuned.toml", EXAMPLES / f"{SEAT}.toml"))
     print(f"\n{told}\n{SEAT}: {ours:.2f} m after init and tune, {shipped:.2f} m as shipped")
     assert ours <= 1.2 * shipped
+    assert int(re.search(r"(\d+) of 399\n", told)[1]) >= 0.98 * 399
     # The recording's notes give 0.3 s and 4.3 s.
     latency = tomllib.loads((tmp_path / "tuned.toml").read_text())["fixes"]["gnss"]["latency"]
     ahead = float(told.partition("clock is ")[2].split()[0])
