@@ -127,8 +127,14 @@ def tuned(setup: Setup, logs: Logs) -> tuple[str, list[str]]:
     with counting("trial runs") as count:
         first = Trip(setup, logs)
         trip = _by_trial(_by_motion(first, told) if setup.config.navigates else first, count, told)
-        last = Trip(_by_likelihood(trip, count), trip.logs)
-    if (offset := last.logs.time_offset) != logs.time_offset:
+        best, offset = _by_likelihood(trip, count), trip.logs.time_offset
+        if offset is not None and offset != logs.time_offset:
+            # Across two clocks only the sum shows, so the latency stays as it was given.
+            source, table = next(iter(setup.config.fixes.items()))
+            offset = round(offset + table.latency - best.config.fixes[source].latency, 3)
+            best = changed(best, latency_keys(best, source, table.latency))
+        last = Trip(best, logs._replace(time_offset=offset))
+    if offset != logs.time_offset:
         told.append(f"the files' clocks differ; replay these two with --time-offset {offset}")
     told += (
         f"{name}: its latency stays, since only times of arrival on the sensors' clock show it"

@@ -67,8 +67,8 @@ def test_tune_recovers_a_simulated_car(tmp_path, seed):
 
 def test_tune_tells_a_clock_offset_from_latency(tmp_path):
     config, told = tune_simulated(tmp_path, "demo.toml", 60, {}, "--time-offset", 3)
-    assert float(told.partition("--time-offset ")[2].split()[0]) == pytest.approx(0, abs=0.1)
-    assert config.fixes["gnss"].latency == pytest.approx(0.12, abs=0.1)
+    assert float(told.partition("--time-offset ")[2].split()[0]) == pytest.approx(0, abs=0.02)
+    assert config.fixes["gnss"].latency == 0.12
 
 
 def test_tune_finds_one_axis_of_an_inertial_sensor(tmp_path):
