@@ -20,6 +20,7 @@ from gateway._tuning.trip import Logs, Trip
 _LATENCIES_S = (-0.05, 1.0)
 _GROSS_GAIN_PER_FIX = 0.5
 _MOST_GROSS_ERRORS = 4
+_CURED_FLAGGED = 0.05
 _NOISY_ABOVE = 3
 _ROUNDS = 2
 _LEVEL_POSITION = slice(2)
@@ -56,7 +57,9 @@ def _gross_options(setup: Setup) -> list[tuple[Changes, list[str]]]:
         if sensor.name.startswith(("gyro", "heading")) or not setup.config.navigates:
             gains = [gain for gain in other_units(setup, sensor).values() if gain != 1]
             options += [correction(setup, sensor, Gain(gain, 0)) for gain in gains]
-        options.append(correction(setup, sensor, Gain(-1, 0)))
+        # A receiver's height is too often the wrong one to convict a barometer by trial.
+        if not (setup.config.navigates and sensor.name in ("baro", "pressure")):
+            options.append(correction(setup, sensor, Gain(-1, 0)))
     for sensor in setup.plan.sensors:
         if (vector := sensor.place[1]) != sensor.name:
             keys = dict(split_vector(setup, vector))
@@ -67,12 +70,18 @@ def _gross_options(setup: Setup) -> list[tuple[Changes, list[str]]]:
 
 def _by_trial(trip: Trip, count: Callable[[int], None], told: list[str]) -> Trip:
     search = Search(trip, count)
+    flagged, found = search.flagged, []
     for _ in range(_MOST_GROSS_ERRORS):
         options = _gross_options(search.setup)
         index = search.choose((keys for keys, _ in options), _GROSS_GAIN_PER_FIX * len(trip.fixes))
         if index is None:
             break
-        told += options[index][1]
+        found += options[index][1]
+    # Against a faulty receiver almost any change gains. A true cure leaves little to flag.
+    if found and search.flagged > max(_CURED_FLAGGED, flagged / 4):
+        search = Search(trip, count)
+        found = [f"{flagged:.0%} of the fixes are flagged, and no sign or unit cures that"]
+    told += found
     for source in filter(trip.shows_latency, trip.setup.config.fixes):
         if trip.setup.config.filter.model != "planar":
             search.choose(latency_keys(search.setup, source, tenths / 10) for tenths in range(8))

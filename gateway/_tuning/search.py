@@ -56,6 +56,10 @@ class Search:
     def setup(self) -> Setup:
         return self._best.setup
 
+    @property
+    def flagged(self) -> float:
+        return self._best.flagged
+
     def _trial(self, setup: Setup) -> _Trial:
         self._count(1)
         estimates = self._trip.run(setup)
