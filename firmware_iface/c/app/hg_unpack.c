@@ -4,11 +4,6 @@
 
 typedef enum { FOUND, ABSENT, LOST, OUT_OF_RANGE } outcome;
 
-typedef union {
-    uint64_t bits;
-    double value;
-} double_view;
-
 static float single_from(uint32_t bits)
 {
     union {
@@ -18,6 +13,18 @@ static float single_from(uint32_t bits)
     view.bits = bits;
     return view.value;
 }
+
+#if HG_APP_FLOAT_SIGNALS
+static double double_from(uint64_t bits)
+{
+    union {
+        uint64_t bits;
+        double value;
+    } view;
+    view.bits = bits;
+    return view.value;
+}
+#endif
 
 static bool holds(hg_raw_set set, double raw)
 {
@@ -32,22 +39,22 @@ static double extract(const hg_can_signal *signal, const uint8_t *data)
 {
     const uint64_t top = (uint64_t)1U << (signal->bits - 1U);
     const uint32_t skipped = signal->shift % 8U;
-    double_view view = {0U};
+    uint64_t bits = 0U;
     for (uint32_t i = 0U; (8U * i) < (skipped + signal->bits); i++) {
         const size_t place = (signal->shift / 8U) + i;
         const uint64_t byte = data[signal->big_endian ? (signal->bytes - 1U - place) : place];
-        view.bits |= (i == 0U) ? (byte >> skipped) : (byte << ((8U * i) - skipped));
+        bits |= (i == 0U) ? (byte >> skipped) : (byte << ((8U * i) - skipped));
     }
-    view.bits &= top | (top - 1U);
+    bits &= top | (top - 1U);
 #if HG_APP_FLOAT_SIGNALS
     if (signal->coding == HG_FLOATING) {
-        return (signal->bits == 32U) ? (double)single_from((uint32_t)view.bits) : view.value;
+        return (signal->bits == 32U) ? (double)single_from((uint32_t)bits) : double_from(bits);
     }
 #endif
-    if ((signal->coding == HG_SIGNED) && (view.bits >= top)) {
-        return -(double)(top - (view.bits - top));
+    if ((signal->coding == HG_SIGNED) && (bits >= top)) {
+        return -(double)(top - (bits - top));
     }
-    return (double)view.bits;
+    return (double)bits;
 }
 
 /* The outermost selector first, since it decides whether the others are there at all. */
