@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ckernels._arrays import Floats
 
 # Speeds are compared as means over this long, which quiets the noise of positions.
 _WINDOW_S = 2.0

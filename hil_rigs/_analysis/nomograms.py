@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from plotly import graph_objects, subplots
 
+from ckernels._arrays import Floats
 from hil_rigs._analysis.bounds import equal_channels, least_error, threshold_for
-from hil_rigs._reference.quadratic import Anomaly, Floats
+from hil_rigs._reference.quadratic import Anomaly
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _TITLES = (

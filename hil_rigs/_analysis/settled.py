@@ -10,9 +10,9 @@ from ckernels import Filter, Fix, LinearModel, PlanarModel, Samples
 from ckernels._arrays import Floats
 from gateway._config.setup import Setup
 from gateway._sensors import Sensor
-from hil_rigs._air import FlightTable
-from hil_rigs._drive import Stamps
-from hil_rigs._motions import motion_of
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.drive import Stamps
+from hil_rigs._simulation.motions import motion_of
 
 _SPARE_S = 20.0  # For the runs that follow.
 _SETTLING_FIXES = 60

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ckernels import Filter
+from ckernels._arrays import Floats
 from hil_rigs._benchmarks.dense import SENSORS, Problem, quickest
-from hil_rigs._drive import Floats
 
 
 def _filterpy(problem: Problem) -> Floats:

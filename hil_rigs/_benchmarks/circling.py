@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import pymap3d
 
-from hil_rigs import _demo_car as car
-from hil_rigs._receiver import nmea_epoch
+from hil_rigs._demo import car
+from hil_rigs._simulation.receiver import nmea_epoch
 
 STEP_S = 0.02
 _FIX_STEPS = 10

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ckernels import Filter, LinearModel, _inputs
+from ckernels._arrays import Floats
 from gateway._config.setup import Setup, parse_setup
-from hil_rigs._drive import Floats
 from hil_rigs._export.folder import export_files, write_folder
 from hil_rigs._export.literals import table
 from hil_rigs._reference.filter import discretise

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ckernels import Decision, Filter, Fix, LinearModel, Source
-from hil_rigs._drive import Floats, Stamps
-from hil_rigs._flight import Flight, filtered, fly, samples_of, spoil
-from hil_rigs._scenario import FaultTable, Scenario, load_scenario
+from ckernels._arrays import Floats
+from hil_rigs._simulation.drive import Stamps
+from hil_rigs._simulation.flight import Flight, filtered, fly, samples_of, spoil
+from hil_rigs._simulation.scenario import FaultTable, Scenario, load_scenario
 
 ONSET_S, END_S = 30, 150
 # Half of the false alarms are spent on single fixes, and about half on lasting faults.

@@ -24,10 +24,10 @@ from firmware_iface._slcan import SlcanDecoder, encode
 from gateway._core import Input, Kind
 from gateway._live.clock import Clock
 from gateway._recording import Recording
-from hil_rigs._bench import Bench, Cue, Pty, bench
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.processes import PYTHON
 from hil_rigs._benchmarks.table import Row, print_rows
+from hil_rigs._rig.bench import Bench, Cue, Pty, bench
 
 _FRAMES_IN_A_MS = 8
 _MOST_CORES = 0.5

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from firmware_iface._canlog.candump import candump_line
 from firmware_iface._frame import Frame
-from hil_rigs._bench import bench
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.traffic import Traffic
+from hil_rigs._rig.bench import bench
 
 _START = 1_700_000_000
 _MOST_GROWTH = 1.1

@@ -16,9 +16,9 @@ import gateway
 from ckernels import Decision
 from firmware_iface._serial.nmea import sentence
 from gateway._inspect import inspect_file
-from hil_rigs._bench import bench
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.traffic import Traffic
+from hil_rigs._rig.bench import bench
 
 _KILLS = 10
 # Noise that by chance spelt a frame would upset the account.

@@ -6,11 +6,11 @@ from typing import Any
 
 from gateway._config.setup import parse_setup
 from gateway._feed import log_feed
-from hil_rigs._air import FlightTable
 from hil_rigs._export.folder import export_files
-from hil_rigs._flight import fly
-from hil_rigs._flight_files import write_flight
-from hil_rigs._scenario import Scenario
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.files import write_flight
+from hil_rigs._simulation.flight import fly
+from hil_rigs._simulation.scenario import Scenario
 from hil_rigs._targets.target import TargetChoice, open_target
 from hil_rigs._validation.bits import BitComparison
 from hil_rigs._validation.steps import Listener

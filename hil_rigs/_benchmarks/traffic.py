@@ -13,8 +13,8 @@ from firmware_iface import frame_crc
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._files import read_text
 from firmware_iface._slcan import encode
-from hil_rigs._bench import Bench, Pty
 from hil_rigs._benchmarks import circling
+from hil_rigs._rig.bench import Bench, Pty
 
 _PATIENCE_S = 30
 

@@ -23,9 +23,9 @@ from gateway._truth import Columns, errors, in_sigmas, read_reference
 from hil_rigs._campaign.plan import Case, Recorded, Texts
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import Fault, bind_faults
-from hil_rigs._flight import fly
-from hil_rigs._flight_files import start_us_of, truth_of, wire_inputs, write_truth
-from hil_rigs._scenario import Scenario
+from hil_rigs._simulation.files import start_us_of, truth_of, wire_inputs, write_truth
+from hil_rigs._simulation.flight import fly
+from hil_rigs._simulation.scenario import Scenario
 
 Result = dict[str, Any]
 

@@ -18,10 +18,10 @@ from gateway._config.setup import Setup, load_setup
 from gateway._draft import changed, code_of, flattened
 from gateway._errors import ConfigError
 from gateway._logs import port_sources
-from hil_rigs._air import FlightTable
 from hil_rigs._faults.table import FaultTable, bind_faults
-from hil_rigs._road import DriveTable
-from hil_rigs._scenario import load_scenario
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.road import DriveTable
+from hil_rigs._simulation.scenario import load_scenario
 
 FORMAT = 1
 CLEAN = "clean"

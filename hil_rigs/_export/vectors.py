@@ -13,8 +13,8 @@ from gateway._core import Input, Kind
 from hil_rigs._export.constants import on_dbc
 from hil_rigs._export.literals import table
 from hil_rigs._export.sizes import sizes
-from hil_rigs._flight import Readings
-from hil_rigs._flight_files import encoded
+from hil_rigs._simulation.files import encoded
+from hil_rigs._simulation.flight import Readings
 from hil_rigs._validation.steps import Listener
 
 _LEAST_TICKS, _MOST_TICKS, _FIXES, _GOOD_FIXES = 300, 1000, 18, 3

@@ -11,7 +11,7 @@ from gateway._config.schema import Table
 from gateway._config.setup import Setup
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import FaultTable, bind_faults
-from hil_rigs._scenario import FORMAT, ScenarioTable, is_scenario
+from hil_rigs._simulation.scenario import FORMAT, ScenarioTable, is_scenario
 
 
 class _FaultsFile(Table):

@@ -14,7 +14,7 @@ from firmware_iface._serial.numbers import LONGEST_LINE, read_cells, split_cells
 from firmware_iface._serial.radar import COORDINATES
 from firmware_iface._serial.receiver import MessageReader
 from gateway._config.setup import Setup
-from hil_rigs._receiver import place_text
+from hil_rigs._simulation.receiver import place_text
 
 Values = dict[str, float]
 # Takes a message's values by component, and gives those that change. NaN blanks one.

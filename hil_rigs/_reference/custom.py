@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckernels import CustomModel
+from ckernels._arrays import Floats
 from ckernels._custom import Equation
 from hil_rigs._reference.estimate import Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix
 from hil_rigs._reference.plain import PlainEstimate
-from hil_rigs._reference.quadratic import Floats
 
 
 def _wrapped(values: Floats, names: Sequence[str], angles: Sequence[str]) -> Floats:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence, Set
 
 from ckernels import Hypothesis, Source, Status
+from ckernels._arrays import Floats
 from hil_rigs._reference.fixes import HeldFix, Verdict
 from hil_rigs._reference.judge import Evidence, Onset
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.settings import in_us
 
 

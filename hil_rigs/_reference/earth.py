@@ -2,7 +2,7 @@
 
 import math
 
-from hil_rigs._reference.quadratic import Floats
+from ckernels._arrays import Floats
 
 SPIN_RAD_S = 7.292115e-5
 

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ckernels import Model, Sensor, Source
+from ckernels._arrays import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.fixes import HeldFix, Verdict
-from hil_rigs._reference.quadratic import Floats
 
 
 class Surroundings(NamedTuple):

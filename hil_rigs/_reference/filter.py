@@ -24,6 +24,7 @@ from ckernels import (
     Source,
     Status,
 )
+from ckernels._arrays import Floats
 from hil_rigs._reference.channels import Channel, Input, Signal
 from hil_rigs._reference.custom import CustomEstimate
 from hil_rigs._reference.decisions import Decisions
@@ -32,7 +33,6 @@ from hil_rigs._reference.fixes import HeldFix, Verdict, is_definite
 from hil_rigs._reference.ins import InsEstimate
 from hil_rigs._reference.linear import LinearEstimate, discretise
 from hil_rigs._reference.planar import PlanarEstimate
-from hil_rigs._reference.quadratic import Floats
 
 __all__ = ["ReferenceEstimates", "ReferenceFilter", "Verdict", "discretise"]
 

@@ -6,6 +6,7 @@ from collections.abc import Set
 import numpy as np
 
 from ckernels import InsModel
+from ckernels._arrays import Floats
 from hil_rigs._reference.earth import Origin, pressure_height
 from hil_rigs._reference.estimate import Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix
@@ -29,7 +30,6 @@ from hil_rigs._reference.ins_motion import (
     YAW,
     indices,
 )
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.rotations import (
     angle_of,
     crossing,

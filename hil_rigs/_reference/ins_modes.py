@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ckernels._arrays import Floats
 from hil_rigs._reference.estimate import Observation
 from hil_rigs._reference.ins_motion import (
     ACCEL_BIAS,
@@ -20,7 +21,6 @@ from hil_rigs._reference.ins_motion import (
     Strapdown,
     indices,
 )
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.rotations import angle_of, crossing, direction, from_euler
 
 _ALIGN_BELOW, _LOST_ABOVE, _LEAST_LENGTH = 0.15, 0.5, 0.5

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckernels import InsModel
+from ckernels._arrays import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.earth import SPIN_RAD_S, Origin
 from hil_rigs._reference.estimate import Estimate, Surroundings
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.rotations import crossing, from_euler, times, turn
 
 # States, north, east and down. The attitude's are a small turn about those axes, kept at zero.

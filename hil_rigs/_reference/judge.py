@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ckernels import FixReport, Hypothesis, Source
-from hil_rigs._reference.quadratic import Anomaly, Floats
+from ckernels._arrays import Floats
+from hil_rigs._reference.quadratic import Anomaly
 from hil_rigs._reference.tail import tail
 
 # The kernel's tails are good to this share.

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckernels import LinearModel, Memory
+from ckernels._arrays import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.estimate import Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix, Verdict
 from hil_rigs._reference.plain import PlainEstimate
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.settings import in_us, square
 
 _SERIES_TERMS = 24

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate, special, stats
 
-from hil_rigs._reference.quadratic import Floats
+from ckernels._arrays import Floats
 
 _SHAPES = {"exponential": stats.expon, "half_normal": stats.halfnorm, "rayleigh": stats.rayleigh}
 

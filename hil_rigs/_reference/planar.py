@@ -6,10 +6,10 @@ from collections.abc import Set
 import numpy as np
 
 from ckernels import PlanarModel
+from ckernels._arrays import Floats
 from hil_rigs._reference.earth import Origin
 from hil_rigs._reference.estimate import Estimate, Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix
-from hil_rigs._reference.quadratic import Floats
 from hil_rigs._reference.rotations import angle_of, direction, free_angle, times, wrapped
 
 # Until it is aligned, the states of heading and scale are a free vector (cos, sin).

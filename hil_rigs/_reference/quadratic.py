@@ -1,10 +1,9 @@
 """Quadratic forms in Gaussian vectors."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-Floats = NDArray[np.float64]
+from ckernels._arrays import Floats
 
 _TERMS = 4000
 

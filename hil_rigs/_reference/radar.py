@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-Floats = NDArray[np.float64]
+from ckernels._arrays import Floats
 
 
 def sightings(stations: Floats, target: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil_rigs._reference.quadratic import Floats
+from ckernels._arrays import Floats
 
 _LEAST_PITCH_COSINE = 0.01
 

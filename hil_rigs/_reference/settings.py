@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil_rigs._reference.quadratic import Floats
+from ckernels._arrays import Floats
 
 
 def in_us(seconds: float) -> float:

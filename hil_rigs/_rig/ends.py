@@ -16,7 +16,7 @@ from firmware_iface._frame import message_key, to_message
 from gateway._config.schema import BusTable
 from gateway._errors import RunError
 from gateway._live.links import with_address
-from hil_rigs._bench import Pty
+from hil_rigs._rig.bench import Pty
 
 _PATIENCE_S = 2.0
 Frames = list[tuple[int, bytes]]

@@ -22,13 +22,19 @@ from gateway._core import Input
 from gateway._draft import edited, moved_files
 from gateway._errors import RunError
 from gateway._folder import claim_folder
-from hil_rigs._bench import daemon_process
-from hil_rigs._flight import fly
-from hil_rigs._flight_files import channel_names, start_us_of, truth_of, wire_inputs, write_truth
+from hil_rigs._rig.bench import daemon_process
 from hil_rigs._rig.ends import End, RigAbsentError, hardware_bus, hardware_port, virtual_end
 from hil_rigs._rig.table import load_rig
 from hil_rigs._rig.trace import Trace
-from hil_rigs._scenario import FORMAT, Scenario, ScenarioTable, checked_scenario
+from hil_rigs._simulation.files import (
+    channel_names,
+    start_us_of,
+    truth_of,
+    wire_inputs,
+    write_truth,
+)
+from hil_rigs._simulation.flight import fly
+from hil_rigs._simulation.scenario import FORMAT, Scenario, ScenarioTable, checked_scenario
 from hil_rigs._targets.toolchains import CORES, cross_toolchain
 
 __all__ = ["Rig", "RigAbsentError", "Trace"]

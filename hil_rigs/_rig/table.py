@@ -10,7 +10,7 @@ from firmware_iface._files import read_text
 from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Name, Table
-from hil_rigs._scenario import Scenario, load_scenario
+from hil_rigs._simulation.scenario import Scenario, load_scenario
 
 FORMAT = 1
 

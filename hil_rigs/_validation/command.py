@@ -27,9 +27,9 @@ def _input(
     from gateway._config.setup import load_setup
     from gateway._feed import log_feed, recorded_feed
     from gateway._recording import Recording
-    from hil_rigs._flight import fly
-    from hil_rigs._flight_files import file_names, write_flight
-    from hil_rigs._scenario import is_scenario, load_scenario
+    from hil_rigs._simulation.files import file_names, write_flight
+    from hil_rigs._simulation.flight import fly
+    from hil_rigs._simulation.scenario import is_scenario, load_scenario
 
     if can:
         setup = load_setup(path)

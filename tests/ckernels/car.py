@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ckernels import Filter, Fix, PlanarModel, Source
-from hil_rigs._drive import miss, moved
+from hil_rigs._simulation.drive import miss, moved
 
 BIAS, SCALE = math.radians(0.6), 1.03
 WINDING = [(0, 0), (10, 0.1), (20, -0.15), (30, 0), (40, 0.12), (50, 0)]

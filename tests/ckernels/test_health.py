@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ckernels import Filter, Fix, LinearModel, PlanarModel, Samples, Sensor
-from hil_rigs._drive import drive
+from hil_rigs._simulation.drive import drive
 from tests.ckernels.car import TOWN, WINDING, Run
 
 FLAGS = ("stale", "stuck", "out_of_range", "noisy", "inconsistent")

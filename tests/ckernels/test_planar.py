@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ckernels import Decision, Sensor, Status
-from hil_rigs._drive import drive
+from hil_rigs._simulation.drive import drive
 from tests.ckernels.car import BIAS, PARKING, PULLING_AWAY, SCALE, TOWN, WINDING, Run
 
 

@@ -10,7 +10,7 @@ from firmware_iface._serial.nmea import sentence
 from gateway._config.setup import load_setup
 from gateway._core import Core
 from gateway._logs import CanLog, FixLog
-from hil_rigs._drive import miss, moved
+from hil_rigs._simulation.drive import miss, moved
 from tests.support import EXAMPLES, SHARED, Results, hilgate
 
 RAV4, SEAT = "car-rav4-highway", "car-seat-town"

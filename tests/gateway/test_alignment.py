@@ -10,7 +10,7 @@ import pytest
 
 from gateway._motion import Odometer, matching_lag
 from hil_rigs._benchmarks import circling
-from hil_rigs._drive import miss
+from hil_rigs._simulation.drive import miss
 from tests.gateway import cart
 from tests.gateway.drives import RAV4, SEAT, can_log, fixes_file, reference_error, replay
 from tests.support import EXAMPLES, Results, hilgate

@@ -12,7 +12,7 @@ import pytest
 
 import gateway
 from gateway._live.advice import explain
-from hil_rigs._bench import Cue, bench
+from hil_rigs._rig.bench import Cue, bench
 from tests.gateway import cart
 from tests.gateway.bus_decoding import decode_cycles
 from tests.gateway.drives import RAV4, can_text, fixes_file, moved_north, reference_error

@@ -15,9 +15,9 @@ from firmware_iface._dronecan.sensors import TYPES, TransferReader
 from firmware_iface._dronecan.solution import NODE_STATUS, SOLUTION
 from firmware_iface._dronecan.transfers import Reassembler
 from firmware_iface._skips import Skips
-from hil_rigs._air import FlightTable
-from hil_rigs._flight import fly
-from hil_rigs._scenario import Scenario
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.flight import fly
+from hil_rigs._simulation.scenario import Scenario
 from tests.hil_rigs.air import MAGNETOMETER, differences, setup_of
 from tests.support import EXAMPLES, Results, hilgate
 

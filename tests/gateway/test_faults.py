@@ -23,8 +23,8 @@ from gateway._live import reader
 from gateway._live.clock import Clock
 from gateway._live.console import Console
 from gateway._live.links import SlcanLink
-from hil_rigs._bench import Pty, bench
 from hil_rigs._benchmarks.soak import FAULTS, soak
+from hil_rigs._rig.bench import Pty, bench
 from tests.gateway import cart
 from tests.gateway.bus_decoding import column, cycles_of
 from tests.gateway.test_daemon import wait_for

@@ -8,7 +8,7 @@ import pytest
 from gateway._config.setup import load_setup
 from gateway._draft import edited
 from gateway._tuning.trip import Logs, Trip
-from hil_rigs._drive import miss
+from hil_rigs._simulation.drive import miss
 from tests.gateway.drives import QUAD, RAV4, SEAT, X8, can_log, fixes_file
 from tests.support import EXAMPLES, hilgate
 

@@ -9,7 +9,7 @@ import pymap3d
 from firmware_iface._serial.nmea import sentence
 from firmware_iface._serial.radar import Address, RadarDecoder
 from firmware_iface._skips import Skips
-from hil_rigs._drive import drive, miss
+from hil_rigs._simulation.drive import drive, miss
 from tests.gateway import cart
 from tests.gateway.bus_decoding import cycles_of
 from tests.support import EXAMPLES, Results, hilgate

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ckernels import Decision
-from hil_rigs._drive import miss
+from hil_rigs._simulation.drive import miss
 from tests.gateway.drives import (
     RAV4,
     SEAT,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hil_rigs._drive import miss
+from hil_rigs._simulation.drive import miss
 from tests.gateway.drives import QUAD, X8, Decoded, can_text, fixes_file, replay
 
 pytestmark = [pytest.mark.figures, pytest.mark.usefixtures("shared")]

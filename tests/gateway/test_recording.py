@@ -17,7 +17,7 @@ from mcap.reader import make_reader
 
 import gateway
 from firmware_iface._slcan import encode
-from hil_rigs._bench import Cue, bench
+from hil_rigs._rig.bench import Cue, bench
 from tests.damage import damaged
 from tests.gateway import cart
 from tests.support import EXAMPLES, Results, hilgate

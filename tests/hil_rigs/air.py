@@ -6,9 +6,9 @@ import numpy as np
 
 from ckernels import InsModel
 from gateway._config.setup import parse_setup
-from hil_rigs._air import FlightTable
-from hil_rigs._flight import filtered, fly
-from hil_rigs._scenario import FaultTable, Scenario
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.flight import filtered, fly
+from hil_rigs._simulation.scenario import FaultTable, Scenario
 from hil_rigs._validation import sigmas
 from tests.gateway.cart import edited
 from tests.support import EXAMPLES

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hil_rigs._drive import miss
+from hil_rigs._simulation.drive import miss
 from tests.support import ROOT, Results
 
 KINDS = ("wheel", "sdist", "git")

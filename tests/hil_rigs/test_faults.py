@@ -14,11 +14,11 @@ from pyubx2 import GET, UBXMessage, UBXReader
 
 from gateway._config.setup import load_setup
 from gateway._core import Input, Kind
-from hil_rigs._bench import Cue, bench
 from hil_rigs._faults.frames import SignalEditor
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import FaultTable, bind_faults
-from hil_rigs._receiver import nmea_epoch
+from hil_rigs._rig.bench import Cue, bench
+from hil_rigs._simulation.receiver import nmea_epoch
 from tests.gateway.drives import RAV4, replay
 from tests.hil_rigs.test_simulate import normalised_errors, simulate_and_replay
 from tests.support import EXAMPLES, Results, hilgate

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ckernels import Decision, Status
-from hil_rigs._flight import filtered
+from hil_rigs._simulation.flight import filtered
 from tests.hil_rigs.air import (
     ATTITUDE,
     COMPASS,

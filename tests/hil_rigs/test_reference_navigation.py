@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from ckernels import Fix, PlanarModel, Samples, Sensor, Source
-from hil_rigs._air import FlightTable
-from hil_rigs._drive import drive, moved
-from hil_rigs._flight import fixes_of, fly, samples_of
-from hil_rigs._scenario import FaultTable, Scenario
+from hil_rigs._simulation.air import FlightTable
+from hil_rigs._simulation.drive import drive, moved
+from hil_rigs._simulation.flight import fixes_of, fly, samples_of
+from hil_rigs._simulation.scenario import FaultTable, Scenario
 from tests.ckernels.car import BIAS, PARKING, SCALE, TOWN, WINDING
 from tests.gateway.drives import QUAD, RAV4, SEAT, X8, Decoded
 from tests.hil_rigs.air import COMPASS, MAGNETOMETER, WITH_RADAR, WITHOUT_RADAR, setup_of

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hil_rigs._flight import filtered, fly
-from hil_rigs._scenario import load_scenario
+from hil_rigs._simulation.flight import filtered, fly
+from hil_rigs._simulation.scenario import load_scenario
 from tests.gateway import cart
 from tests.support import EXAMPLES, Results, hilgate
 

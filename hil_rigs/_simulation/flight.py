@@ -8,13 +8,14 @@ import numpy as np
 import pymap3d
 
 from ckernels import Estimates, Filter, Fix, LinearModel, Samples
+from ckernels._arrays import Floats
 from gateway._config.radar import RadarPlan
 from gateway._config.setup import Setup
-from hil_rigs._drive import Floats, Stamps, wandering
 from hil_rigs._faults.table import Fault, FaultTable, bind_faults
-from hil_rigs._motions import Motion, draw, motion_of
-from hil_rigs._road import RoadMotion
-from hil_rigs._scenario import Scenario
+from hil_rigs._simulation.drive import Stamps, wandering
+from hil_rigs._simulation.motions import Motion, draw, motion_of
+from hil_rigs._simulation.road import RoadMotion
+from hil_rigs._simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)

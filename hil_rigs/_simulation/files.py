@@ -12,6 +12,7 @@ import numpy as np
 from cantools.database.can import Message, Signal
 
 from ckernels import CustomModel
+from ckernels._arrays import Floats
 from firmware_iface._canlog.candump import candump_line, stamp_text
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._frame import Frame
@@ -20,11 +21,10 @@ from gateway import RunError
 from gateway._config.setup import Setup
 from gateway._core import Input, Kind
 from gateway._sensors import Sensor
-from hil_rigs._drive import Floats
 from hil_rigs._faults.frames import nearest_raw
 from hil_rigs._faults.injector import Injector
-from hil_rigs._flight import Flight, Readings
-from hil_rigs._receiver import clock_text, nmea_epoch
+from hil_rigs._simulation.flight import Flight, Readings
+from hil_rigs._simulation.receiver import clock_text, nmea_epoch
 
 # 2026-01-01 UTC. A seed alone decides the files.
 _START_US = 1_767_225_600_000_000

@@ -15,9 +15,9 @@ from gateway._cli.options import force_option, out_option, seed_option
 def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
     """Write a simulated run: a configuration, its logs, and the truth."""
     from gateway._folder import staged
-    from hil_rigs._flight import fly
-    from hil_rigs._flight_files import file_names, side_files, write_flight
-    from hil_rigs._scenario import load_scenario
+    from hil_rigs._simulation.files import file_names, side_files, write_flight
+    from hil_rigs._simulation.flight import fly
+    from hil_rigs._simulation.scenario import load_scenario
 
     loaded = load_scenario(scenario)
     names = file_names(loaded.setup)

@@ -12,10 +12,10 @@ from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._files import read_text
 from gateway._folder import claim_folder
 from gateway._report import write_report
-from hil_rigs import _demo_car as car
-from hil_rigs._bench import bench
-from hil_rigs._demo_verdict import Verdict
-from hil_rigs._drive import Drive
+from hil_rigs._demo import car
+from hil_rigs._demo.verdict import Verdict
+from hil_rigs._rig.bench import bench
+from hil_rigs._simulation.drive import Drive
 
 _SEED = 1
 _FLAGS = {

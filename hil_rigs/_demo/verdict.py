@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil_rigs import _demo_car as car
-from hil_rigs._drive import Drive, Floats, miss
+from ckernels._arrays import Floats
+from hil_rigs._demo import car
+from hil_rigs._simulation.drive import Drive, miss
 
 _SETTLED_S = 4.0
 _WORST_ALLOWED_M = 5.0

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ckernels import CustomModel, InsModel, LinearModel
+from ckernels._arrays import Floats
 from gateway._config.setup import Setup
 from gateway._sensors import Sensor
-from hil_rigs._air import AirPath, FlightTable
-from hil_rigs._drive import Floats, Stamps
 from hil_rigs._reference.filter import discretise
+from hil_rigs._simulation.air import AirPath, FlightTable
+from hil_rigs._simulation.drive import Stamps
 
 _FIELD_GAUSS = np.array([0.22, 0.0, 0.42])  # Towards magnetic north, at middle latitudes.
 

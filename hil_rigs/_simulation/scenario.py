@@ -13,9 +13,9 @@ from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Positive, Table
 from gateway._config.setup import Setup, load_setup
-from hil_rigs._air import AirPath, FlightTable
 from hil_rigs._faults.table import FaultTable, bind_faults
-from hil_rigs._road import DriveTable
+from hil_rigs._simulation.air import AirPath, FlightTable
+from hil_rigs._simulation.road import DriveTable
 
 __all__ = ["FaultTable"]
 

@@ -8,7 +8,8 @@ import numpy as np
 import pymap3d
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ckernels._arrays import Floats
+
 Stamps = NDArray[np.int64]
 Knots = Sequence[tuple[float, float]]
 

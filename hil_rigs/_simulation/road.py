@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from ckernels import PlanarModel
+from ckernels._arrays import Floats
 from gateway._config.schema import Number, Pair, Table
 from gateway._config.setup import Setup
 from gateway._sensors import Sensor
-from hil_rigs._drive import STEP_S, Floats, Knots, Stamps, drive, moved
+from hil_rigs._simulation.drive import STEP_S, Knots, Stamps, drive, moved
 
 _Knots = Annotated[list[Pair], Field(min_length=1)]
 _LAP_S = 40

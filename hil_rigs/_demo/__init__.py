@@ -1,0 +1,1 @@
+"""The real daemon against a simulated car with a faulty receiver."""

@@ -1,0 +1,1 @@
+"""Simulated vehicles, their truth, and what their sensors and receivers say."""
