@@ -13,9 +13,9 @@ Floats = NDArray[np.float64]
 _LONGEST_S = 1e11
 
 
-def floats(name: str, value: ArrayLike) -> Floats:
+def floats(name: str, value: ArrayLike, least_axes: int = 0) -> Floats:
     try:
-        return np.array(value, dtype=np.float64)
+        return np.array(value, dtype=np.float64, ndmin=least_axes)
     except (TypeError, ValueError) as error:
         raise KernelError(name, "must be numbers, in rows of equal length") from error
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -71,56 +72,39 @@ def sample_records(native: Native, samples: Samples | None, last_tick_us: int) -
     return records
 
 
-class CheckedFix(NamedTuple):
-    arrival_us: int
-    epoch_us: int
-    source: int
-    flags: int
-    values: Floats
-    covariance: Floats
-
-
-def _checked(fix: Fix, model: Model, last_tick_us: int) -> CheckedFix:
-    if not 0 <= fix.source < len(model.component_names):
-        raise KernelError("source", f"is {fix.source}; the model has {len(model.component_names)}")
+def _fix_fields(fix: Fix, model: Model, last_tick_us: int) -> dict[str, Any]:
+    components = model.component_names
+    if not 0 <= fix.source < len(components):
+        raise KernelError("source", f"is {fix.source}; the model has {len(components)}")
     arrival_us = last_tick_us if fix.arrival_us is None else int(fix.arrival_us)
     if arrival_us > last_tick_us:
         raise KernelError("arrival_us", f"is past the last tick, at {last_tick_us}; run more ticks")
-    count = len(model.component_names[fix.source])
-    values = np.atleast_1d(floats("values", fix.values))
+    count = len(components[fix.source])
+    values = floats("values", fix.values, 1)
     if values.shape != (count,):
         raise KernelError("values", f"has shape {values.shape}; give {count}, with NaN if missing")
     given = model._default_covariance(fix.source) if fix.covariance is None else fix.covariance
     if given is None:
         raise KernelError("covariance", "is missing; this model's fixes each need one")
-    covariance = np.atleast_1d(floats("covariance", given))
+    covariance = floats("covariance", given, 1)
     if covariance.shape not in ((count,), (count, count)):
         raise KernelError("covariance", f"has shape {covariance.shape}; give {count} by {count}")
-    return CheckedFix(
-        arrival_us,
-        arrival_us if fix.epoch_us is None else int(fix.epoch_us),
-        fix.source,
-        fix.flags & 0xFFFF_FFFF,
-        values,
-        np.diag(covariance) if covariance.ndim == 1 else covariance,
-    )
+    return {
+        "epoch_us": arrival_us if fix.epoch_us is None else int(fix.epoch_us),
+        "arrival_us": arrival_us,
+        "source": fix.source,
+        "flags": fix.flags & 0xFFFF_FFFF,
+        "covariance": (np.diag(covariance) if covariance.ndim == 1 else covariance).tolist(),
+        **model._fix_values(values.tolist()),
+    }
 
 
-def checked_fixes(fixes: Iterable[Fix], model: Model, last_tick_us: int) -> list[CheckedFix]:
+def fix_records(
+    native: Native, fixes: Iterable[Fix], model: Model, last_tick_us: int
+) -> NDArray[Any]:
     """In order of arrival. Only shapes are checked: the numbers are the kernel's to judge."""
-    return sorted((_checked(f, model, last_tick_us) for f in fixes), key=lambda f: f.arrival_us)
-
-
-def fix_records(native: Native, fixes: list[CheckedFix], model: Model) -> NDArray[Any]:
-    records = np.zeros(len(fixes), native.fix)
-    if not fixes:
-        return records
-    with np.errstate(over="ignore"):
-        for index, fix in enumerate(fixes):
-            record, count, values = records[index], len(fix.values), fix.values.tolist()
-            record["epoch_us"], record["arrival_us"] = fix.epoch_us, fix.arrival_us
-            record["source"], record["flags"] = fix.source, fix.flags
-            record["present"] = sum([1 << i for i, value in enumerate(values) if value == value])
-            record["covariance"][:count, :count] = fix.covariance
-            model._write_fix(record, fix.values)
-    return records
+    fields = [_fix_fields(fix, model, last_tick_us) for fix in fixes]
+    if not fields:
+        return np.empty(0, native.fix)
+    fields.sort(key=itemgetter("arrival_us"))
+    return np.frombuffer(native.ffi.buffer(native.ffi.new("hg_fix[]", fields)), native.fix)

@@ -55,8 +55,10 @@ class Model(ABC):
     @abstractmethod
     def _bind(self, native: Native, step_us: int) -> Binding: ...
 
-    def _write_fix(self, record: Any, values: Floats) -> None:
-        record["value"][: len(values)] = values
+    def _fix_values(self, values: list[float]) -> dict[str, Any]:
+        """The fields of `hg_fix` that hold them."""
+        present = sum([1 << index for index, value in enumerate(values) if value == value])
+        return {"value": values, "present": present}
 
     def _read_states(self, outputs: NDArray[Any]) -> Floats:
         return np.array(outputs["value"][:, : len(self.state_names)], dtype=np.float64)

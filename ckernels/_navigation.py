@@ -32,15 +32,16 @@ class NavigationModel(Model):
     def _default_covariance(self, source: int) -> None:
         return None
 
-    def _write_fix(self, record: Any, values: Floats) -> None:
-        record["value"][2 : len(values)] = values[2:]
-        lat, lon = values[:2].tolist()
+    def _fix_values(self, values: list[float]) -> dict[str, Any]:
+        lat, lon, *rest = values
+        fields = super()._fix_values([0.0, 0.0, *rest])
         if math.isnan(lat) or math.isnan(lon):
-            record["present"] = int(record["present"]) & ~0b11
+            fields["present"] &= ~0b11
         else:
             # The kernel refuses a place that is off the earth, so it need only stay off it.
-            record["latitude_ndeg"] = round(min(max(lat, -1e3), 1e3) * _NANODEGREES)
-            record["longitude_ndeg"] = round(min(max(lon, -1e3), 1e3) * _NANODEGREES)
+            fields["latitude_ndeg"] = round(min(max(lat, -1e3), 1e3) * _NANODEGREES)
+            fields["longitude_ndeg"] = round(min(max(lon, -1e3), 1e3) * _NANODEGREES)
+        return fields
 
     def _read_states(self, outputs: NDArray[Any]) -> Floats:
         states = super()._read_states(outputs)

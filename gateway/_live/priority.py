@@ -1,8 +1,9 @@
-"""Keeps the writers from holding the interpreter when a tick is due.
+"""Keeps the writers and the garbage collector from holding the interpreter when a tick is due.
 
 There is one interpreter lock in a process, and so one of these.
 """
 
+import gc
 import math
 import threading
 import time
@@ -18,9 +19,13 @@ class _Priority:
     def claimed(self, after_s: float) -> Iterator[None]:
         """From so many seconds on. It is told ahead, since asking then would need the lock."""
         self._claim = _, released = time.monotonic() + after_s, threading.Event()
+        collecting = gc.isenabled()
+        gc.disable()
         try:
             yield
         finally:
+            if collecting:
+                gc.enable()
             released.set()
 
     def give_way(self, until: float) -> None:

@@ -1,5 +1,6 @@
 """One turn of the live loop: wait, consume, tick and send."""
 
+import select
 import time
 from collections import Counter, deque
 
@@ -13,7 +14,9 @@ from gateway._live.reader import Reader
 
 LONGEST_SLEEP_S = 0.1
 # So long before a tick, what has come is parsed, so that little is left for the tick itself.
-_LEAD_S = 0.001
+_LEAD_S = 0.0012
+# Waking takes a varying while, so the last of the wait is spent awake.
+_AWAKE_S = 0.0003
 
 
 class Ticker:
@@ -32,6 +35,7 @@ class Ticker:
         self._sender, self._tamper = sender, tamper
         self._stamp_us, self._step_us = 0, setup.step_us
         self._lead_s = min(_LEAD_S, setup.step_us / 3e6)
+        self._awake_s = min(_AWAKE_S, setup.step_us / 5e6)
         self._max_gap_us = setup.config.filter.max_gap * 1e6
 
     def tick(self, core: Core, end_us: int | None) -> tuple[list[Input], list[Batch]]:
@@ -42,8 +46,10 @@ class Ticker:
         with TICK_PRIORITY.claimed(rest_s):
             time.sleep(min(max(rest_s, 0.0), LONGEST_SLEEP_S))
             now_us = self._consume(core, end_us, consumed)
-            if now_us < due_us and rest_s <= LONGEST_SLEEP_S:
-                time.sleep(max(due_us - self._clock.now_us(), 0) / 1e6)
+            while now_us < due_us and rest_s <= LONGEST_SLEEP_S:
+                # Even a wait of 0 lets the readers run, and sooner than a sleep of 0.
+                asleep_s = (due_us - self._clock.now_us()) / 1e6 - self._awake_s
+                select.select([], [], [], max(asleep_s, 0))
                 now_us = self._consume(core, end_us, consumed)
             frames: list[Frame] = []
 

@@ -52,22 +52,26 @@ class Worker(Generic[_Item]):
             self._sink.close()
 
     def _work(self) -> None:
-        items = [self._queue.popleft() for _ in range(len(self._queue))]
+        count = left = len(self._queue)
         # A loop that never rests must not starve the writing.
         patient_until = time.monotonic() + _ROUND_S
         try:
-            for item in items:
+            while left:
                 TICK_PRIORITY.give_way(patient_until)
-                self._sink.write(item)
+                left -= 1
+                # One by one, since freeing a whole round's items at once would delay a tick.
+                self._sink.write(self._queue.popleft())
             TICK_PRIORITY.give_way(patient_until)
             self._sink.flush()
         except OSError as error:
-            self._failed += len(items)
+            for _ in range(left):
+                self._queue.popleft()
+            self._failed += count
             if not self._is_failing:
                 self._on_error(error)
             self._is_failing = True
         else:
-            self._is_failing = self._is_failing and not items
+            self._is_failing = self._is_failing and not count
 
     def finish(self) -> None:
         self._stopping.set()

@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -142,6 +142,18 @@ def full_bus_row(folder: Path, seconds: float) -> Row:
     )
 
 
+@contextmanager
+def _on_core(index: int) -> Iterator[None]:
+    """What starts meanwhile stays there. Sharing the sender's core would delay the stamps."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [sorted(cores)[index]])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@_on_core(0)
 def _delays_ms(port: Pty, cues: Iterable[Cue], step_us: int) -> list[float]:
     """Plays the cues. A tick whose frames were left out has waited for the next that came."""
     clock, reads = Clock(), []
@@ -166,7 +178,10 @@ def _delays_ms(port: Pty, cues: Iterable[Cue], step_us: int) -> list[float]:
 def _daemon_delays(folder: Path, rate: int, seconds: float) -> list[float]:
     """Every tick sends. The car's input comes at any moment of a step."""
     config, rng = circling.write_config(folder, rate), random.Random(0)
-    with bench(config, folder / "timed", folder / "daemon.log", "--force") as rig:
+    with ExitStack() as stack:
+        with _on_core(-1):
+            daemon = bench(config, folder / "timed", folder / "daemon.log", "--force")
+            rig = stack.enter_context(daemon)
         cues, start = [], time.time()
         for step in _car(seconds):
             moment = step.seconds + rng.uniform(0, circling.STEP_S / 2)
@@ -180,7 +195,8 @@ def _bare_delays(folder: Path, rate: int, seconds: float) -> list[float]:
         port, step_us = Pty(folder / "bare"), 1_000_000 // rate
         stack.callback(port.unplug)
         command = [*PYTHON, "-c", _BARE_LOOP, port.path, str(step_us)]
-        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        with _on_core(-1):
+            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
         port.read(60)
         return _delays_ms(port, [Cue(seconds, port, b"")], step_us)
 

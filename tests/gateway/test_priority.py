@@ -1,7 +1,10 @@
 """Writers wait for a tick, but not for ever."""
 
+import gc
 import threading
 import time
+
+import pytest
 
 from gateway._live.priority import _Priority
 
@@ -35,3 +38,14 @@ def test_it_goes_on_before_the_claim_begins_and_when_its_patience_ends():
         assert ends(giving_way(priority, LONG_S))
     with priority.claimed(0):
         assert ends(giving_way(priority, 0.01))
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_garbage_waits_for_the_tick_and_the_callers_setting_stays(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with _Priority().claimed(0):
+            assert not gc.isenabled()
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
