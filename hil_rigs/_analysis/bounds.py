@@ -24,11 +24,10 @@ def least_error(divergence: float, other_error: float) -> float:
     if right <= 1e-12 or slack(_LEAST_LOG) >= 0:
         return 0.0
     highest = min(math.log(right), -1e-300)
-    return (
-        right
-        if slack(highest) <= 0
-        else math.exp(optimize.brentq(slack, _LEAST_LOG, highest, xtol=1e-13))
-    )
+    if slack(highest) <= 0:
+        return right
+    # Bisection, since with next to no divergence the root is a double one.
+    return math.exp(optimize.bisect(slack, _LEAST_LOG, highest, xtol=1e-13))
 
 
 def threshold_for(anomaly: Anomaly, false_alarm: float) -> float:

@@ -119,3 +119,8 @@ def test_the_table_and_the_files(tmp_path, name):
     assert "r = 4, bound" in page
     assert "<script src=" not in page
     assert hilgate("analyze", EXAMPLES / f"{name}.toml", "--out", tmp_path).exit_code == 2
+
+
+@pytest.mark.parametrize("divergence", [0, 1e-300, 1e-17, 1e-12])
+def test_a_fault_that_changes_nothing_is_missed_whenever_no_alarm_is_false(divergence):
+    assert least_error(divergence, 0.001) == pytest.approx(0.999, abs=1e-6)
