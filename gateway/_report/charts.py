@@ -174,6 +174,7 @@ def _events(run: Run) -> Charts:
         ],
         "marker": {"size": 9, "color": [colours.get(event.kind, _RED) for event in firsts]},
         "mode": "markers",
+        "cliponaxis": False,
         "hoverinfo": "x+text",
         "showlegend": False,
     }

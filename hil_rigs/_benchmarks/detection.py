@@ -7,7 +7,6 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import stats
 
 from ckernels import Decision, Filter, Fix, LinearModel, Source
 from ckernels._arrays import Floats
+from hil_rigs._examples import EXAMPLES
 from hil_rigs._simulation.drive import Stamps
 from hil_rigs._simulation.flight import Flight, filtered, fly, samples_of, spoil
 from hil_rigs._simulation.scenario import FaultTable, Scenario, load_scenario
@@ -138,7 +138,7 @@ def score(
 
 def contest(runs: int) -> tuple[Scenario, list[Flight], dict[str, Detector]]:
     """False alarms are rare, so five times as many clean flights tune the gate to our rate."""
-    path = Path(__file__).parents[1] / "examples" / "heavy-aircraft.toml"
+    path = EXAMPLES / "heavy-aircraft.toml"
     scenario = replace(load_scenario(path), faults=[], duration=END_S)
     flights = [fly(scenario, seed) for seed in range(5 * runs)]
     limit = stats.chi2.isf(alarm_rate(ours(scenario), flights), 3)

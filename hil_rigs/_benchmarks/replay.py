@@ -13,10 +13,10 @@ from firmware_iface._files import read_text
 from firmware_iface._serial.nmea import sentence
 from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
+from hil_rigs._examples import EXAMPLES
 
-_ROOT = Path(__file__).parents[2]
-_DRIVE = _ROOT.parent / "shared/recordings/car-rav4-highway"
-_DRIVE_CONFIG = _ROOT / "hil_rigs/examples/car-rav4-highway.toml"
+_DRIVE = Path(__file__).parents[3] / "shared/recordings/car-rav4-highway"
+_DRIVE_CONFIG = EXAMPLES / "car-rav4-highway.toml"
 _MINUTE_US = 60_000_000
 _START_US = 1_700_000_000_000_000
 _MOST_GROWTH = 10

@@ -1,19 +1,17 @@
 """How long the command line takes to answer, beside importing the usual libraries."""
 
-from pathlib import Path
-
 from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
+from hil_rigs._examples import EXAMPLES
 
-_EXAMPLES = Path(__file__).parents[1] / "examples"
 _PEER = "import can, cantools"
 
 
 def rows(rounds: int = 7) -> list[Row]:
     ours: dict[str, tuple[Command, int]] = {
         "`hilgate --help`": (["--help"], 1),
-        "`hilgate check`, a car": (["check", _EXAMPLES / "car-rav4-highway.toml"], 3),
-        "`hilgate check`, an aircraft": (["check", _EXAMPLES / "aircraft-x8-aerobatic.toml"], 3),
+        "`hilgate check`, a car": (["check", EXAMPLES / "car-rav4-highway.toml"], 3),
+        "`hilgate check`, an aircraft": (["check", EXAMPLES / "aircraft-x8-aerobatic.toml"], 3),
     }
     commands = {work: [*HILGATE, *arguments] for work, (arguments, _) in ours.items()}
     seconds = least_cpu(commands | {_PEER: [*PYTHON, "-c", _PEER]}, rounds)

@@ -6,6 +6,7 @@ from typing import Any
 
 from gateway._config.setup import parse_setup
 from gateway._feed import log_feed
+from hil_rigs._examples import EXAMPLES
 from hil_rigs._export.folder import export_files
 from hil_rigs._simulation.air import FlightTable
 from hil_rigs._simulation.files import write_flight
@@ -17,17 +18,16 @@ from hil_rigs._validation.steps import Listener
 
 # The model's own, and the receiver's three correlated errors.
 INS_STATES = 21
-_EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def ins_ticks(latency: float, catch_up: int = 6, seconds: float = 30) -> dict[str, Any]:
     """The survey aircraft without its radar, with inertial samples in every tick."""
-    text = (_EXAMPLES / "survey-aircraft-gateway.toml").read_text().partition("[fixes.radar]")[0]
+    text = (EXAMPLES / "survey-aircraft-gateway.toml").read_text().partition("[fixes.radar]")[0]
     text = text.replace("latency = 0.2", f"latency = {latency}")
     text = text.replace("[filter]", f"[filter]\ncatch_up = {catch_up}")
     for sensor in ("accel", "gyro"):
         text = text.replace(f"[sensors.{sensor}]", f"[sensors.{sensor}]\nrate = 100")
-    setup = parse_setup("flight", text, lambda _, name: (_EXAMPLES / name).read_text())
+    setup = parse_setup("flight", text, lambda _, name: (EXAMPLES / name).read_text())
     flight = fly(Scenario(setup, seconds, [], FlightTable(rest=2)), 0)
     with (
         tempfile.TemporaryDirectory() as name,

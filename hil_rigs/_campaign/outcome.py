@@ -68,7 +68,8 @@ def outcome(campaign: Campaign, results: Mapping[str, Result]) -> dict[str, Any]
 
 def outcome_lines(found: Mapping[str, Any]) -> Iterator[str]:
     for group in found["groups"]:
-        heading = f"{group['faults']}.{group['settings']}, {len(group['cases'])} cases"
+        count = len(group["cases"])
+        heading = f"{group['faults']}.{group['settings']}, {count} case{'s' * (count != 1)}"
         yield f"{heading:36}{'':10}{'95 % interval':24}theory"
         for key, figure in group["figures"].items():
             words, relation = _WORDS[key]

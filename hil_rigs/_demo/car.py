@@ -1,18 +1,18 @@
 """The demo's car: its drive, its sensors' errors, and the faults of its receiver."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from firmware_iface._dbc import Dbc, dbc_key
 from firmware_iface._files import read_text
 from firmware_iface._slcan import encode
+from hil_rigs._examples import EXAMPLES
 from hil_rigs._rig.bench import Cue, Pty
 from hil_rigs._simulation.drive import STEP_S, Drive, drive, moved, wandering
 from hil_rigs._simulation.receiver import nmea_epoch
 
-CONFIG = Path(__file__).parents[1] / "examples" / "demo.toml"
+CONFIG = EXAMPLES / "demo.toml"
 DBC = CONFIG.with_suffix(".dbc")
 
 SPIKE_S, SPIKE_M = 6.0, 30.0

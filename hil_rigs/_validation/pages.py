@@ -12,7 +12,8 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; width: 100% }
 td { border-top: 1px solid #ddd; padding: .3rem .8rem .3rem 0; vertical-align: top }
-td:first-child, td:nth-child(2):not(:last-child) { white-space: nowrap } td:last-child { overflow-wrap: anywhere }
+td:first-child, td:nth-child(2):not(:last-child) { white-space: nowrap }
+td:last-child { overflow-wrap: anywhere }
 .passed { color: #17692f } .failed { color: #b3261e } .skipped { color: #666 }
 """
 

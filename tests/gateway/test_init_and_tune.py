@@ -7,6 +7,7 @@ import pytest
 
 from gateway._config.setup import load_setup
 from gateway._draft import edited
+from gateway._tuning import _by_trial
 from gateway._tuning.trip import Logs, Trip
 from hil_rigs._simulation.drive import miss
 from tests.gateway.drives import QUAD, RAV4, SEAT, X8, can_log, fixes_file
@@ -82,6 +83,15 @@ def test_tune_finds_one_axis_of_an_inertial_sensor(tmp_path):
     ]
     assert config.sensors["gyro_z"].noise == pytest.approx(0.5, rel=0.15)
     assert config.fixes["gnss"].latency == pytest.approx(0.2, abs=0.02)
+
+
+def test_tune_blames_no_sensor_for_a_faulty_receiver(shared, tmp_path):
+    logs, told = Logs([can_log(QUAD)], {"gnss": fixes_file(QUAD)}, None, None), []
+    succeeds("init", EXAMPLES / f"{QUAD}.dbc", "--out", tmp_path / "first.toml")
+    setup = load_setup(tmp_path / "first.toml")
+    trip = _by_trial(Trip(setup, logs), lambda _: None, told)
+    assert trip.setup.config.sensors == setup.config.sensors
+    assert "no sign or unit cures that" in told[0]
 
 
 def test_tune_learns_a_linear_models_noise(tmp_path):
