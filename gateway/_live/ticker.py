@@ -1,8 +1,10 @@
 """One turn of the live loop: wait, consume, tick and send."""
 
+import os
 import select
 import time
 from collections import Counter, deque
+from functools import partial
 
 from firmware_iface._block import FrameBlock
 from firmware_iface._frame import Frame
@@ -17,6 +19,8 @@ LONGEST_SLEEP_S = 0.1
 _LEAD_S = 0.0012
 # Waking takes a varying while, so the last of the wait is spent awake.
 _AWAKE_S = 0.0003
+# Even a pause of 0 lets the readers run. select comes back from that sooner than sleep does.
+_pause = partial(select.select, [], [], []) if os.name == "posix" else time.sleep
 
 
 class Ticker:
@@ -47,9 +51,8 @@ class Ticker:
             time.sleep(min(max(rest_s, 0.0), LONGEST_SLEEP_S))
             now_us = self._consume(core, end_us, consumed)
             while now_us < due_us and rest_s <= LONGEST_SLEEP_S:
-                # Even a wait of 0 lets the readers run, and sooner than a sleep of 0.
                 asleep_s = (due_us - self._clock.now_us()) / 1e6 - self._awake_s
-                select.select([], [], [], max(asleep_s, 0))
+                _pause(max(asleep_s, 0))
                 now_us = self._consume(core, end_us, consumed)
             frames: list[Frame] = []
 

@@ -36,7 +36,8 @@ class Worker(Generic[_Item]):
 
     @property
     def lost(self) -> int:
-        return self._overflowed + self._failed + len(self._queue)
+        abandoned = len(self._queue) if self._stopping.is_set() else 0
+        return self._overflowed + self._failed + abandoned
 
     def put(self, item: _Item) -> None:
         if len(self._queue) < self._room:

@@ -33,6 +33,7 @@ def test_a_terminal_gets_the_view(monkeypatch, tmp_path):
     text = re.sub(r"\x1b\[[?\d;]*\w", "", raw)
     for row in (r"init +planar model", r"yaw_rate +0\.0 Hz +stale", r"timing: \d+ ticks", "made"):
         assert re.search(row, text), text
+    assert "lost" not in text, "what only waits to be written is not lost"
     assert raw.rfind("\x1b[?25h") > raw.rfind("\x1b[?25l"), "the cursor is left hidden"
 
 
