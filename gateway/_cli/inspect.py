@@ -85,7 +85,7 @@ def _lines(name: str, report: Report) -> Iterator[str]:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every fix.")
 def inspect(file: Path, dbc: Path | None, as_json: bool) -> None:
-    """Say what a CAN log, a serial capture, a recording or a DBC holds."""
+    """Say what a log, a serial capture, a recording or a DBC holds."""
     from gateway._inspect import inspect_file
 
     report = inspect_file(file, dbc)

@@ -26,7 +26,7 @@ from gateway._cli.options import config_argument, force_option, number
 )
 @force_option
 def analyze(config: Path, as_json: bool, out: Path | None, speed: float, force: bool) -> None:
-    """Say how well each fault would be detected, and how well it could be."""
+    """Say how well each fault would be detected, and could be."""
     from gateway import ConfigError
     from gateway._config.setup import load_setup
     from gateway._folder import claim_folder

@@ -39,7 +39,7 @@ def _run_alone(cases: "dict[str, Case]", name: str, out: Path, force: bool) -> N
 def campaign(
     path: Path, jobs: int | None, scheduler: str | None, case: str | None, out: Path, force: bool
 ) -> None:
-    """Run seeds, faults and settings, and hold the figures to criteria."""
+    """Run many seeds, faults and settings against pass criteria."""
     from gateway._folder import claim_folder, writing_to
     from hil_rigs._campaign.outcome import outcome, outcome_lines
     from hil_rigs._campaign.plan import load_campaign

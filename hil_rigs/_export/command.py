@@ -14,7 +14,7 @@ _FOLDERS = ("kernel", "app")
 @out_option
 @force_option
 def export(config: Path, out: Path, force: bool) -> None:
-    """Write the kernel and a configuration as C, for a microcontroller."""
+    """Write the kernel and a configuration as C for your board."""
     from gateway._config.setup import load_setup
     from gateway._folder import claim_folder, writing_to
     from hil_rigs._export.folder import export_files, identity, left_to_the_user, write_folder

@@ -115,7 +115,7 @@ def _input(
 def validate(
     path: Path, target: str, source: Path | None, out: Path, force: bool, **options: Any
 ) -> None:
-    """Compare the reference, both precisions and a target on one input."""
+    """Compare the reference, both precisions and a target."""
     from gateway import RunError
     from gateway._cli.progress import counting
     from gateway._folder import staged
