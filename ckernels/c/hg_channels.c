@@ -122,10 +122,11 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
     }
 }
 
-void hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
+bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
                         hg_output *output)
 {
     const bool contradicted = (faulty & self->shape->witnesses) != 0U;
+    bool misled = false;
     output->stale_channels = 0U;
     output->stuck_channels = 0U;
     output->out_of_range_channels = 0U;
@@ -139,7 +140,9 @@ void hg_channels_review(hg_channels *self, const hg_context *context, uint32_t f
             /* No samples is not the same sample. */
             health->changed_us = output->time_us;
         }
-        hg_health_tick(health, sensor, output->time_us, context->surprise[c], contradicted);
+        if (hg_health_tick(health, sensor, output->time_us, context->surprise[c], contradicted)) {
+            misled = true;
+        }
         output->stale_channels |= flag(silent, c);
         output->stuck_channels |= flag(health->stuck, c);
         output->out_of_range_channels |= flag(output->time_us < health->in_range_us, c);
@@ -147,4 +150,5 @@ void hg_channels_review(hg_channels *self, const hg_context *context, uint32_t f
         output->inconsistent_channels |= flag(health->inconsistent, c);
         output->noise[c] = hg_sqrt(health->smoother.variance);
     }
+    return misled;
 }

@@ -91,7 +91,7 @@ void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample 
     }
 }
 
-void hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
+bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
                     bool contradicted)
 {
     if (sensor->compare && (surprise >= HG_ZERO)) {
@@ -103,10 +103,11 @@ void hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, h
         self->agreeing_us = time_us;
     }
     const int64_t limit_us = sensor->stuck_after_us;
-    if ((limit_us > 0) && ((time_us - self->changed_us) > limit_us) &&
-        (self->lively || ((time_us - self->agreeing_us) > limit_us))) {
-        self->stuck = true;
+    if (self->stuck || (limit_us <= 0) || ((time_us - self->changed_us) <= limit_us)) {
+        return false;
     }
+    self->stuck = self->lively || ((time_us - self->agreeing_us) > limit_us);
+    return self->lively && contradicted;
 }
 
 hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor)

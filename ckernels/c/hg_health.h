@@ -28,8 +28,9 @@ bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sampl
 void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
 
 /* After each tick. `surprise` is negative without an innovation. `contradicted` says that a
- * lasting fault is declared in fixes that would expose this sensor. */
-void hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
+ * lasting fault is declared in fixes that would expose this sensor. Returns true if this
+ * sensor has just turned out to be the cause. */
+bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
                     bool contradicted);
 
 /* What the variance of its samples is to be multiplied by. */

@@ -48,7 +48,10 @@ static void write_flags(hg_filter *self, hg_output *output)
         output->excluded[s] = self->judge.watch[s].excluded;
         output->faulty[s] = hg_judge_faulty(&self->judge, s);
     }
-    hg_channels_review(&self->channels, &self->context, faulty & ~used, output);
+    if (hg_channels_review(&self->channels, &self->context, faulty & ~used, output)) {
+        /* The estimate has to earn the right to refuse fixes anew. */
+        self->judge.started_us = output->time_us;
+    }
 }
 
 void hg_write_output(hg_filter *self, hg_output *output)

@@ -102,7 +102,7 @@ def _sensors(setup: Setup) -> list[str]:
 def _layout(setup: Setup) -> list[str]:
     layout, plan = setup.layout, setup.plan
     rows = "".join(
-        f"    {{{index}U, {c.factor!r}, {c.step!r}, {c.sigma_step!r}}}, /* {c.name} */\n"
+        f"    {{{c.factor!r}, {c.step!r}, {c.sigma_step!r}}}, /* {c.name} */\n"
         for index, c in enumerate(plan.columns)
         if index in layout.states
     )
@@ -122,6 +122,7 @@ def _layout(setup: Setup) -> list[str]:
         "sensor_count": len(plan.sensors),
         "channels": braces(sensor.channel for sensor in plan.sensors),
         "state_count": len(layout.states),
+        "state_indices": braces(sorted(layout.states)),
         "states": rows and "sent_states",
     }
     states = [f"static const hg_sent_state sent_states[] = {{\n{rows}}};\n"] if rows else []

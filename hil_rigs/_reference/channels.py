@@ -62,6 +62,10 @@ class Channel:
         self._sum, self._count = 0.0, 0
         return Signal(mean, rise, fresh, health.noise_scale, self._seen, lost)
 
+    @property
+    def misled(self) -> bool:
+        return self._health.misled
+
     def review(self, tick_us: int, surprise: float, contradicted: bool) -> tuple[bool, ...]:
         """Whether it is stale, stuck, out of range, noisy and inconsistent."""
         health, stale = self._health, self._stale(tick_us)

@@ -86,6 +86,9 @@ class Decisions:
             watch.onset.clear()
             watch.tested_us, watch.used, watch.refused_since_us = time_us, set(), {}
 
+    def lose_patience(self, time_us: int) -> None:
+        self._started_us = time_us
+
     def hear(self, source: int, time_us: int) -> None:
         self._watches[source].heard_us = time_us
 

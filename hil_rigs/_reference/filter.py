@@ -264,7 +264,10 @@ class ReferenceFilter:
     def _review_channels(self) -> list[tuple[bool, ...]]:
         estimate, now_us = self._estimate, self._time_us
         contradicted = not estimate.witnesses.isdisjoint(self._decisions.faulty_everywhere(now_us))
-        return [
+        flags = [
             channel.review(now_us, estimate.surprises.get(index, math.nan), contradicted)
             for index, channel in enumerate(self._channels)
         ]
+        if any(channel.misled for channel in self._channels):
+            self._decisions.lose_patience(now_us)
+        return flags

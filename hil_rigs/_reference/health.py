@@ -14,6 +14,7 @@ _OUT_OF_RANGE_FOR_US = 1_000_000
 class Health:
     def __init__(self, sensor: Sensor, time_us: int) -> None:
         self.stuck = self.noisy = self.inconsistent = False
+        self.misled = False  # It has just turned out to be why the fixes are refused.
         self.in_range_from_us = self._changed_us = self._agreeing_us = time_us
         self._sensor, self._stuck_after_us = sensor, in_us(sensor.stuck_after)
         self._low, self._high = sensor.range or (-sys.float_info.max, sys.float_info.max)
@@ -59,6 +60,7 @@ class Health:
 
     def review(self, time_us: int, heard: bool, surprise: float, contradicted: bool) -> None:
         """After each tick. `surprise` is its squared innovation over the variance, or NaN."""
+        was_stuck = self.stuck
         if not heard:
             self._changed_us = time_us
         if self._sensor.compare and surprise >= 0:
@@ -68,3 +70,4 @@ class Health:
             self._agreeing_us = time_us
         if time_us - self._changed_us > self._stuck_after_us:
             self.stuck |= self._lively or time_us - self._agreeing_us > self._stuck_after_us
+        self.misled = contradicted and self._lively and self.stuck and not was_stuck

@@ -147,6 +147,19 @@ def test_a_cars_sensor_that_dies_at_zero_is_found_through_the_fixes(channel):
     assert run.error[4500:].max() < 2
 
 
+@pytest.mark.parametrize("tick", [1000, 2000, 3300, 4000])
+def test_the_receiver_is_believed_once_a_frozen_gyro_is_found_out(tick):
+    def frozen(speed, rate):
+        rate[tick : tick + 1000] = rate[tick] + 0.1
+
+    watched = WATCHED | {"yaw_rate": Sensor(noise=0.005, stuck_after=3)}
+    run = Run(drive(TOWN, WINDING), spoil_sensors=frozen, sensors=watched)
+    found = raised(run.estimates, 1)["stuck"][0]
+    assert run.estimates.faulty[found].any()
+    assert not run.estimates.faulty[found + 100 :].any()
+    assert run.error[found + 100 :].max() < 2
+
+
 def test_a_speed_in_the_wrong_unit_is_inconsistent():
     def in_kilometres(speed, rate):
         speed *= 3.6

@@ -112,6 +112,13 @@ def test_a_car_whose_sensors_fail():
     assert car.twins.seen.keys() >= {"stale", "stuck", "noisy", "inconsistent", "reset"}
 
 
+def test_a_car_whose_gyro_freezes_in_a_turn():
+    car = Car()
+    car.readings[YAW_RATE, between(car.time_us, 15, 25)] = 0.3
+    car.run()
+    assert car.twins.seen.keys() >= {"stuck", "reset"}
+
+
 def flown(*changes, text=WITHOUT_RADAR, faults=(), spoil=None, **plan):
     setup = setup_of(
         ("[filter]", "[filter]\nrate = 10"),

@@ -168,13 +168,13 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
 #endif
 }
 
-static void pack_state(writer *out, const hg_sent_state *state, bool navigates,
-                       const hg_output *output)
+static void pack_state(writer *out, const hg_layout *layout, size_t place, const hg_output *output)
 {
-    const uint32_t i = state->index;
+    const hg_sent_state *state = &layout->states[place];
+    const uint32_t i = layout->state_indices[place];
     double value = (double)output->value[i];
     uint32_t sigma = hg_first_bits(17U);
-    if (navigates && (i < 2U)) {
+    if (layout->navigates && (i < 2U)) {
         value = (double)((i == 0U) ? output->latitude_ndeg : output->longitude_ndeg) / 1e9;
     }
     if (output->has_estimate != 0U) {
@@ -198,7 +198,7 @@ size_t hg_pack(const hg_layout *layout, hg_packing *self, const hg_output *outpu
         pack_flags(&out, layout, self, output);
         pack_faults(&out, layout, self, output->time_us);
         for (size_t i = 0U; i < layout->state_count; i++) {
-            pack_state(&out, &layout->states[i], layout->navigates, output);
+            pack_state(&out, layout, i, output);
         }
         self->cycles++;
     }

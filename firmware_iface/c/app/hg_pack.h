@@ -9,7 +9,6 @@ extern "C" {
 #endif
 
 typedef struct {
-    uint32_t index;
     double factor;
     double step;
     double sigma_step;
@@ -27,6 +26,7 @@ typedef struct {
     size_t sensor_count;
     uint8_t channels[HG_MAX_CHANNELS];
     size_t state_count;
+    uint8_t state_indices[HG_MAX_STATES];
     const hg_sent_state *states;
 } hg_layout;
 
