@@ -193,7 +193,9 @@ class Filter:
     def innovation_covariance(self, fix: Fix) -> Floats:
         """What this fix's would be at the last tick; NaN without an estimate. Nothing changes."""
         native = self._native
-        record = _inputs.fix_records(native, [fix], self._model, self.time_us)
+        record = _inputs.fix_records(
+            native, _inputs.checked_fixes([fix], self._model, self.time_us)
+        )
         size = len(self._model.component_names[fix.source])
         values = np.full((size, size), np.nan, native.real)
         native.lib.hg_innovation_covariance(
@@ -236,7 +238,7 @@ class Filter:
         first_us, step_us = self.time_us, self.step_us
         last_us = first_us + ticks * step_us
         records = _inputs.sample_records(self._native, samples, last_us)
-        pending = _inputs.fix_records(self._native, fixes, self._model, last_us)
+        pending = _inputs.checked_fixes(fixes, self._model, last_us)
         packed = np.empty(ticks, self._packed_dtype)
         reports: list[FixReport] = []
         for done in range(0, ticks, _TICKS_PER_CALL):
@@ -245,8 +247,9 @@ class Filter:
             heard, due = len(records), len(pending)
             if end_us < last_us:
                 heard = bisect.bisect_right(records["time_us"], end_us)
-                due = bisect.bisect_right(pending["arrival_us"], end_us)
-            for record in self._call(piece, records[:heard], pending[:due]):
+                due = bisect.bisect_right(pending, end_us, key=lambda fix: fix["arrival_us"])
+            arrived = _inputs.fix_records(self._native, pending[:due])
+            for record in self._call(piece, records[:heard], arrived):
                 reports.append(_results.read_report(record, self._model, self._banks))
             records, pending = records[heard:], pending[due:]
         return _results.read_estimates(packed, reports, self._model)

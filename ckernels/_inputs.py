@@ -14,6 +14,8 @@ from ckernels._model import Model
 from ckernels._native import Native
 from ckernels._sources import Fix
 
+FixFields = dict[str, Any]  # Those of hg_fix.
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -72,7 +74,7 @@ def sample_records(native: Native, samples: Samples | None, last_tick_us: int) -
     return records
 
 
-def _fix_fields(fix: Fix, model: Model, last_tick_us: int) -> dict[str, Any]:
+def _checked(fix: Fix, model: Model, last_tick_us: int) -> FixFields:
     components = model.component_names
     if not 0 <= fix.source < len(components):
         raise KernelError("source", f"is {fix.source}; the model has {len(components)}")
@@ -99,12 +101,12 @@ def _fix_fields(fix: Fix, model: Model, last_tick_us: int) -> dict[str, Any]:
     }
 
 
-def fix_records(
-    native: Native, fixes: Iterable[Fix], model: Model, last_tick_us: int
-) -> NDArray[Any]:
+def checked_fixes(fixes: Iterable[Fix], model: Model, last_tick_us: int) -> list[FixFields]:
     """In order of arrival. Only shapes are checked: the numbers are the kernel's to judge."""
-    fields = [_fix_fields(fix, model, last_tick_us) for fix in fixes]
-    if not fields:
+    return sorted([_checked(f, model, last_tick_us) for f in fixes], key=itemgetter("arrival_us"))
+
+
+def fix_records(native: Native, fixes: list[FixFields]) -> NDArray[Any]:
+    if not fixes:
         return np.empty(0, native.fix)
-    fields.sort(key=itemgetter("arrival_us"))
-    return np.frombuffer(native.ffi.buffer(native.ffi.new("hg_fix[]", fields)), native.fix)
+    return np.frombuffer(native.ffi.buffer(native.ffi.new("hg_fix[]", fixes)), native.fix)

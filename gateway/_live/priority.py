@@ -19,8 +19,8 @@ class _Priority:
     def claimed(self, after_s: float) -> Iterator[None]:
         """From so many seconds on. It is told ahead, since asking then would need the lock."""
         self._claim = _, released = time.monotonic() + after_s, threading.Event()
-        collecting = gc.isenabled()
-        gc.disable()
+        if collecting := gc.isenabled():
+            gc.disable()
         try:
             yield
         finally:

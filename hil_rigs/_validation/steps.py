@@ -63,7 +63,9 @@ class Stretch:
         native, model, times = self.kernel._native, self.kernel.model, self.estimates.time_us
         samples = _inputs.sample_records(native, self.samples, int(times[-1]))
         pushed = [sensor.channel for sensor in self.setup.plan.sensors if not on_dbc(sensor)]
-        fixes = _inputs.fix_records(native, self.fixes, model, int(times[-1]))
+        fixes = _inputs.fix_records(
+            native, _inputs.checked_fixes(self.fixes, model, int(times[-1]))
+        )
         records = records_by_tick(model, samples[np.isin(samples["channel"], pushed)], fixes, times)
         ticks = np.searchsorted(times, [time_us for time_us, _ in self.heard])
         for tick, (_, record) in zip(ticks.tolist(), self.heard, strict=True):
