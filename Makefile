@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL := $(wildcard ckernels/c/*.c)
+KERNEL := $(shell find ckernels/c -name '*.c')
 HOST := $(wildcard firmware_iface/host/*.c)
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py ckernels/c/* firmware_iface/host/*)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py firmware_iface/host/*) \
+	$(shell find ckernels/c -type f)
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
-CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LANES -UHG_UNROLLED_STATES
+CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LANES -UHG_UNROLLED_STATES \
+	-ickernels/c/hg_kernel.c
 ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint

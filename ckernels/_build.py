@@ -19,7 +19,7 @@ _HEADERS = (
     "hg_custom.h",
     "hg_radar.h",
     "hg_noise.h",
-    "hg_history_size.h",
+    "core/hg_history_size.h",
 )
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
@@ -42,8 +42,8 @@ def _builder(precision: str, real: str, lanes: int, macros: list[tuple[str, str]
     builder.set_source(
         f"ckernels._{precision}",
         "".join(f'#include "{name}"\n' for name in _HEADERS),
-        sources=sorted(map(str, _SOURCES.glob("*.c"))),
-        depends=sorted(map(str, _SOURCES.glob("*.h"))),
+        sources=[str(_SOURCES / "hg_kernel.c")],
+        depends=sorted(map(str, _SOURCES.rglob("*.[ch]"))),
         include_dirs=[str(_SOURCES)],
         define_macros=[*macros, ("HG_LANES", f"{lanes}U"), *_WIDE],
         extra_compile_args=[*_FLAGS, *shlex.split(os.environ.get("HILGATE_CFLAGS", ""))],

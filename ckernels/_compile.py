@@ -14,6 +14,7 @@ from ckernels._native import SOURCES
 _FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-ffreestanding", "-fPIC", "-shared")
 _CHECKS = ("-Werror=implicit-function-declaration", "-Wl,--no-undefined", "-Wl,-Bsymbolic")
 _MOST_LINES = 12
+_MATH = SOURCES / "math" / "hg_math.c"
 
 
 def cache_folder() -> Path:
@@ -21,13 +22,8 @@ def cache_folder() -> Path:
 
 
 def _path(code: str, precision: str) -> Path:
-    kernel = [each.read_bytes() for each in sorted(SOURCES.glob("*.h"))]
-    parts = [
-        code.encode(),
-        *kernel,
-        (SOURCES / "hg_math.c").read_bytes(),
-        os.uname().machine.encode(),
-    ]
+    kernel = [*sorted(SOURCES.glob("*.h")), _MATH, _MATH.with_suffix(".h")]
+    parts = [code.encode(), *(each.read_bytes() for each in kernel), os.uname().machine.encode()]
     digest = hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
     return cache_folder() / f"{digest}-{precision}.so"
 
@@ -52,7 +48,7 @@ def _compile(code: str, name: str, precision: str, folder: Path) -> Path:
     (folder / "model.c").write_text(f'#line 1 "{quoted}"\n{code}\n', encoding="utf-8")
     compiler = shlex.split(os.environ.get("CC") or "cc")
     real = ["-DHG_FLOAT64"] if precision == "float64" else []
-    files = ["-I", str(SOURCES), "model.c", str(SOURCES / "hg_math.c"), "-o", "model.so"]
+    files = ["-I", str(SOURCES), "model.c", str(_MATH), "-o", "model.so"]
     try:
         done = subprocess.run(
             [*compiler, *_FLAGS, *_CHECKS, *real, *files],

@@ -15,24 +15,26 @@ from hil_rigs._export.sizes import sizes_header
 
 FIRMWARE = Path(firmware_iface.__file__).parent / "c"
 _IDENTITY = "app/hg_identity.c"
-_PLAIN = "linear.h|plain|discretise"
-# Files that only some configurations need, by a pattern of their names.
+_PLAIN = r"models/hg_\w+"
+# Files that only some configurations need, by a pattern of their paths.
 _NEEDED_BY = {
-    "planar": "planar",
-    "ins": "ins|rotation",
-    "linear": f"linear|memory|dense|{_PLAIN}",
-    "custom": f"custom|{_PLAIN}",
+    "planar": "hg_planar|models/planar",
+    "ins": "hg_ins|models/ins|math/hg_rotation",
+    "linear": f"hg_linear|models/linear|{_PLAIN}",
+    "custom": f"hg_custom|hg_linear|models/custom|{_PLAIN}",
 }
-_RADAR, _HOST_ONLY = "radar", "skewed|run"
+_RADAR, _HOST_ONLY = "(math/)?hg_radar", "hg_kernel|math/hg_skewed|core/hg_run"
 
 
 def _kernel_files(setup: Setup) -> dict[str, str]:
+    """In one folder, as firmware projects take them most easily."""
     optional = "|".join([*_NEEDED_BY.values(), _RADAR, _HOST_ONLY])
     wanted = _NEEDED_BY[setup.config.filter.model] + f"|{_RADAR}" * bool(setup.radars)
+    paths = {path.relative_to(SOURCES).as_posix(): path for path in SOURCES.rglob("*.[ch]")}
     return {
-        f"kernel/{path.name}": path.read_text(encoding="utf-8")
-        for path in sorted(SOURCES.iterdir())
-        if re.match(f"hg_({wanted})", path.name) or not re.match(f"hg_({optional})", path.name)
+        f"kernel/{path.name}": re.sub(r'(?<=#include ").*/', "", path.read_text(encoding="utf-8"))
+        for name, path in sorted(paths.items())
+        if re.match(wanted, name) or not re.match(optional, name)
     }
 
 

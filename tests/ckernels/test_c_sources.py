@@ -1,7 +1,9 @@
 """The C as a firmware project would take it."""
 
 import ctypes
+import graphlib
 import math
+import re
 import subprocess
 from pathlib import Path
 
@@ -39,6 +41,30 @@ def output_of(*command):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def test_the_one_source_includes_all_the_others():
+    (source,) = SOURCES
+    included = re.findall(r'#include "(.*)"', source.read_text())
+    assert sorted(FOLDER / name for name in included) == sorted(FOLDER.glob("*/**/*.c"))
+
+
+def test_no_files_need_each_other_in_a_circle(tmp_path):
+    """Neither by what they include, nor by the functions that they call."""
+    needs, defined, called = {}, {}, {}
+    for path in FOLDER.glob("*/**/*.[ch]"):
+        names = re.findall(r'#include "(\S*/)?(\w+)\.h"', path.read_text())
+        private = {name for _, name in names if not (FOLDER / f"{name}.h").exists()}
+        needs.setdefault(path.stem, set()).update(private - {path.stem})
+        if path.suffix == ".c":
+            output_of("cc", "-c", path, "-o", tmp_path / "one.o")
+            symbols = re.findall(r"([TU]) (hg_\w+)", output_of("nm", tmp_path / "one.o"))
+            defined |= {name: path.stem for kind, name in symbols if kind == "T"}
+            called[path.stem] = [name for kind, name in symbols if kind == "U"]
+    for file, names in called.items():
+        needs[file].update(defined[name] for name in names)
+    assert "hg_advance" in needs["hg_history"]
+    graphlib.TopologicalSorter(needs).prepare()
 
 
 @BOTH
@@ -84,7 +110,7 @@ def test_a_c_program_runs_it_under_the_sanitizers(real, tmp_path):
 @pytest.mark.figures
 def test_the_elementary_functions_are_right_to_a_few_ulp(real, tmp_path):
     output_of(
-        "cc", *STRICT, *real, "-shared", "-fPIC", FOLDER / "hg_math.c", "-o", tmp_path / "m.so"
+        "cc", *STRICT, *real, "-shared", "-fPIC", FOLDER / "math/hg_math.c", "-o", tmp_path / "m.so"
     )
     library = ctypes.CDLL(str(tmp_path / "m.so"))
     ctype, dtype, span = (

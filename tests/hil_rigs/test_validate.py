@@ -136,11 +136,11 @@ def test_the_three_reports(swing, tmp_path):
     assert "Validation failed" in (tmp_path / "validation.html").read_text()
 
     # No fix is faulty here, so nothing resets, while every tick moves the state.
-    source = (ROOT / "ckernels/c/hg_custom.c").read_text().splitlines()
+    source = (ROOT / "ckernels/c/models/custom/hg_custom.c").read_text().splitlines()
     missed = [source[n - 1].strip() for n in found["coverage"]["files"]["hg_custom.c"]["missed"]]
-    assert [line for line in missed if line.startswith(("hg_plain_give_way", "inject("))] == [
-        "hg_plain_give_way(self, model->P0, model->states, components);"
-    ]
+    assert [
+        line for line in missed if line.startswith(("hg_plain_give_way", "custom_inject("))
+    ] == ["hg_plain_give_way(self, model->P0, model->states, components);"]
 
 
 STOP = "    if (hg_next_tick_us(filter) % 10000000 == 1500000) { for (;;) {} }\n    hg_tick("

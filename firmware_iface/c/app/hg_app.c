@@ -1,5 +1,5 @@
 #include "hg_app_config.h"
-#include "hg_filter.h"
+#include "hg_arena.h"
 
 #define MEMORY_BYTES HG_MEMORY_BYTES(HG_APP_STEPS, HG_APP_ESTIMATES, HG_APP_FIX_CAPACITY)
 

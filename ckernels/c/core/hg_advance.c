@@ -1,0 +1,178 @@
+#include "hg_advance.h"
+
+#include "hg_drift.h"
+
+bool hg_try_start(hg_filter *self, const hg_fix *fix)
+{
+    hg_context *context = &self->context;
+    hg_estimate *estimate = &context->estimate;
+    for (size_t i = 0U; i < HG_UD_SIZE(context->states); i++) {
+        estimate->ud[i] = HG_ZERO;
+    }
+    estimate->started = context->config->model->initialise(context, fix);
+    if (estimate->started) {
+        hg_drift_start(context);
+    }
+    return estimate->started;
+}
+
+void hg_abandon_estimate(hg_context *context)
+{
+    context->estimate.started = false;
+    context->estimate.failures++;
+}
+
+static void remember(hg_context *context, const hg_fix *fix)
+{
+    if (context->estimate.started && (context->config->model->remember != NULL)) {
+        context->config->model->remember(context, fix);
+    }
+}
+
+static void propagate(hg_filter *self, int64_t duration_us)
+{
+    hg_context *context = &self->context;
+    if (context->estimate.started && (duration_us > 0)) {
+        context->config->model->propagate(context, duration_us);
+    }
+}
+
+void hg_observe(hg_filter *self, const hg_fix *fix, int64_t time_us)
+{
+    hg_context *context = &self->context;
+    (void)hg_begin_observation(context, context->shape.components[fix->source]);
+    context->config->model->measure(context, fix);
+    hg_drift_observe(context, fix, time_us);
+}
+
+/* Hands the bank the innovation of the observed fix, and its covariance. */
+static bool test(hg_filter *self, const hg_fix *fix, hg_report *report)
+{
+    const hg_context *context = &self->context;
+    const hg_observation *observation = &context->observation;
+    hg_bank *bank = &self->judge.bank;
+    size_t index[HG_MAX_ROWS];
+    const size_t count = hg_list_bits(fix->present, index);
+    for (size_t i = 0U; i < count; i++) {
+        const size_t row = index[i];
+        report->innovation[row] = observation->innovation[row];
+        bank->scale[row] = hg_sqrt(fix->covariance[row][row]);
+        for (size_t j = 0U; j <= i; j++) {
+            const size_t other = index[j];
+            bank->weight.at[row][other] = hg_observed_covariance(context, row, other);
+            bank->weight.at[other][row] = bank->weight.at[row][other];
+        }
+    }
+    report->tested = fix->present;
+    return hg_bank_test(bank, &self->config.sources[fix->source], report);
+}
+
+static void judge(hg_filter *self, hg_held_fix *held)
+{
+    hg_report report = held->report;
+    held->judged = true;
+    held->applies = self->context.estimate.started && test(self, &held->fix, &report);
+    if (held->applies) {
+        held->inflation =
+            hg_judge_decide(&self->judge, &held->fix, self->context.observation.vouched, &report);
+        held->report = report;
+    } else {
+        held->report.decision = HG_FIX_UNUSABLE;
+    }
+}
+
+static void inflate(hg_observation *observation, const hg_held_fix *held)
+{
+    for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
+        if (hg_has(held->report.excluded, c)) {
+            const hg_real variance = held->fix.covariance[c][c];
+            observation->innovation[c] -= held->inflation->shift * hg_sqrt(variance);
+            observation->noise.at[c][c] += held->inflation->spread * variance;
+        }
+    }
+}
+
+/* A fix is judged the first time only, so that its report stays true when its tick is rerun. */
+static void apply_fix(hg_filter *self, hg_held_fix *held)
+{
+    hg_context *context = &self->context;
+    const hg_fix *fix = &held->fix;
+    if (!context->estimate.started && hg_try_start(self, fix) && !held->judged) {
+        hg_judge_start(&self->judge, fix->epoch_us);
+    }
+    if (context->estimate.started) {
+        hg_drift_catch_up(context, fix->epoch_us);
+        hg_observe(self, fix, fix->epoch_us);
+    }
+    if (!held->judged) {
+        judge(self, held);
+    }
+    if (!held->applies || !context->estimate.started) {
+        return;
+    }
+    uint32_t rows = fix->present;
+    if (held->report.decision == HG_FIX_RESET) {
+        context->config->model->give_way(context, fix, held->report.excluded);
+        hg_observe(self, fix, fix->epoch_us);
+        rows &= ~held->report.withheld;
+    } else if (held->inflation != NULL) {
+        inflate(&context->observation, held);
+    } else {
+        rows &= ~held->report.excluded;
+    }
+    hg_fuse(context, rows);
+    remember(context, fix);
+}
+
+/* Applies the fixes from `next` on with epochs up to limit_us, and moves the time along. */
+static size_t apply_fixes(hg_filter *self, size_t next, int64_t limit_us, int64_t *time_us)
+{
+    size_t i = next;
+    for (; (i < self->held_count) && (self->by_epoch[i]->fix.epoch_us <= limit_us); i++) {
+        hg_held_fix *held = self->by_epoch[i];
+        if (held->applies) {
+            propagate(self, held->fix.epoch_us - *time_us);
+            *time_us = held->fix.epoch_us;
+            apply_fix(self, held);
+        }
+    }
+    return i;
+}
+
+void hg_advance(hg_filter *self, int64_t tick)
+{
+    const hg_step *step = hg_step_of(self, tick);
+    hg_context *context = &self->context;
+    const int64_t end_us = self->config.start_us + (tick * self->config.step_us);
+    int64_t time_us = end_us - self->config.step_us;
+    size_t next = 0U;
+    while ((tick > 1) && (next < self->held_count) &&
+           (self->by_epoch[next]->fix.epoch_us <= time_us)) {
+        next++;
+    }
+    context->parameters = step->parameters;
+    context->rerunning = tick <= self->ticks;
+    context->signals = &step->signals;
+    context->elapsed_us = time_us - self->config.start_us;
+    for (size_t c = 0U; c < context->shape.channels; c++) {
+        context->surprise[c] = -HG_ONE;
+    }
+    if (!context->estimate.started) {
+        (void)hg_try_start(self, NULL);
+    }
+    remember(context, NULL);
+
+    next = apply_fixes(self, next, end_us - 1, &time_us);
+    propagate(self, end_us - time_us);
+    time_us = end_us;
+    if (context->estimate.started) {
+        context->config->model->sense(context);
+    }
+    (void)apply_fixes(self, next, end_us, &time_us);
+
+    if (context->estimate.started &&
+        !(hg_all_finite(context->estimate.nominal, context->shape.nominals) &&
+          hg_ud_finite(context->estimate.ud, context->states))) {
+        hg_abandon_estimate(context);
+    }
+}

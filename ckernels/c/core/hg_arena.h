@@ -1,0 +1,65 @@
+/* The filter's memory, which the files of the core share. */
+#ifndef HG_ARENA_H
+#define HG_ARENA_H
+
+#include "../integrity/hg_judge.h"
+#include "hg_channels.h"
+#include "hg_history_size.h"
+
+/* All that is needed to run one tick again. */
+typedef struct {
+    const void *parameters;
+    hg_signals signals;
+} hg_step;
+
+/* A pass runs the ticks again from a checkpoint, and renews the later ones. */
+typedef struct {
+    hg_history_size size;
+    hg_step *steps; /* Rings. */
+    hg_estimate *estimates;
+    int64_t next;         /* The tick that the pass under way runs next, or 0. */
+    int64_t wanted;       /* The tick that the next pass must go back to, or 0. */
+    hg_standing promised; /* What will hold when the pass has ended, */
+    hg_standing shown;    /* and what holds of the present estimate. */
+} hg_history;
+
+typedef struct {
+    bool occupied;
+    bool judged;
+    bool applies;
+    const hg_hypothesis *inflation;
+    hg_fix fix;
+    hg_report report;
+} hg_held_fix;
+
+struct hg_filter {
+    hg_config config;
+    hg_counters counters;
+    int64_t ticks; /* Since config.start_us. */
+    uint32_t gaps;
+    hg_context context;
+    hg_channels channels;
+    hg_judge judge;
+
+    hg_history history;
+
+    hg_held_fix *slots;
+    hg_held_fix **by_epoch; /* Every occupied slot. */
+    size_t held_count;
+    hg_held_fix **arrivals; /* Those pushed for the next tick, or reported by the last. */
+    size_t arrival_count;
+    bool arrivals_reported;
+};
+
+#define HG_ALIGNED(bytes) (((bytes) + 7U) & ~(size_t)7U)
+#define HG_MEMORY_BYTES(steps, estimates, fixes)                                                   \
+    (HG_ALIGNED(sizeof(hg_filter)) + HG_ALIGNED((steps) * sizeof(hg_step)) +                       \
+     HG_ALIGNED((estimates) * sizeof(hg_estimate)) + HG_ALIGNED((fixes) * sizeof(hg_held_fix)) +   \
+     (2U * HG_ALIGNED((fixes) * sizeof(hg_held_fix *))))
+
+static inline hg_step *hg_step_of(const hg_filter *self, int64_t tick)
+{
+    return &self->history.steps[(uint64_t)tick % self->history.size.steps];
+}
+
+#endif

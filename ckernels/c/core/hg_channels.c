@@ -1,0 +1,154 @@
+#include "hg_channels.h"
+
+void hg_channels_start(hg_channels *self, int64_t time_us)
+{
+    const hg_channel unheard = {0};
+    self->seen = 0U;
+    for (size_t c = 0U; c < self->shape->channels; c++) {
+        hg_channel *channel = &self->channel[c];
+        *channel = unheard;
+        channel->heard_us = time_us;
+        channel->summed_to_us = time_us;
+        (void)hg_health_start(&channel->health, hg_sensor_of(self->config, c), time_us);
+    }
+}
+
+/* Adds a value that lasts for this long, around an instant so long before the tick. */
+static void integrate(hg_channel *channel, hg_real value, int64_t lasting_us, hg_real before_us,
+                      int64_t step_us)
+{
+    const hg_real part = value * (hg_from_integer(lasting_us) / hg_from_integer(step_us));
+    channel->sum += part;
+    channel->rise +=
+        HG_R(12.0) * part * (HG_HALF - hg_min(before_us / hg_from_integer(step_us), HG_ONE));
+}
+
+static void hold_until(hg_channel *channel, int64_t time_us, int64_t tick_us, int64_t step_us)
+{
+    if (time_us > channel->summed_to_us) {
+        const int64_t held_us = time_us - channel->summed_to_us;
+        const int64_t before_us = tick_us - time_us;
+        integrate(channel, channel->last, held_us,
+                  hg_from_integer(before_us) + (HG_HALF * hg_from_integer(held_us)), step_us);
+        channel->summed_to_us = time_us;
+    }
+}
+
+/* Samples that an adapter hands over in a burst would hold for no time. Their mean holds instead.
+ */
+static hg_real pooled(hg_channel *channel, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const bool burst = (channel->burst > HG_ZERO) && (sensor->period_us > 0) &&
+                       ((2 * (sample->time_us - channel->heard_us)) < sensor->period_us) &&
+                       (sample->time_us < (channel->burst_us + sensor->period_us));
+    if (burst) {
+        channel->burst += HG_ONE;
+        return channel->last + ((sample->value - channel->last) / channel->burst);
+    }
+    channel->burst = HG_ONE;
+    channel->burst_us = sample->time_us;
+    return sample->value;
+}
+
+bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us)
+{
+    if ((sample->channel >= self->shape->channels) || !hg_uses(sample->channel) ||
+        (sample->time_us > tick_us) || !hg_sane_time(sample->time_us)) {
+        return false;
+    }
+    hg_channel *channel = &self->channel[sample->channel];
+    const hg_sensor *sensor = hg_sensor_of(self->config, sample->channel);
+    if ((channel->count == UINT16_MAX) || !hg_health_in_range(&channel->health, sensor, sample)) {
+        return false;
+    }
+    hg_sample taken = *sample;
+    if (hg_has(self->shape->angles, sample->channel)) {
+        /* Or the mean of two samples either side of north would be south. */
+        taken.value += (HG_TWO * HG_PI) *
+                       hg_from_integer(hg_round((channel->last - taken.value) / (HG_TWO * HG_PI)));
+    }
+    hg_health_sample(&channel->health, sensor, &taken);
+    if (hg_has(self->shape->inputs, sample->channel)) {
+        hold_until(channel, sample->time_us, tick_us, self->config->step_us);
+        taken.value = pooled(channel, sensor, &taken);
+        if (hg_has(self->seen, sample->channel) && (sensor->lead_us > 0)) {
+            const int64_t before_us = tick_us - sample->time_us;
+            integrate(channel, taken.value - channel->last, sensor->lead_us,
+                      hg_from_integer(before_us), self->config->step_us);
+        }
+    } else {
+        channel->sum += taken.value;
+    }
+    channel->last = taken.value;
+    channel->count++;
+    if (sample->time_us > channel->heard_us) {
+        channel->heard_us = sample->time_us;
+    }
+    self->seen |= hg_bit(sample->channel);
+    return true;
+}
+
+static bool stale(const hg_channel *channel, const hg_sensor *sensor, int64_t tick_us)
+{
+    return (sensor->timeout_us > 0) && ((tick_us - channel->heard_us) > sensor->timeout_us);
+}
+
+static uint32_t flag(bool set, size_t channel) { return set ? hg_bit(channel) : 0U; }
+
+void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
+{
+    signals->seen = self->seen;
+    signals->lost = 0U;
+    for (size_t c = 0U; c < self->shape->channels; c++) {
+        hg_channel *channel = &self->channel[c];
+        const hg_sensor *sensor = hg_sensor_of(self->config, c);
+        if (hg_has(self->shape->inputs, c)) {
+            hold_until(channel, tick_us, tick_us, self->config->step_us);
+            signals->value[c] = channel->sum;
+        } else if (channel->count > 0U) {
+            signals->value[c] = channel->sum / (hg_real)channel->count;
+        } else {
+            signals->value[c] = channel->last;
+        }
+        signals->lost |= flag(channel->health.stuck || stale(channel, sensor, tick_us), c);
+        signals->count[c] = channel->health.stuck ? 0U : channel->count;
+        signals->noise_scale[c] = hg_health_noise_scale(&channel->health, sensor);
+        if (c < (size_t)HG_MAX_RISES) {
+            signals->rise[c] = channel->rise;
+        }
+        channel->rise = HG_ZERO;
+        channel->sum = HG_ZERO;
+        channel->count = 0U;
+    }
+}
+
+bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
+                        hg_output *output)
+{
+    const bool contradicted = (faulty & self->shape->witnesses) != 0U;
+    bool misled = false;
+    output->stale_channels = 0U;
+    output->stuck_channels = 0U;
+    output->out_of_range_channels = 0U;
+    output->noisy_channels = 0U;
+    output->inconsistent_channels = 0U;
+    for (size_t c = 0U; c < self->shape->channels; c++) {
+        hg_health *health = &self->channel[c].health;
+        const hg_sensor *sensor = hg_sensor_of(self->config, c);
+        const bool silent = stale(&self->channel[c], sensor, output->time_us);
+        if (silent || !hg_has(self->seen, c)) {
+            /* No samples is not the same sample. */
+            health->changed_us = output->time_us;
+        }
+        if (hg_health_tick(health, sensor, output->time_us, context->surprise[c], contradicted)) {
+            misled = true;
+        }
+        output->stale_channels |= flag(silent, c);
+        output->stuck_channels |= flag(health->stuck, c);
+        output->out_of_range_channels |= flag(output->time_us < health->in_range_us, c);
+        output->noisy_channels |= flag(health->noisy, c);
+        output->inconsistent_channels |= flag(health->inconsistent, c);
+        output->noise[c] = hg_sqrt(health->smoother.variance);
+    }
+    return misled;
+}

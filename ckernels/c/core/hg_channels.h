@@ -1,0 +1,37 @@
+/* Gathers samples, which come at their own rates, into one set of signals for each tick. */
+#ifndef HG_CHANNELS_H
+#define HG_CHANNELS_H
+
+#include "../integrity/hg_health.h"
+#include "hg_model.h"
+
+typedef struct {
+    int64_t heard_us;
+    int64_t summed_to_us;
+    int64_t burst_us; /* When the latest burst of samples began, */
+    hg_real burst;    /* and how many it has. */
+    hg_real rise;
+    hg_real last;
+    hg_real sum; /* Of a sensor's samples, or of an input over shares of the tick. */
+    uint16_t count;
+    hg_health health;
+} hg_channel;
+
+typedef struct {
+    const hg_config *config;
+    const hg_shape *shape;
+    uint32_t seen;
+    hg_channel channel[HG_MAX_CHANNELS];
+} hg_channels;
+
+void hg_channels_start(hg_channels *self, int64_t time_us);
+bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us);
+void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals);
+
+/* After the tick has run: judges each sensor by it, and writes their part of the output.
+ * `faulty` has the components that are under a lasting fault in every source that has them.
+ * Returns true if a sensor has just turned out to be the cause of such a fault. */
+bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
+                        hg_output *output);
+
+#endif

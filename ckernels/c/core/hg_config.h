@@ -1,0 +1,10 @@
+/* Whether a configuration can be run. */
+#ifndef HG_CONFIG_H
+#define HG_CONFIG_H
+
+#include "hg_model.h"
+
+bool hg_config_valid(const hg_config *config, hg_shape *shape);
+bool hg_times_valid(const hg_config *config);
+
+#endif

@@ -1,0 +1,127 @@
+/* The filter's life: its memory, its start, and its ticks. */
+#include "hg_advance.h"
+#include "hg_config.h"
+#include "hg_drift.h"
+#include "hg_fixes.h"
+#include "hg_history.h"
+#include "hg_output.h"
+
+static void *carve(uint8_t **rest, size_t bytes)
+{
+    void *part = *rest;
+    *rest = &(*rest)[HG_ALIGNED(bytes)];
+    return part;
+}
+
+size_t hg_memory_bytes(const hg_config *config)
+{
+    hg_shape shape;
+    if (!hg_config_valid(config, &shape)) {
+        return 0U;
+    }
+    const hg_history_size size = hg_history_size_of(config);
+    return HG_MEMORY_BYTES(size.steps, size.estimates, (size_t)config->fix_capacity);
+}
+
+static void begin_at(hg_filter *self, int64_t time_us)
+{
+    self->config.start_us = time_us;
+    self->ticks = 0;
+    hg_drop_fixes(self);
+    hg_channels_start(&self->channels, time_us);
+    hg_judge_start(&self->judge, time_us);
+    for (size_t s = 0U; s < self->config.source_count; s++) {
+        self->judge.watch[s].heard_us = time_us;
+    }
+    self->history.next = 0;
+    self->history.wanted = 0;
+    self->history.shown = self->judge.standing;
+    self->context.parameters = self->config.parameters;
+    (void)hg_try_start(self, NULL);
+}
+
+hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter **filter)
+{
+    const size_t needed = hg_memory_bytes(config);
+    if (needed == 0U) {
+        return HG_BAD_CONFIG;
+    }
+    if ((memory == NULL) || (bytes < needed) || (((uintptr_t)memory % sizeof(int64_t)) != 0U)) {
+        return HG_BAD_MEMORY;
+    }
+    uint8_t *rest = memory;
+    for (size_t i = 0U; i < sizeof(hg_filter); i++) {
+        rest[i] = 0U;
+    }
+    hg_filter *self = carve(&rest, sizeof(hg_filter));
+    self->config = *config;
+    self->history.size = hg_history_size_of(config);
+    self->history.steps = carve(&rest, self->history.size.steps * sizeof(hg_step));
+    self->history.estimates = carve(&rest, self->history.size.estimates * sizeof(hg_estimate));
+    self->slots = carve(&rest, config->fix_capacity * sizeof(hg_held_fix));
+    self->by_epoch = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
+    self->arrivals = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
+
+    hg_context *context = &self->context;
+    (void)hg_config_valid(config, &context->shape);
+    context->config = &self->config;
+    context->states = context->shape.states + hg_drift_states(config, &context->shape);
+    self->channels.config = &self->config;
+    self->channels.shape = &context->shape;
+    self->judge.config = &self->config;
+    self->judge.shape = &context->shape;
+    begin_at(self, config->start_us);
+    *filter = self;
+    return HG_DONE;
+}
+
+hg_result hg_set_parameters(hg_filter *self, const void *parameters)
+{
+    const hg_shape *old = &self->context.shape;
+    hg_shape shape;
+    hg_config config = self->config;
+    config.parameters = parameters;
+    bool same = hg_config_valid(&config, &shape) && (shape.states == old->states) &&
+                (shape.channels == old->channels) && (shape.inputs == old->inputs);
+    for (size_t s = 0U; s < config.source_count; s++) {
+        same = same && (shape.components[s] == old->components[s]);
+    }
+    if (same) {
+        self->config.parameters = parameters;
+    }
+    return same ? HG_DONE : HG_BAD_CONFIG;
+}
+
+hg_result hg_restart(hg_filter *self, int64_t time_us)
+{
+    if ((time_us < (hg_next_tick_us(self) - self->config.step_us)) || (time_us > HG_MAX_TIME_US)) {
+        return HG_BAD_INPUT;
+    }
+    self->gaps++;
+    begin_at(self, time_us);
+    return HG_DONE;
+}
+
+hg_result hg_push_sample(hg_filter *self, const hg_sample *sample)
+{
+    if (!hg_channels_add(&self->channels, sample, hg_next_tick_us(self))) {
+        self->counters.samples_refused++;
+        return HG_BAD_INPUT;
+    }
+    self->counters.samples++;
+    return HG_DONE;
+}
+
+void hg_tick(hg_filter *self, hg_output *output)
+{
+    const int64_t newest = self->ticks + 1;
+    hg_step *step = hg_step_of(self, newest);
+    hg_release_fixes(self);
+    step->parameters = self->config.parameters;
+    hg_channels_close(&self->channels, hg_next_tick_us(self), &step->signals);
+    hg_run_history(self, newest);
+    self->ticks = newest;
+    self->counters.ticks++;
+    self->arrivals_reported = true;
+    hg_write_output(self, output);
+}

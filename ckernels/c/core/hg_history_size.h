@@ -1,0 +1,17 @@
+/* How much of the past a configuration keeps. An export sizes its memory by this. */
+#ifndef HG_HISTORY_SIZE_H
+#define HG_HISTORY_SIZE_H
+
+#include "../hilgate.h"
+
+typedef struct {
+    size_t late;    /* A fix is in time if it is fewer ticks old than this. */
+    size_t spacing; /* Ticks from one checkpoint to the next. */
+    size_t steps;
+    size_t checkpoints;
+    size_t estimates; /* The checkpoints, and with catch_up the present and the pass's own. */
+} hg_history_size;
+
+hg_history_size hg_history_size_of(const hg_config *config);
+
+#endif

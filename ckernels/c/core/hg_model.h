@@ -1,0 +1,144 @@
+/* What a model supplies, and the estimate that it works on.
+ * The filter's states are errors: the model's first, then the sources' correlated errors. */
+#ifndef HG_MODEL_H
+#define HG_MODEL_H
+
+#include "../math/hg_geo.h"
+#include "../math/hg_symmetric.h"
+#include "../math/hg_ud.h"
+
+/* A model may keep more numbers than it has errors, as a quaternion does. */
+#define HG_MAX_NOMINALS (HG_MAX_STATES + 4U)
+
+/* A prior this many times a fix's variance leaves the fix to decide. */
+#define HG_WIDE_PRIOR HG_R(1e4)
+
+/* In radians. Below the first an angle is linear enough; above the second it is not. */
+#define HG_ALIGN_BELOW HG_R(0.15)
+#define HG_LOST_ABOVE HG_R(0.5)
+
+typedef struct {
+    size_t states;
+    size_t channels;
+    size_t outputs;
+    size_t nominals;
+    uint64_t plain_outputs; /* Those whose error is the state of the same index. */
+    uint32_t inputs;        /* Channels that drive the model, and are not fused. */
+    uint32_t angles;        /* Channels that wrap at a whole turn. */
+    uint32_t anchors;       /* Fix components without which the estimate is coasting. */
+    uint32_t distances;     /* Fix components that count towards the size of a reset. */
+    uint32_t witnesses;     /* Fix components that a stuck sensor would contradict. */
+    size_t components[HG_MAX_SOURCES];
+} hg_shape;
+
+/* The channels during one tick. */
+typedef struct {
+    uint32_t seen;
+    uint32_t lost;                   /* Stale or stuck. */
+    uint16_t count[HG_MAX_CHANNELS]; /* Fresh samples. */
+    /* A sensor's mean of those samples, or its last one; an input's mean over the tick. */
+    hg_real value[HG_MAX_CHANNELS];
+    hg_real noise_scale[HG_MAX_CHANNELS]; /* On the variance of its samples. */
+    hg_real rise[HG_MAX_RISES]; /* Of the straight line that fits an input best over the tick. */
+} hg_signals;
+
+typedef struct {
+    bool started;
+    uint32_t mode;     /* The model's own. */
+    uint32_t failures; /* Times that the numbers overflowed. */
+    int64_t drift_us;  /* The time that `drift` is of. */
+    hg_origin origin;
+    hg_real nominal[HG_MAX_NOMINALS];
+    hg_real drift[HG_MAX_STATES]; /* Correlated fix errors, in units of their deviation. */
+    hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
+} hg_estimate;
+
+typedef struct {
+    hg_real innovation[HG_MAX_ROWS];
+    hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
+    hg_matrix noise;
+    uint32_t vouched; /* Components of a fix that a healthy sensor measures too. */
+} hg_observation;
+
+typedef struct {
+    const hg_config *config;
+    const void *parameters;
+    const hg_signals *signals;
+    hg_shape shape;
+    int64_t elapsed_us;                /* At the start of the tick. */
+    bool rerunning;                    /* Then nobody reads `surprise`. */
+    size_t states;                     /* Of the whole filter. */
+    hg_real surprise[HG_MAX_CHANNELS]; /* Squared innovation over its variance, or negative. */
+    hg_estimate estimate;
+    hg_transition transition;
+    hg_observation observation;
+} hg_context;
+
+struct hg_model {
+    /* False if the parameters are not valid for this step and this many sources. */
+    bool (*describe)(const void *parameters, const hg_config *config, hg_shape *shape);
+
+    /* Sets a prior, wide around the fix if there is one, which the filter then fuses.
+     * It is tried without a fix too. False if it cannot start yet. */
+    bool (*initialise)(hg_context *self, const hg_fix *fix);
+
+    /* Widens the estimate until these components of the fix will overrule it. */
+    void (*give_way)(hg_context *self, const hg_fix *fix, uint32_t components);
+
+    /* Moves the nominal values, and the covariance of the model's own states. */
+    void (*propagate)(hg_context *self, int64_t duration_us);
+
+    /* Fuses the tick's fresh samples and any constraints. */
+    void (*sense)(hg_context *self);
+
+    /* Fills one row of the observation, which has been begun, for each component. */
+    void (*measure)(hg_context *self, const hg_fix *fix);
+
+    void (*inject)(hg_context *self, const hg_real *correction);
+
+    /* Returns one reported value. Unless that is plain, it writes its gradient over zeros. */
+    hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
+
+    /* May be NULL. Called at the start of each tick without a fix, and after each fix. */
+    void (*remember)(hg_context *self, const hg_fix *fix);
+
+    /* If so, its first two nominal values are metres north and east of the origin. */
+    bool navigates;
+};
+
+hg_transition *hg_begin_transition(hg_context *self);
+void hg_apply_transition(hg_context *self);
+
+/* Clears the first rows of the observation. */
+hg_observation *hg_begin_observation(hg_context *self, size_t rows);
+
+/* Fuses the chosen rows of the observation, and uses it up. */
+void hg_fuse(hg_context *self, uint32_t rows);
+
+/* Fuses a direct measurement of one state. */
+void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance);
+
+/* Notes how surprising a sensor's sample is. False if it is beyond the sensor's gate. */
+bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real variance);
+
+/* The covariance of two rows of the observation's innovation. */
+hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other);
+
+const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
+
+hg_real hg_state_variance(const hg_context *self, size_t state);
+
+static inline bool hg_fresh(const hg_context *self, size_t channel)
+{
+    return hg_uses(channel) && (self->signals->count[channel] > 0U);
+}
+
+/* Of the mean of a channel's fresh samples, each of this deviation. */
+hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma);
+
+/* The angle of a free vector (cos, sin), whose errors are this state and the next. Writes its
+ * gradient, which gives at most the deviation of an angle that may be anything. */
+hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t state,
+                      hg_real *gradient);
+
+#endif

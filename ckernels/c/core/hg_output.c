@@ -1,0 +1,124 @@
+#include "hg_output.h"
+
+#include "hg_advance.h"
+
+/* Returns one reported value, and its gradient projected for hg_ud_inner(). */
+static hg_real project_output(const hg_context *context, size_t index, hg_real *projected)
+{
+    hg_real gradient[HG_MAX_STATES];
+    for (size_t j = 0U; j < context->states; j++) {
+        gradient[j] = HG_ZERO;
+    }
+    const hg_real value = context->config->model->report(context, index, gradient);
+    hg_ud_project(context->estimate.ud, context->states, gradient, projected);
+    return value;
+}
+
+static bool write_values(const hg_context *context, hg_output *output)
+{
+    hg_real projected[HG_MAX_STATES];
+    uint64_t plain = context->shape.plain_outputs;
+    for (size_t i = 0U; i < context->shape.outputs; i++) {
+        hg_real variance;
+        if ((plain & 1U) != 0U) {
+            output->value[i] = context->config->model->report(context, i, projected);
+            variance = hg_state_variance(context, i);
+        } else {
+            output->value[i] = project_output(context, i, projected);
+            variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
+        }
+        output->sigma[i] = hg_sqrt(variance);
+        plain >>= 1U;
+    }
+    return hg_all_finite(output->value, context->shape.outputs) &&
+           hg_all_finite(output->sigma, context->shape.outputs);
+}
+
+static void write_flags(hg_filter *self, hg_output *output)
+{
+    uint32_t faulty = 0U;
+    uint32_t used = 0U;
+    output->silent_sources = 0U;
+    for (size_t s = 0U; s < self->config.source_count; s++) {
+        if (hg_judge_silent(&self->judge, s, output->time_us)) {
+            output->silent_sources |= hg_bit(s);
+        } else {
+            faulty |= hg_judge_faulty(&self->judge, s);
+            used |= self->judge.watch[s].used;
+        }
+        output->excluded[s] = self->judge.watch[s].excluded;
+        output->faulty[s] = hg_judge_faulty(&self->judge, s);
+    }
+    if (hg_channels_review(&self->channels, &self->context, faulty & ~used, output)) {
+        /* The estimate has to earn the right to refuse fixes anew. */
+        self->judge.started_us = output->time_us;
+    }
+}
+
+void hg_write_output(hg_filter *self, hg_output *output)
+{
+    hg_context *context = &self->context;
+    if (context->estimate.started && !write_values(context, output)) {
+        hg_abandon_estimate(context);
+    }
+    const uint32_t restarts = self->gaps + context->estimate.failures;
+    output->time_us = hg_next_tick_us(self) - self->config.step_us;
+    output->latitude_ndeg = 0;
+    output->longitude_ndeg = 0;
+    output->has_estimate = context->estimate.started ? 1U : 0U;
+    output->resets = self->history.shown.resets + restarts;
+    if (context->estimate.started) {
+        output->status = hg_status_of(&self->config, &self->history.shown, output->time_us);
+        if (context->config->model->navigates) {
+            hg_origin_place(&context->estimate.origin, context->estimate.nominal,
+                            &output->latitude_ndeg, &output->longitude_ndeg);
+        }
+    } else {
+        output->status = (restarts > 0U) ? HG_STATUS_INVALID : HG_STATUS_INIT;
+        for (size_t i = 0U; i < context->shape.outputs; i++) {
+            output->value[i] = HG_ZERO;
+            output->sigma[i] = HG_ZERO;
+        }
+    }
+    write_flags(self, output);
+}
+
+bool hg_covariance(const hg_filter *self, hg_real *covariance)
+{
+    const hg_context *context = &self->context;
+    const size_t size = context->estimate.started ? context->shape.outputs : 0U;
+    hg_real left[HG_MAX_STATES];
+    hg_real right[HG_MAX_STATES];
+    for (size_t i = 0U; i < size; i++) {
+        (void)project_output(context, i, left);
+        for (size_t j = 0U; j <= i; j++) {
+            (void)project_output(context, j, right);
+            covariance[(i * size) + j] =
+                hg_ud_inner(context->estimate.ud, context->states, left, right);
+            covariance[(j * size) + i] = covariance[(i * size) + j];
+        }
+    }
+    return context->estimate.started;
+}
+
+bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covariance)
+{
+    if (!self->context.estimate.started || (self->ticks == 0) ||
+        (fix->source >= self->config.source_count) ||
+        !hg_on_earth(fix->latitude_ndeg, fix->longitude_ndeg)) {
+        return false;
+    }
+    const size_t size = self->context.shape.components[fix->source];
+    hg_observe(self, fix, hg_next_tick_us(self) - self->config.step_us);
+    for (size_t i = 0U; i < (size * size); i++) {
+        covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);
+    }
+    return true;
+}
+
+hg_counters hg_get_counters(const hg_filter *self)
+{
+    hg_counters counters = self->counters;
+    counters.restarts = (uint64_t)self->gaps + self->context.estimate.failures;
+    return counters;
+}

@@ -1,0 +1,9 @@
+/* What the caller sees of the estimate. */
+#ifndef HG_OUTPUT_H
+#define HG_OUTPUT_H
+
+#include "hg_arena.h"
+
+void hg_write_output(hg_filter *self, hg_output *output);
+
+#endif

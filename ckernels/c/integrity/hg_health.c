@@ -1,0 +1,120 @@
+#include "hg_health.h"
+
+/* Long enough for the flag of one sample to reach a bus. */
+#define OUT_OF_RANGE_HOLD_US 1000000
+
+#define NOISE_BOUND HG_R(1e3)
+#define NOISY_CLEARS_AT HG_R(0.64)
+
+#define RECENT_SAMPLES HG_R(20.0)
+
+/* White noise turns about at two samples in three, and a clean signal hardly ever. */
+#define NOISY_REVERSALS HG_R(0.33)
+
+/* Each innovation counts up to 5 sigma, so that a few wild ones are no fault. */
+#define MOST_SURPRISE HG_R(25.0)
+#define INCONSISTENT_ABOVE HG_R(9.0)
+#define CONSISTENT_BELOW HG_R(3.0)
+
+static bool learns(const hg_sensor *sensor)
+{
+    return hg_with(HG_FEATURE_LEARNT_NOISE) && (sensor->window > 0U);
+}
+
+static hg_smoother_config smoothing(const hg_sensor *sensor)
+{
+    hg_smoother_config config = {0};
+    config.window = sensor->window;
+    config.degree = sensor->degree;
+    config.variance = hg_square(sensor->noise);
+    config.memory = sensor->memory;
+    config.confidence = HG_HALF * sensor->memory;
+    config.least_variance = hg_square(sensor->noise / NOISE_BOUND);
+    config.most_variance = hg_square(sensor->noise * NOISE_BOUND);
+    return config;
+}
+
+bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
+{
+    const hg_health healthy = {0};
+    const hg_smoother_config config = smoothing(sensor);
+    *self = healthy;
+    self->changed_us = time_us;
+    self->agreeing_us = time_us;
+    self->in_range_us = time_us;
+    return (!learns(sensor) || (hg_smoother_init(&self->smoother, &config) == HG_DONE)) &&
+           (sensor->lead_us >= 0) && (sensor->period_us >= 0) && hg_sane_time(sensor->period_us) &&
+           (sensor->low <= sensor->high) && hg_not_negative(sensor->gate) &&
+           hg_not_negative(sensor->resolution) && hg_not_negative(sensor->noisy_above) &&
+           hg_not_negative(sensor->adapt_least) && (sensor->adapt_least <= sensor->adapt_most) &&
+           ((sensor->adapt_most == HG_ZERO) || (sensor->adapt_least > HG_ZERO));
+}
+
+static void learn_noise(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const hg_smoother_config config = smoothing(sensor);
+    const hg_real limit = hg_square(sensor->noisy_above * sensor->noise);
+    (void)hg_smoother_learn(&self->smoother, &config, sample->time_us, sample->value);
+    self->noisy = (limit > HG_ZERO) &&
+                  (self->smoother.variance > (self->noisy ? (NOISY_CLEARS_AT * limit) : limit));
+}
+
+bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const bool bounded = sensor->low < sensor->high;
+    if ((sample->value < (bounded ? sensor->low : -HG_HUGE)) ||
+        (sample->value > (bounded ? sensor->high : HG_HUGE))) {
+        self->in_range_us = sample->time_us + OUT_OF_RANGE_HOLD_US;
+        return false;
+    }
+    return hg_finite(sample->value);
+}
+
+void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)
+{
+    const hg_real value = sample->value;
+    const bool changed = value != self->last;
+    const bool rising = value > self->last;
+    const hg_real reversal = (changed && (rising != self->rising)) ? HG_ONE : HG_ZERO;
+    self->reversals += (reversal - self->reversals) / RECENT_SAMPLES;
+    if (changed) {
+        self->last = value;
+        self->rising = rising;
+        self->changed_us = sample->time_us;
+        self->stuck = false;
+        self->lively = (self->reversals > NOISY_REVERSALS) && (value != sensor->rest) &&
+                       (self->smoother.variance > hg_square(HG_TWO * sensor->resolution));
+    }
+    /* A sensor at rest, or frozen, shows nothing of the noise that it has when it moves. */
+    if (learns(sensor) && (changed || !(self->stuck || (value == sensor->rest)))) {
+        learn_noise(self, sensor, sample);
+    }
+}
+
+bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
+                    bool contradicted)
+{
+    if (sensor->compare && (surprise >= HG_ZERO)) {
+        self->surprise += (hg_min(surprise, MOST_SURPRISE) - self->surprise) / RECENT_SAMPLES;
+        self->inconsistent =
+            self->surprise > (self->inconsistent ? CONSISTENT_BELOW : INCONSISTENT_ABOVE);
+    }
+    if (!contradicted && !self->inconsistent) {
+        self->agreeing_us = time_us;
+    }
+    const int64_t limit_us = sensor->stuck_after_us;
+    if (self->stuck || (limit_us <= 0) || ((time_us - self->changed_us) <= limit_us)) {
+        return false;
+    }
+    self->stuck = self->lively || ((time_us - self->agreeing_us) > limit_us);
+    return self->lively && contradicted;
+}
+
+hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor)
+{
+    if (!learns(sensor) || (sensor->adapt_most == HG_ZERO)) {
+        return HG_ONE;
+    }
+    const hg_real ratio = self->smoother.variance / hg_square(sensor->noise);
+    return hg_min(hg_max(ratio, hg_square(sensor->adapt_least)), hg_square(sensor->adapt_most));
+}

@@ -1,0 +1,39 @@
+/* The health of one sensor: stuck, out of range, noisy, or inconsistent with the filter. */
+#ifndef HG_HEALTH_H
+#define HG_HEALTH_H
+
+#include "../hg_noise.h"
+#include "../math/hg_math.h"
+
+typedef struct {
+    bool stuck;
+    bool noisy;
+    bool inconsistent;
+    bool lively;         /* When it last changed, its noise was too large for it to repeat. */
+    int64_t changed_us;  /* When its value last did. */
+    int64_t agreeing_us; /* The last tick at which nothing spoke against it. */
+    int64_t in_range_us; /* It counts as out of range until then. */
+    hg_real last;
+    bool rising;
+    hg_real reversals; /* The share of recent samples at which it turned about. */
+    hg_real surprise;  /* The mean of its squared innovations, over their variance. */
+    hg_smoother smoother;
+} hg_health;
+
+/* False if the sensor's settings are not valid. */
+bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us);
+
+/* False if the sample is not to be used. */
+bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
+void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
+
+/* After each tick. `surprise` is negative without an innovation. `contradicted` says that a
+ * lasting fault is declared in fixes that would expose this sensor. Returns true if this
+ * sensor has just turned out to be the cause. */
+bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
+                    bool contradicted);
+
+/* What the variance of its samples is to be multiplied by. */
+hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor);
+
+#endif

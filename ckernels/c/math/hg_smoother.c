@@ -1,0 +1,172 @@
+/* The finite-memory estimator. */
+#include "../hg_noise.h"
+#include "hg_math.h"
+
+#define OUTLIER_SQUARED HG_R(16.0)
+#define SAMPLES_TO_JUDGE HG_R(8.0)
+
+/* In units of the window's span, and about the newest value, which keeps float32 accurate. */
+typedef struct {
+    size_t terms;
+    hg_real normal[HG_MAX_TERMS][HG_MAX_TERMS];
+    hg_real moment[HG_MAX_TERMS];
+} equations;
+
+hg_result hg_smoother_init(hg_smoother *self, const hg_smoother_config *config)
+{
+    const hg_smoother empty = {0};
+    bool valid = (config->degree < (uint32_t)HG_MAX_TERMS) &&
+                 (config->window > (config->degree + 1U)) &&
+                 (config->window <= (uint32_t)HG_MAX_WINDOW) && hg_positive(config->variance) &&
+                 ((config->memory == HG_ZERO) || (config->memory >= HG_ONE)) &&
+                 hg_not_negative(config->confidence) && hg_not_negative(config->least_variance) &&
+                 hg_not_negative(config->most_variance);
+    for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
+        valid =
+            valid && hg_finite(config->prior_mean[i]) && hg_not_negative(config->prior_variance[i]);
+    }
+    *self = empty;
+    self->variance = config->variance;
+    self->weight = config->confidence;
+    return valid ? HG_DONE : HG_BAD_CONFIG;
+}
+
+/* Solves in place, last term first. Returns the first entry of the inverse: the leverage. */
+static hg_real solve(equations *fit)
+{
+    for (size_t p = fit->terms - 1U; p > 0U; p--) {
+        for (size_t i = 0U; i < p; i++) {
+            const hg_real share = fit->normal[i][p] / fit->normal[p][p];
+            fit->moment[i] -= share * fit->moment[p];
+            for (size_t j = 0U; j < p; j++) {
+                fit->normal[i][j] -= share * fit->normal[p][j];
+            }
+        }
+    }
+    for (size_t i = 0U; i < fit->terms; i++) {
+        for (size_t j = 0U; j < i; j++) {
+            fit->moment[i] -= fit->normal[i][j] * fit->moment[j];
+        }
+        fit->moment[i] /= fit->normal[i][i];
+    }
+    return HG_ONE / fit->normal[0][0];
+}
+
+static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_real value,
+                   equations *fit)
+{
+    const hg_real span =
+        (older > 0U) ? hg_from_integer(time_us - self->time_us[older - 1U]) : HG_ONE;
+    hg_real power[5] = {HG_ONE, HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO};
+    hg_real moment[HG_MAX_TERMS] = {0};
+    for (size_t k = 0U; k < older; k++) {
+        const hg_real t = hg_from_integer(self->time_us[k] - time_us) / span;
+        const hg_real half_square = HG_HALF * t * t;
+        const hg_real rise = self->value[k] - value;
+        power[0] += HG_ONE;
+        power[1] += t;
+        power[2] += half_square;
+        power[3] += t * half_square;
+        power[4] += half_square * half_square;
+        moment[0] += rise;
+        moment[1] += t * rise;
+        moment[2] += half_square * rise;
+    }
+    for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
+        fit->moment[i] = moment[i];
+        for (size_t j = 0U; j < (size_t)HG_MAX_TERMS; j++) {
+            fit->normal[i][j] = power[i + j];
+        }
+    }
+    fit->normal[1][1] *= HG_TWO;
+}
+
+/* False for a lone outlier. The residual's variance is the noise's times 1 - leverage. */
+static bool learn(hg_smoother *self, const hg_smoother_config *config, equations fit)
+{
+    const hg_real freedom = HG_ONE - solve(&fit);
+    hg_real square = hg_square(fit.moment[0]) / freedom;
+    if (!(freedom > HG_R(1e-3)) || !hg_finite(square)) {
+        return true;
+    }
+    const hg_real limit = OUTLIER_SQUARED * self->variance;
+    const bool outlier = (self->weight >= SAMPLES_TO_JUDGE) && (square > limit);
+    const bool lone = outlier && !self->doubting;
+    self->doubting = outlier;
+    if (!lone) {
+        square = outlier ? limit : square;
+        self->weight = hg_min(self->weight + HG_ONE, config->memory);
+        self->variance += (square - self->variance) / self->weight;
+        self->variance = hg_max(self->variance, hg_max(config->least_variance, HG_TINY));
+        if (config->most_variance > HG_ZERO) {
+            self->variance = hg_min(self->variance, config->most_variance);
+        }
+    }
+    return !lone;
+}
+
+static void estimate(hg_smoother *self, const hg_smoother_config *config, equations *fit,
+                     hg_real value, hg_real span_s)
+{
+    const hg_real unit[HG_MAX_TERMS] = {HG_ONE, span_s, span_s * span_s};
+    const hg_real origin[HG_MAX_TERMS] = {value, HG_ZERO, HG_ZERO};
+    for (size_t i = 0U; i < fit->terms; i++) {
+        if (config->prior_variance[i] > HG_ZERO) {
+            const hg_real pull = self->variance / (config->prior_variance[i] * hg_square(unit[i]));
+            fit->normal[i][i] += pull;
+            fit->moment[i] += pull * (config->prior_mean[i] - origin[i]) * unit[i];
+        }
+    }
+    (void)solve(fit);
+    const bool solved = hg_all_finite(fit->moment, fit->terms);
+    for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
+        self->term[i] =
+            origin[i] + ((solved && (i < fit->terms)) ? (fit->moment[i] / unit[i]) : HG_ZERO);
+    }
+}
+
+/* Takes the sample, unless it is a lone outlier. Then `fit` has no terms. */
+static hg_result take(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                      hg_real value, equations *fit)
+{
+    fit->terms = 0U;
+    if (!hg_finite(value) || !hg_sane_time(time_us) ||
+        ((self->count > 0U) && (time_us <= self->time_us[0]))) {
+        return HG_BAD_INPUT;
+    }
+    const size_t older = (self->count < config->window) ? self->count : (config->window - 1U);
+    fit->terms = ((older < config->degree) ? older : config->degree) + 1U;
+    gather(self, older, time_us, value, fit);
+    if ((config->memory > HG_ZERO) && (older > config->degree) && !learn(self, config, *fit)) {
+        fit->terms = 0U;
+        return HG_DONE;
+    }
+    for (size_t k = older; k > 0U; k--) {
+        self->time_us[k] = self->time_us[k - 1U];
+        self->value[k] = self->value[k - 1U];
+    }
+    self->time_us[0] = time_us;
+    self->value[0] = value;
+    self->count = (uint32_t)older + 1U;
+    return HG_DONE;
+}
+
+hg_result hg_smoother_learn(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                            hg_real value)
+{
+    equations fit;
+    return take(self, config, time_us, value, &fit);
+}
+
+hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                          hg_real value)
+{
+    equations fit;
+    const hg_result result = take(self, config, time_us, value, &fit);
+    if (fit.terms > 0U) {
+        estimate(self, config, &fit, value,
+                 (self->count > 1U) ? hg_seconds(time_us - self->time_us[self->count - 1U])
+                                    : HG_ONE);
+    }
+    return result;
+}

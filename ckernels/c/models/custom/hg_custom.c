@@ -1,0 +1,186 @@
+#include "../../hg_custom.h"
+
+#include "../hg_plain.h"
+
+static bool custom_describe(const void *parameters, const hg_config *config, hg_shape *shape)
+{
+    const hg_custom *model = parameters;
+    const hg_equations *equations = model->equations;
+    const size_t n = model->states;
+    /* An evaluation has as many rows as there can be states. */
+    bool valid =
+        (n > 0U) && (n <= (size_t)HG_MAX_STATES) && (model->sensors <= (uint32_t)HG_MAX_STATES) &&
+        (model->inputs <= (uint32_t)HG_MAX_CHANNELS) && (equations != NULL) &&
+        (equations->dynamics != NULL) && ((model->sensors == 0U) || (equations->sensors != NULL)) &&
+        ((config->source_count == 0U) || (equations->fix != NULL)) && hg_given(model->x0, n) &&
+        hg_given(model->sensor_sigma, model->sensors) && hg_semidefinite(model->Q, n) &&
+        hg_semidefinite(model->P0, n);
+    for (size_t i = 0U; valid && (i < model->sensors); i++) {
+        valid = model->sensor_sigma[i] > HG_ZERO;
+    }
+    for (size_t s = 0U; s < config->source_count; s++) {
+        valid = valid && (model->components[s] <= (uint32_t)HG_MAX_STATES);
+    }
+    hg_plain_shape(shape, n, model->sensors, model->inputs, model->components);
+    shape->angles = model->sensor_angles;
+    return valid;
+}
+
+static void evaluate(const hg_context *self, hg_equation equation, const hg_real *x, size_t rows,
+                     hg_evaluation *at)
+{
+    const hg_custom *model = self->parameters;
+    at->x = x;
+    at->u = &self->signals->value[model->sensors];
+    at->parameters = model->parameters;
+    for (size_t i = 0U; i < rows; i++) {
+        at->value[i] = HG_ZERO;
+        for (size_t j = 0U; j < model->states; j++) {
+            at->jacobian[i][j] = HG_ZERO;
+        }
+    }
+    equation(at);
+}
+
+static bool custom_initialise(hg_context *self, const hg_fix *fix)
+{
+    const hg_custom *model = self->parameters;
+    (void)fix;
+    hg_plain_start(self, model->x0, model->P0, model->states);
+    return true;
+}
+
+static void custom_inject(hg_context *self, const hg_real *correction)
+{
+    const hg_custom *model = self->parameters;
+    for (size_t i = 0U; i < model->states; i++) {
+        const hg_real sum = self->estimate.nominal[i] + correction[i];
+        self->estimate.nominal[i] =
+            (((model->state_angles >> i) & 1U) != 0U) ? hg_wrap_angle(sum) : sum;
+    }
+}
+
+/* The transition to second order, from the Jacobian at the middle of the step. */
+static void linearise(hg_context *self, const hg_evaluation *midway, hg_real dt)
+{
+    const hg_custom *model = self->parameters;
+    const size_t n = model->states;
+    hg_transition *transition = hg_begin_transition(self);
+    for (size_t j = 0U; j < n; j++) {
+        for (size_t i = 0U; i < n; i++) {
+            hg_real twice = HG_ZERO;
+            for (size_t k = 0U; k < n; k++) {
+                twice += midway->jacobian[i][k] * midway->jacobian[k][j];
+            }
+            transition->column[j][i] += (midway->jacobian[i][j] + (HG_HALF * twice * dt)) * dt;
+        }
+    }
+    const size_t first = transition->columns;
+    hg_add_covariance(transition, model->Q, n);
+    for (size_t c = first; c < transition->columns; c++) {
+        hg_real carried[HG_MAX_STATES];
+        for (size_t i = 0U; i < n; i++) {
+            carried[i] =
+                HG_HALF * dt * hg_dot_product(midway->jacobian[i], transition->column[c], n);
+        }
+        for (size_t i = 0U; i < n; i++) {
+            transition->column[c][i] += carried[i];
+        }
+        transition->weight[c] *= dt;
+    }
+    hg_apply_transition(self);
+}
+
+/* The classical Runge-Kutta step. */
+static void custom_propagate(hg_context *self, int64_t duration_us)
+{
+    static const hg_real reach[4] = {HG_HALF, HG_HALF, HG_ONE, HG_ZERO};
+    static const hg_real sixths[4] = {HG_ONE, HG_TWO, HG_TWO, HG_ONE};
+    const hg_custom *model = self->parameters;
+    const hg_real dt = hg_seconds(duration_us);
+    hg_real trial[HG_MAX_STATES];
+    hg_real change[HG_MAX_STATES] = {0};
+    hg_evaluation at;
+    at.source = 0U;
+    for (size_t stage = 0U; stage < 4U; stage++) {
+        evaluate(self, model->equations->dynamics, (stage == 0U) ? self->estimate.nominal : trial,
+                 model->states, &at);
+        if (stage == 1U) {
+            linearise(self, &at, dt);
+        }
+        for (size_t i = 0U; i < model->states; i++) {
+            trial[i] = self->estimate.nominal[i] + (reach[stage] * dt * at.value[i]);
+            change[i] += (sixths[stage] * dt * at.value[i]) / HG_R(6.0);
+        }
+    }
+    custom_inject(self, change);
+}
+
+static void custom_fill_row(hg_context *self, const hg_evaluation *at, size_t row, hg_real measured,
+                            uint32_t angles)
+{
+    const hg_real miss = measured - at->value[row];
+    self->observation.innovation[row] = hg_has(angles, row) ? hg_wrap_angle(miss) : miss;
+    for (size_t j = 0U; j < self->shape.states; j++) {
+        self->observation.jacobian[row][j] = at->jacobian[row][j];
+    }
+}
+
+static void custom_sense(hg_context *self)
+{
+    const hg_custom *model = self->parameters;
+    const hg_signals *signals = self->signals;
+    hg_observation *observation = hg_begin_observation(self, model->sensors);
+    uint32_t fresh = 0U;
+    hg_evaluation at;
+    at.source = 0U;
+    if (model->sensors > 0U) {
+        evaluate(self, model->equations->sensors, self->estimate.nominal, model->sensors, &at);
+    }
+    for (size_t i = 0U; i < model->sensors; i++) {
+        if (hg_fresh(self, i)) {
+            custom_fill_row(self, &at, i, signals->value[i], model->sensor_angles);
+            observation->noise.at[i][i] = hg_sample_variance(self, i, model->sensor_sigma[i]);
+            if (hg_admit(self, i, observation->innovation[i], hg_observed_covariance(self, i, i))) {
+                fresh |= hg_bit(i);
+            }
+        }
+    }
+    hg_fuse(self, fresh);
+}
+
+static void custom_measure(hg_context *self, const hg_fix *fix)
+{
+    const hg_custom *model = self->parameters;
+    const size_t count = model->components[fix->source];
+    hg_evaluation at;
+    at.source = fix->source;
+    evaluate(self, model->equations->fix, self->estimate.nominal, count, &at);
+    for (size_t c = 0U; c < count; c++) {
+        if (hg_has(fix->present, c)) {
+            custom_fill_row(self, &at, c, fix->value[c], model->component_angles[fix->source]);
+        }
+    }
+}
+
+static void custom_give_way(hg_context *self, const hg_fix *fix, uint32_t components)
+{
+    const hg_custom *model = self->parameters;
+    custom_measure(self, fix);
+    hg_plain_give_way(self, model->P0, model->states, components);
+}
+
+const hg_model *hg_custom_model(void)
+{
+    static const hg_model model = {custom_describe,
+                                   custom_initialise,
+                                   custom_give_way,
+                                   custom_propagate,
+                                   custom_sense,
+                                   custom_measure,
+                                   custom_inject,
+                                   hg_plain_report,
+                                   NULL,
+                                   false};
+    return &model;
+}

@@ -1,0 +1,97 @@
+#include "hg_ins_motion.h"
+
+#include "hg_ins_errors.h"
+
+#define EARTH_RATE HG_R(7.292115e-5)
+#define NDEG_PER_RADIAN HG_R(5.72957795130823208768e10)
+
+#define SUPPORT_FADES_S HG_R(5.0)
+
+/* The earth as seen from the vehicle. */
+typedef struct {
+    hg_vector spin;      /* Its own rate, */
+    hg_vector transport; /* and that of the north-east-down axes over it. */
+    hg_real gravity;
+    hg_real to_origin[2]; /* The origin's metres for each one flown north, and east. */
+} surroundings;
+
+static surroundings look_about(const hg_context *self)
+{
+    const hg_origin *origin = &self->estimate.origin;
+    const hg_real *x = self->estimate.nominal;
+    const hg_real sine = origin->sin_latitude;
+    const hg_real cosine = origin->cos_latitude;
+    const hg_real north_radius = origin->north_m_per_ndeg * NDEG_PER_RADIAN;
+    const hg_real east_radius = (origin->east_m_per_ndeg * NDEG_PER_RADIAN) / cosine;
+    /* A lost estimate may sink without end, and must not reach the centre. */
+    const hg_real height = hg_max(hg_ins_altitude(self), HG_R(-1e5));
+    const hg_real eastward = x[INS_VELOCITY + 1U] / (east_radius + height);
+    const hg_real square = sine * sine;
+    const hg_real at_sea_level =
+        HG_R(9.7803253) * (HG_ONE + (square * (HG_R(5.2790414e-3) + (square * HG_R(2.33e-5)))));
+    const surroundings earth = {
+        {{EARTH_RATE * cosine, HG_ZERO, -EARTH_RATE * sine}},
+        {{eastward, -x[INS_VELOCITY] / (north_radius + height), (-eastward * sine) / cosine}},
+        at_sea_level / hg_square(HG_ONE + (height / HG_R(6.356e6))),
+        {north_radius / (north_radius + height),
+         (east_radius / (east_radius + height)) *
+             (HG_ONE + (((x[INS_POSITION] / north_radius) * sine) / cosine))}};
+    return earth;
+}
+
+/* Returns the force on the north-east-down axes, from that on the level frame's. */
+static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
+{
+    hg_real *x = self->estimate.nominal;
+    const hg_real *f = force.at;
+    const hg_vector turned = {{(x[INS_COSINE] * f[0]) - (x[INS_SINE] * f[1]),
+                               (x[INS_SINE] * f[0]) + (x[INS_COSINE] * f[1]), f[2]}};
+    x[INS_SUPPORT] -= (f[2] + x[INS_SUPPORT]) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
+    return turned;
+}
+
+static void move(hg_context *self, const surroundings *earth, hg_vector acceleration, hg_real dt)
+{
+    hg_real *x = self->estimate.nominal;
+    for (size_t i = 0U; i < 3U; i++) {
+        const hg_real flown = (x[INS_VELOCITY + i] + (HG_HALF * acceleration.at[i] * dt)) * dt;
+        x[INS_POSITION + i] += (i < 2U) ? (flown * earth->to_origin[i]) : flown;
+        x[INS_VELOCITY + i] += acceleration.at[i] * dt;
+    }
+    /* The axes have already turned with the transport rate. */
+    (void)hg_origin_follow(&self->estimate.origin, x);
+    if (hg_abs(x[INS_DOWN]) > HG_R(8.0)) {
+        const hg_real whole = hg_from_integer(hg_round(x[INS_DOWN]));
+        x[INS_DOWN] -= whole;
+        x[INS_BASE] -= whole;
+    }
+}
+
+void hg_ins_propagate(hg_context *self, int64_t duration_us)
+{
+    const hg_real dt = hg_seconds(duration_us);
+    const surroundings earth = look_about(self);
+    const hg_ins_reading reading = hg_ins_read(self);
+    const hg_vector frame_rate = hg_add_scaled(earth.spin, HG_ONE, earth.transport);
+    hg_axes axes = hg_axes_of(hg_ins_attitude(self));
+    hg_vector acceleration = {0};
+
+    if (hg_ins_is(self, INS_LEVEL)) {
+        const hg_quaternion half = hg_turn(
+            hg_add_scaled(reading.rate, -HG_ONE, hg_rotate_back(&axes, frame_rate)), HG_HALF * dt);
+        const hg_quaternion midway = hg_compose(hg_ins_attitude(self), half);
+        hg_ins_set_attitude(self, hg_compose(midway, half));
+        axes = hg_axes_of(midway);
+    }
+    const hg_vector force = hg_rotate(&axes, reading.force);
+    hg_ins_spread_errors(self, &axes, reading.rate, force, dt);
+    if (hg_ins_reckons(self)) {
+        const hg_vector coriolis = hg_cross(hg_add_scaled(frame_rate, HG_ONE, earth.spin),
+                                            hg_vector_of(&self->estimate.nominal[INS_VELOCITY]));
+        acceleration = hg_ins_is(self, INS_ALIGNED) ? force : turn_to_north(self, force, dt);
+        acceleration.at[2] += earth.gravity;
+        acceleration = hg_add_scaled(acceleration, -HG_ONE, coriolis);
+    }
+    move(self, &earth, acceleration, dt);
+    self->estimate.nominal[INS_BARO_AGE] += dt;
+}

@@ -1,0 +1,164 @@
+#include "hg_planar_motion.h"
+
+/* The heading's walk without a gyro: a brisk turn. */
+#define BLIND_HEADING_WALK HG_R(0.3)
+
+/* A speed sensor may have been wrong before it was found lost, so its word must fade fast. */
+#define LOST_SPEED_WALK HG_R(4.0)
+
+/* About how long a turn, or an error in speed, lasts. It turns such errors into walks. */
+#define MANOEUVRE_S HG_R(4.0)
+
+void hg_planar_forward(const hg_context *self, hg_planar_vector *forward)
+{
+    const hg_real *x = self->estimate.nominal;
+    const hg_planar_vector zero = {0};
+    *forward = zero;
+    if (hg_planar_aligned(self)) {
+        hg_sin_cos(x[HEADING], &forward->value[1], &forward->value[0]);
+        forward->gradient[0][HEADING] = -forward->value[1];
+        forward->gradient[1][HEADING] = forward->value[0];
+    } else {
+        forward->value[0] = x[COSINE];
+        forward->value[1] = x[SINE];
+        forward->gradient[0][HEADING] = HG_ONE;
+        forward->gradient[1][SCALE] = HG_ONE;
+    }
+}
+
+/* Noise in a standing vehicle's speed must not pass for evidence about its heading. */
+static hg_real evident_speed(const hg_context *self)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real speed = self->estimate.nominal[SPEED];
+    const hg_real noise = hg_min(hg_state_variance(self, SPEED), hg_square(model->speed_sigma));
+    return (hg_square(speed) > (HG_R(16.0) * noise)) ? speed : HG_ZERO;
+}
+
+void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
+                        hg_planar_vector *velocity)
+{
+    const hg_real *x = self->estimate.nominal;
+    const hg_real speed = evident_speed(self);
+    const hg_real ground_speed = x[SCALE] * speed * x[DIRECTION];
+    const hg_real moving = hg_planar_aligned(self) ? x[SPEED] : speed;
+    for (size_t axis = 0U; axis < 2U; axis++) {
+        const hg_real along = forward->value[axis];
+        velocity->value[axis] = x[SCALE] * moving * x[DIRECTION] * along;
+        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+            velocity->gradient[axis][j] = ground_speed * forward->gradient[axis][j];
+        }
+        velocity->gradient[axis][SPEED] = x[SCALE] * x[DIRECTION] * along;
+        velocity->gradient[axis][DIRECTION] = x[SCALE] * speed * along;
+        if (hg_planar_aligned(self)) {
+            velocity->gradient[axis][SCALE] = speed * x[DIRECTION] * along;
+        }
+    }
+}
+
+/* The product of the speed's error and the free vector's, which no gradient shows. */
+hg_real hg_planar_unexplained_speed_variance(const hg_context *self)
+{
+    if (hg_planar_aligned(self)) {
+        return HG_ZERO;
+    }
+    const hg_real hidden = self->estimate.nominal[SPEED] - evident_speed(self);
+    const hg_real unknown = hg_state_variance(self, HEADING) + hg_state_variance(self, SCALE);
+    return (hg_state_variance(self, SPEED) + hg_square(hidden)) * HG_HALF * hg_min(unknown, HG_ONE);
+}
+
+static bool blind(const hg_context *self)
+{
+    return hg_has(self->signals->lost, (size_t)HG_PLANAR_YAW_RATE);
+}
+
+hg_real hg_planar_yaw_rate(const hg_context *self)
+{
+    const hg_real reading = self->signals->value[HG_PLANAR_YAW_RATE];
+    return blind(self) ? HG_ZERO : (reading - self->estimate.nominal[GYRO_BIAS]);
+}
+
+static void rotate(hg_real *x_part, hg_real *y_part, hg_real sine, hg_real cosine)
+{
+    const hg_real old = *x_part;
+    *x_part = (cosine * old) - (sine * *y_part);
+    *y_part = (sine * old) + (cosine * *y_part);
+}
+
+static void turn(hg_context *self, hg_real angle)
+{
+    hg_real *x = self->estimate.nominal;
+    if (hg_planar_aligned(self)) {
+        x[HEADING] = hg_wrap_angle(x[HEADING] + angle);
+    } else {
+        hg_real sine;
+        hg_real cosine;
+        hg_sin_cos(angle, &sine, &cosine);
+        rotate(&x[COSINE], &x[SINE], sine, cosine);
+        for (size_t j = HEADING; j <= SCALE; j++) {
+            hg_real *column = self->transition.column[j];
+            rotate(&column[HEADING], &column[SCALE], sine, cosine);
+        }
+    }
+}
+
+static void add_walk(hg_transition *transition, size_t state, hg_real density, hg_real dt)
+{
+    hg_transition_noise(transition, density * dt)[state] = HG_ONE;
+}
+
+static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
+{
+    const hg_planar *model = self->parameters;
+    const hg_real *x = self->estimate.nominal;
+    hg_transition *transition = &self->transition;
+    const hg_real biased_s = blind(self) ? HG_ZERO : dt;
+    const hg_real density =
+        blind(self)
+            ? hg_square(BLIND_HEADING_WALK)
+            : ((hg_square(model->heading_walk) * self->signals->noise_scale[HG_PLANAR_YAW_RATE]) +
+               (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
+    add_walk(transition, HEADING, density, dt);
+    if (hg_planar_aligned(self)) {
+        transition->column[GYRO_BIAS][HEADING] = -biased_s;
+        add_walk(transition, SCALE, hg_square(model->speed_scale_walk), dt);
+    } else {
+        transition->column[GYRO_BIAS][HEADING] = biased_s * x[SINE];
+        transition->column[GYRO_BIAS][SCALE] = -biased_s * x[COSINE];
+        add_walk(transition, SCALE, density, dt);
+    }
+}
+
+void hg_planar_propagate(hg_context *self, int64_t duration_us)
+{
+    const hg_planar *model = self->parameters;
+    hg_transition *transition = hg_begin_transition(self);
+    hg_real *x = self->estimate.nominal;
+    const hg_real dt = hg_seconds(duration_us);
+    const hg_real rate = hg_planar_yaw_rate(self);
+    hg_planar_vector forward;
+    hg_planar_vector velocity;
+
+    /* The chord of the arc lies along the heading half way through it. */
+    turn(self, HG_HALF * rate * dt);
+    hg_planar_forward(self, &forward);
+    hg_planar_velocity(self, &forward, &velocity);
+    const hg_real slip = hg_square(model->position_walk) +
+                         (hg_planar_unexplained_speed_variance(self) * MANOEUVRE_S);
+    const hg_real walk =
+        hg_max(model->speed_walk, hg_planar_speed_lost(self) ? LOST_SPEED_WALK : HG_ZERO);
+    hg_real *acceleration = hg_transition_noise(transition, hg_square(walk) * dt);
+    acceleration[SPEED] = HG_ONE;
+    for (size_t axis = 0U; axis < 2U; axis++) {
+        x[axis] += velocity.value[axis] * dt;
+        for (size_t j = HEADING; j < PLANAR_STATES; j++) {
+            transition->column[j][axis] = velocity.gradient[axis][j] * dt;
+        }
+        acceleration[axis] = HG_HALF * velocity.gradient[axis][SPEED] * dt;
+        add_walk(transition, axis, slip, dt);
+    }
+    turn(self, (HG_HALF * rate * dt) + hg_origin_follow(&self->estimate.origin, x));
+    add_heading_errors(self, rate, dt);
+    add_walk(transition, GYRO_BIAS, hg_square(model->gyro_bias_walk), dt);
+    hg_apply_transition(self);
+}
