@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from gateway._config.setup import Setup, load_setup
-from gateway._core import Tamper
 from gateway._errors import RunError
-from gateway._feed import log_feed, recorded_feed
-from gateway._logs import port_sources
+from gateway._inputs.feed import log_feed, recorded_feed
+from gateway._inputs.logs import port_sources
+from gateway._loop.core import Tamper
 from gateway._replay import replay_feed
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def replay_recording(
     force: bool = False,
 ) -> dict[str, Any]:
     """A live run again, with its own configuration or another. Returns summary.json's content."""
-    from gateway._recording import Recording
+    from gateway._inputs.recording import Recording
 
     opened = Recording(Path(recording))
     setup = opened.setup() if config is None else load_setup(Path(config))

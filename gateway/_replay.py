@@ -4,12 +4,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gateway._cli.progress import counting
 from gateway._config.setup import Setup
-from gateway._core import Core
-from gateway._feed import Feed
-from gateway._folder import finish_summary, staged, write_summary
-from gateway._results import ResultsWriter
+from gateway._inputs.feed import Feed
+from gateway._loop.core import Core
+from gateway._outputs.folder import finish_summary, staged, write_summary
+from gateway._outputs.progress import counting
+from gateway._outputs.results import ResultsWriter
 
 if TYPE_CHECKING:
     from gateway._live.pacer import Pacer

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
-from gateway import _events
 from gateway._config import schema
+from gateway._loop import events
 from tests.support import EXAMPLES, ROOT, hilgate
 
 PACKAGES = ["hil_rigs", "gateway", "firmware_iface", "ckernels"]
@@ -49,7 +49,7 @@ def test_every_key_and_event_is_in_the_manual():
         for key in keys
         if not re.search(rf"[`\[{{ .]{key}( =|[`.\]])", page("configuration.md"))
     } == set()
-    assert {kind for kind in _events._WORDS if f"`{kind}`" not in page("results.md")} == set()
+    assert {kind for kind in events._WORDS if f"`{kind}`" not in page("results.md")} == set()
 
 
 @pytest.mark.parametrize("depth", range(1, len(PACKAGES)))
@@ -58,3 +58,22 @@ def test_imports_point_down(depth):
     sources = list((ROOT / PACKAGES[depth]).rglob("*.py"))
     assert sources
     assert [path for path in sources if upward.search(path.read_text(encoding="utf-8"))] == []
+
+
+DOORS = {
+    "ckernels": "_support",
+    "firmware_iface": "_bus _dronecan _link _serial _slcan _text",
+    "gateway": "_api _cli _cli.options _config _config.draft _errors _inputs _inputs.recording "
+    "_inspect _live _loop _outputs _report",
+}
+
+
+@pytest.mark.parametrize("package", DOORS)
+def test_packages_are_entered_by_their_doors(package):
+    entered = {
+        module
+        for above in PACKAGES[: PACKAGES.index(package)]
+        for path in (ROOT / above).rglob("*.py")
+        for module in re.findall(rf"from {package}\.(\S+) import", path.read_text("utf-8"))
+    }
+    assert entered == set(DOORS[package].split())

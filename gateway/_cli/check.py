@@ -12,7 +12,7 @@ from gateway._cli.options import config_argument
 def check(config: Path) -> None:
     """Explain a configuration's mistakes, or what it will do."""
     from ckernels import CustomModel, jacobian_mistakes
-    from firmware_iface._frame import key_text
+    from firmware_iface._bus import key_text
     from gateway._config.setup import load_setup
 
     setup = load_setup(config)

@@ -23,8 +23,8 @@ def init(
     force: bool,
 ) -> None:
     """Write a first configuration from a DBC."""
-    from gateway._draft import claim_file, path_from, write_file
-    from gateway._starter import starter
+    from gateway._config.draft import claim_file, path_from, write_file
+    from gateway._tuning.starter import starter
 
     if out is None:
         click.echo(starter(dbc, dbc.as_posix(), can, fixes, model), nl=False)

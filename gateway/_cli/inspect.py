@@ -13,7 +13,7 @@ Report = Mapping[str, Any]
 
 
 def _time(seconds: float) -> str:
-    from gateway._logs import time_text
+    from gateway._inputs.logs import time_text
 
     return time_text(round(seconds * 1e6))
 

@@ -14,7 +14,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--force", is_flag=True, help="Replace a report.html that hilgate did not write.")
 def report(folder: Path, beside: Path | None, reference: Path | None, force: bool) -> None:
     """Write DIR/report.html, one page about a run that works offline."""
-    from gateway._report import write_report
+    from gateway._report.page import write_report
 
     path = write_report([folder, beside] if beside else [folder], reference, force)
     click.echo(f"The report is in {path}.")

@@ -26,10 +26,10 @@ def tune(
 ) -> None:
     """Learn signs, scales, noise and latency from a recording."""
     from gateway._api import by_source
+    from gateway._config.draft import claim_file, edited, moved_files, write_file
     from gateway._config.setup import load_setup
-    from gateway._draft import claim_file, edited, moved_files, write_file
-    from gateway._tuning import tuned
     from gateway._tuning.trip import Logs
+    from gateway._tuning.tune import tuned
 
     if bool(can) == bool(recording) or (recording and (fixes or time_offset is not None)):
         raise click.UsageError("give --can and --fixes, or --recording alone")

@@ -1,1 +1,39 @@
 """From a TOML file to everything that a run needs."""
+
+from gateway._config.document import Document, Place
+from gateway._config.plan import refuse_keys
+from gateway._config.radar import RadarPlan
+from gateway._config.schema import (
+    BusTable,
+    Name,
+    NotNegative,
+    Number,
+    Pair,
+    Positive,
+    Table,
+    Triple,
+    listed,
+)
+from gateway._config.setup import Setup, load_setup, parse_setup
+from gateway._config.signals import Condition, Sensor
+
+__all__ = [
+    "BusTable",
+    "Condition",
+    "Document",
+    "Name",
+    "NotNegative",
+    "Number",
+    "Pair",
+    "Place",
+    "Positive",
+    "RadarPlan",
+    "Sensor",
+    "Setup",
+    "Table",
+    "Triple",
+    "listed",
+    "load_setup",
+    "parse_setup",
+    "refuse_keys",
+]

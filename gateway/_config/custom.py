@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ckernels import CustomFixes, CustomModel
-from firmware_iface._dbc import Dbc
-from firmware_iface._errors import suggest
+from firmware_iface._bus import Dbc
+from firmware_iface._text import suggest
 from gateway._config.document import Document
 from gateway._config.plain import Matrices, bind_channels, check_tables, state_column
 from gateway._config.plan import ModelPlan, refuse_keys

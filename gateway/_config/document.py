@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from firmware_iface import FormatError
-from firmware_iface._errors import suggest
+from firmware_iface._text import suggest
 from gateway._errors import ConfigError
 
 Place = tuple[str | int, ...]

@@ -9,14 +9,14 @@ import numpy as np
 
 from ckernels import InsModel
 from ckernels import Sensor as Watch
-from firmware_iface._dbc import Dbc
-from gateway._columns import plain_column
+from firmware_iface._bus import Dbc
+from gateway._config.columns import plain_column
 from gateway._config.document import Document
 from gateway._config.navigation import CORRELATED_SHARE, PLACE_COLUMNS, check_tables, receiver_noise
 from gateway._config.plan import ModelPlan
 from gateway._config.schema import Config, InsTable, SensorTable
 from gateway._config.sensors import bind_sensor, watch
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 
 _CHANNELS = InsModel().channel_names
 _UNITS = {"accel": "m/s^2", "gyro": "rad/s", "mag": "gauss"}

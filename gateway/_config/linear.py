@@ -6,19 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from ckernels import LinearFixes, LinearModel, Memory
-from ckernels._arrays import Floats, covariance, matrix
-from ckernels._linear import stacked_rows
-from ckernels._memory import held_states
-from firmware_iface._dbc import Dbc
-from firmware_iface._errors import suggest
-from gateway._columns import Column
+from ckernels._support import Floats, covariance, held_states, matrix, stacked_rows
+from firmware_iface._bus import Dbc
+from firmware_iface._text import suggest
+from gateway._config.columns import Column
 from gateway._config.document import Document
 from gateway._config.observability import unobserved_states
 from gateway._config.plain import Matrices, bind_channels, check_tables, state_column
 from gateway._config.plan import ModelPlan
 from gateway._config.schema import Config, LinearTable
 from gateway._config.sensors import watch
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 
 
 def _check_tables(document: Document, config: Config, linear: LinearTable) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ckernels._arrays import Floats
-from firmware_iface._errors import suggest
-from gateway._columns import Column
+from ckernels._support import Floats
+from firmware_iface._text import suggest
+from gateway._config.columns import Column
 from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 _NEGLIGIBLE = 1e-10
 

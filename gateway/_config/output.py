@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._errors import suggest
-from firmware_iface._frame import EXTENDED, LARGEST_STANDARD, NUMBER
+from firmware_iface._bus import EXTENDED, LARGEST_STANDARD, NUMBER, Dbc, dbc_key
+from firmware_iface._text import suggest
 from gateway._config.document import Document
+from gateway._config.layout import Layout, ids_spanned
 from gateway._config.plan import ModelPlan
 from gateway._config.schema import Config
 from gateway._config.sensors import bus_index
-from gateway._layout import Layout, ids_spanned
 
 _DEFAULT_RATE_HZ = 20
 

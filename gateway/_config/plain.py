@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ckernels import KernelError
-from ckernels._arrays import Floats, covariance, matrix
-from firmware_iface._dbc import Dbc
-from firmware_iface._errors import suggest
-from gateway._columns import Column, plain_column
+from ckernels._support import Floats, covariance, matrix
+from firmware_iface._bus import Dbc
+from firmware_iface._text import suggest
+from gateway._config.columns import Column, plain_column
 from gateway._config.document import Document, Place
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable, SignalTable, StatesTable
 from gateway._config.sensors import bind_sensor
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 
 _DEFAULT_RESOLUTION = 0.001
 _RESERVED = ("time", "status", "counter", "crc", "saturated")

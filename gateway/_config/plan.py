@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from ckernels import Model
 from ckernels import Sensor as Watch
-from ckernels._arrays import Floats
-from gateway._columns import Column
+from ckernels._support import Floats
+from gateway._config.columns import Column
 from gateway._config.document import Document, Place
 from gateway._config.schema import Table
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 
 
 @dataclass(frozen=True)

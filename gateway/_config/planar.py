@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ckernels import PlanarModel
-from firmware_iface._dbc import Dbc
-from gateway._columns import plain_column
+from firmware_iface._bus import Dbc
+from gateway._config.columns import plain_column
 from gateway._config.document import Document
 from gateway._config.navigation import CORRELATED_SHARE, PLACE_COLUMNS, check_tables, receiver_noise
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, PlanarTable
 from gateway._config.sensors import bind_sensor, watch
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 
 _UNITS = {"speed": "m/s", "yaw_rate": "rad/s", "heading": "rad"}
 _DEGREES = math.degrees(1)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckernels import KernelError, Model, Radar, RadarFix, Station
-from ckernels._arrays import Floats
-from firmware_iface._serial.radar import COORDINATES, Address
+from ckernels._support import Floats
+from firmware_iface._serial import COORDINATES, Address
 from gateway._config.document import Document, Place
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable, RadarTable, StationTable

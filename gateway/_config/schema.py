@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstr
 FORMAT = 1
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -17,7 +17,7 @@ def _as_condition(value: Any) -> Any:
 
 # Names become CSV columns and DBC signals.
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
-Names = Annotated[list[Name], BeforeValidator(_listed)]
+Names = Annotated[list[Name], BeforeValidator(listed)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
@@ -25,9 +25,9 @@ Duration = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Node = Annotated[int, Field(ge=1, le=127)]
-Choices = Annotated[list[int | str], BeforeValidator(_listed)]
+Choices = Annotated[list[int | str], BeforeValidator(listed)]
 # The kernel's wrapper checks shapes, and says more than a union of list types would.
-Matrix = Annotated[list[Any], BeforeValidator(_listed)]
+Matrix = Annotated[list[Any], BeforeValidator(listed)]
 
 
 class Table(BaseModel):
@@ -129,7 +129,7 @@ Condition = Annotated[ConditionTable, BeforeValidator(_as_condition)]
 
 
 class SignalTable(Table):
-    signal: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+    signal: Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
     bus: Name | None = None
     node: Node | None = None
     unit: str | None = None
@@ -223,7 +223,7 @@ class FixesTable(Table):
     V: Matrix | None = None
 
     hypotheses: list[HypothesisTable] | None = None
-    biases: Annotated[list[Positive], BeforeValidator(_listed)] | None = None
+    biases: Annotated[list[Positive], BeforeValidator(listed)] | None = None
     false_alarm: Number | None = None
     bayes: BayesTable | None = None
     policy: Literal["exclude", "inflate"] | None = None

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ckernels import Sensor as Watch
-from firmware_iface._dbc import Dbc
-from firmware_iface._dronecan.sensors import ANY_NODE, PREFIX, TransferReader
-from firmware_iface._errors import suggest
-from firmware_iface._signals import Reader, SignalReader
-from firmware_iface._units import conversion
+from firmware_iface._bus import Dbc, Reader, SignalReader
+from firmware_iface._dronecan import ANY_NODE, PREFIX, TransferReader
+from firmware_iface._text import conversion, suggest
 from gateway._config.document import Document, Place
 from gateway._config.schema import ConditionTable, Config, SensorTable, SignalTable
-from gateway._sensors import Condition, Sensor
+from gateway._config.signals import Condition, Sensor
 
 _PERIODS_UNTIL_STALE = 5
 _LEAST_TIMEOUT_S = 0.25

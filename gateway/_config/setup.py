@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ckernels import Filter, KernelError, Sensor, Source
-from firmware_iface._dbc import Dbc
-from firmware_iface._dronecan.fix import FIX2
-from firmware_iface._dronecan.sensors import ANY_NODE, TransferReader
-from firmware_iface._dronecan.transfers import MessageType
-from firmware_iface._files import read_text
+from firmware_iface._bus import Dbc
+from firmware_iface._dronecan import ANY_NODE, FIX2, MessageType, TransferReader
+from firmware_iface._text import read_text
 from gateway._config.custom import plan_custom
 from gateway._config.document import Document, Place
 from gateway._config.ins import plan_ins
+from gateway._config.layout import Layout
 from gateway._config.linear import plan_linear
 from gateway._config.output import plan_output
 from gateway._config.plan import ModelPlan, refuse_keys
@@ -23,7 +22,6 @@ from gateway._config.radar import RadarPlan, plan_radars
 from gateway._config.schema import FORMAT, Config, FilterTable
 from gateway._config.sources import plan_source
 from gateway._errors import ConfigError
-from gateway._layout import Layout
 
 _PLANNERS = {"planar": plan_planar, "ins": plan_ins, "linear": plan_linear}
 _NEEDED_KEYS = {"linear": "states, F, Q and P0", "custom": "file, states, Q and P0"}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ckernels import BayesRule, Hypothesis, ShiryaevRule, Source
-from firmware_iface._errors import suggest
+from firmware_iface._text import suggest
 from gateway._config.document import Document
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import BayesTable, Config, FixesTable

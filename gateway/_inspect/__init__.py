@@ -5,20 +5,16 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from firmware_iface._canlog import is_can_log, read_can_log
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._errors import FormatError
-from firmware_iface._files import read_head, read_text
-from firmware_iface._frame import Frame, key_text
+from firmware_iface._bus import Dbc, Frame, dbc_key, is_can_log, key_text, read_can_log
 from firmware_iface._serial import capture
-from firmware_iface._skips import Skips
-from gateway._core import Input, Kind
-from gateway._fixes.numbers import wanted_columns
+from firmware_iface._text import FormatError, Skips, read_head, read_text
+from gateway._inputs.recording import Recording, is_recording
 from gateway._inspect.bus import BusSurvey
 from gateway._inspect.port import PortSurvey
 from gateway._inspect.timing import Timing
-from gateway._recording import Recording, is_recording
-from gateway._timeline import steady
+from gateway._loop.core import Input, Kind
+from gateway._loop.fixes.numbers import wanted_columns
+from gateway._timing.timeline import steady
 
 # A last stamp that leaps further is taken for a wrong one.
 _MAX_GAP_US = 300_000_000

@@ -7,10 +7,19 @@ from typing import Any
 
 from cantools.database.can import Message
 
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._errors import FormatError
-from firmware_iface._frame import ERROR, EXTENDED, REMOTE, Channel, Frame, key_text
-from firmware_iface._signals import ShortFrameError, SignalReader
+from firmware_iface._bus import (
+    ERROR,
+    EXTENDED,
+    REMOTE,
+    Channel,
+    Dbc,
+    Frame,
+    ShortFrameError,
+    SignalReader,
+    dbc_key,
+    key_text,
+)
+from firmware_iface._text import FormatError
 from gateway._inspect.timing import Timing
 
 

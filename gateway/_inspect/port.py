@@ -6,11 +6,8 @@ from typing import Any
 
 from pyubx2 import UBX_MSGIDS
 
-from firmware_iface._serial.epochs import Epoch
-from firmware_iface._serial.framing import Framer
-from firmware_iface._serial.gnss import DAY_US
-from firmware_iface._serial.receiver import ReceiverDecoder
-from firmware_iface._skips import Skips
+from firmware_iface._serial import DAY_US, Epoch, Framer, ReceiverDecoder
+from firmware_iface._text import Skips
 from gateway._inspect.timing import Timing
 
 _AS_THEY_ARE = ("lat", "lon", "alt", "vn", "ve", "vd", "satellites", "hdop")

@@ -1,1 +1,6 @@
 """The daemon: the core, between real ports and a real clock."""
+
+from gateway._live.clock import Clock
+from gateway._live.links import with_address
+
+__all__ = ["Clock", "with_address"]

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from gateway._config.setup import Setup
-from gateway._core import Core, Input, Kind, Tamper
 from gateway._errors import ConfigError, RunError
-from gateway._folder import claim_folder, finish_summary, write_summary, writing_to
+from gateway._inputs.logs import port_sources
+from gateway._inputs.recording import RecordingWriter, Ticked
 from gateway._live.clock import Clock
 from gateway._live.console import Console
 from gateway._live.dashboard import Dashboard, Glancer
@@ -19,9 +19,9 @@ from gateway._live.reader import Reader
 from gateway._live.systemd import ServiceManager
 from gateway._live.ticker import LONGEST_SLEEP_S, Ticker
 from gateway._live.worker import Sink, Worker
-from gateway._logs import port_sources
-from gateway._recording import RecordingWriter, Ticked
-from gateway._results import ResultsWriter
+from gateway._loop.core import Core, Input, Kind, Tamper
+from gateway._outputs.folder import claim_folder, finish_summary, write_summary, writing_to
+from gateway._outputs.results import ResultsWriter
 
 _OPENING_S = 3.0
 _QUEUED_S = 30

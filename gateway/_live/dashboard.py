@@ -13,9 +13,9 @@ from rich.text import Text
 
 from ckernels import Decision, Estimates, FixReport, Status
 from gateway._cli.summary import counts_text
+from gateway._config.layout import SENSOR_FLAGS
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core
-from gateway._layout import SENSOR_FLAGS
+from gateway._loop.core import Batch, Core
 
 _EVERY_US = 500_000
 _GLANCES_IN_A_RATE = 7

@@ -13,8 +13,8 @@ import can
 import serial
 
 from firmware_iface import _slcan
-from firmware_iface._errors import suggest
-from firmware_iface._frame import Frame, message_key, to_message
+from firmware_iface._bus import Frame, message_key, to_message
+from firmware_iface._text import suggest
 from gateway._config.schema import BusTable
 from gateway._errors import RunError
 

@@ -5,10 +5,10 @@ import itertools
 import time
 from operator import itemgetter
 
-from gateway._core import Batch
 from gateway._errors import RunError
 from gateway._live.advice import explain
 from gateway._live.links import BusLink
+from gateway._loop.core import Batch
 
 
 class Pacer:

@@ -5,11 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 
-from firmware_iface._frame import Frame
-from gateway._core import Input, Kind
+from firmware_iface._bus import Frame
 from gateway._live.advice import explain, is_missing_driver
 from gateway._live.clock import Clock
 from gateway._live.links import BusLink, Link, Received
+from gateway._loop.core import Input, Kind
 
 # Over ten seconds of a full bus.
 INBOX_ITEMS = 100_000

@@ -7,7 +7,7 @@ from typing import cast
 
 from can.interfaces.socketcan import SocketcanBus
 
-from firmware_iface._frame import ERROR
+from firmware_iface._bus import ERROR
 from gateway._config.schema import BusTable
 from gateway._live.links import PythonCanLink, Received
 

@@ -6,13 +6,12 @@ import time
 from collections import Counter, deque
 from functools import partial
 
-from firmware_iface._block import FrameBlock
-from firmware_iface._frame import Frame
+from firmware_iface._bus import Frame, FrameBlock
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind, Tamper
 from gateway._live.clock import Clock
 from gateway._live.priority import TICK_PRIORITY
 from gateway._live.reader import Reader
+from gateway._loop.core import Batch, Core, Input, Kind, Tamper
 
 LONGEST_SLEEP_S = 0.1
 # So long before a tick, what has come is parsed, so that little is left for the tick itself.

@@ -10,11 +10,11 @@ import numpy as np
 import pymap3d
 
 from ckernels import Status
-from ckernels._arrays import Floats
-from gateway._events import Event
+from ckernels._support import Floats
+from gateway._loop.events import Event
 from gateway._report.run import Run, innovations
 from gateway._report.thinning import SLICES, envelope, extremes
-from gateway._truth import Columns, navigates, sigma_name
+from gateway._report.truth import Columns, navigates, sigma_name
 
 Chart = dict[str, Any]
 Trace = dict[str, Any]

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckernels import Status
-from ckernels._arrays import Floats
-from firmware_iface._dbc import Dbc
-from gateway._cli.progress import counting
+from ckernels._support import Floats
+from firmware_iface._bus import Dbc
 from gateway._errors import RunError
-from gateway._events import Event
-from gateway._folder import FORMAT
-from gateway._truth import Columns, errors, read_reference, state_names
+from gateway._loop.events import Event
+from gateway._outputs.folder import FORMAT
+from gateway._outputs.progress import counting
+from gateway._report.truth import Columns, errors, read_reference, state_names
 
 _ROWS_AT_ONCE = 20_000
 _WORDED_COLUMNS = ("source", "decision", "excluded", "hypothesis", "rejected")

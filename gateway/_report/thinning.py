@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 SLICES = 800
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway._report.run import Run, innovations
-from gateway._truth import in_sigmas
+from gateway._report.truth import in_sigmas
 
 # Of a right filter 0.3 % lie outside 3σ, and its innovations have a mean square of 1.
 _MOST_OUTSIDE, _MOST_SQUARE = 0.1, 3.0

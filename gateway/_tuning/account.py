@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ckernels import Decision
-from firmware_iface._serial.gnss import DAY_US
+from firmware_iface._serial import DAY_US
+from gateway._config.draft import flattened
 from gateway._config.setup import Setup
-from gateway._draft import flattened
 from gateway._tuning.search import innovations
 from gateway._tuning.trip import Trip
 

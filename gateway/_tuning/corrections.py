@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-from firmware_iface._errors import FormatError
-from firmware_iface._units import conversion
+from firmware_iface._text import FormatError, conversion
+from gateway._config.draft import Changes
 from gateway._config.setup import Setup
-from gateway._draft import Changes
-from gateway._sensors import Sensor
+from gateway._config.signals import Sensor
 from gateway._tuning.kinematics import Gain
 
 _USUAL_UNITS = (

@@ -7,8 +7,8 @@ import numpy as np
 import pymap3d
 from scipy import integrate
 
-from ckernels._arrays import Floats
-from gateway._sensors import Sensor
+from ckernels._support import Floats
+from gateway._config.signals import Sensor
 from gateway._tuning.trip import Trip
 
 _WINDOW_S = 2.0

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ckernels import Estimates
-from ckernels._arrays import Floats
+from ckernels._support import Floats
+from gateway._config.draft import Changes, changed
 from gateway._config.setup import Setup
-from gateway._draft import Changes, changed
 from gateway._errors import ConfigError
 from gateway._tuning.corrections import rounded
 from gateway._tuning.trip import Trip

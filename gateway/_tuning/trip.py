@@ -8,18 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ckernels import Estimates, Filter, Fix, Samples
-from ckernels._arrays import Floats
-from firmware_iface._serial import capture
-from firmware_iface._serial.epochs import Epoch
-from firmware_iface._serial.receiver import ReceiverDecoder
-from firmware_iface._skips import Skips
+from ckernels._support import Floats
+from firmware_iface._serial import Epoch, ReceiverDecoder, capture
+from firmware_iface._text import Skips
 from gateway._config.setup import Setup
-from gateway._core import Core, Input, Kind
+from gateway._config.signals import Sensor
 from gateway._errors import RunError
-from gateway._feed import log_feed, recorded_feed
-from gateway._logs import port_sources
-from gateway._recording import Recording
-from gateway._sensors import Sensor
+from gateway._inputs.feed import log_feed, recorded_feed
+from gateway._inputs.logs import port_sources
+from gateway._inputs.recording import Recording
+from gateway._loop.core import Core, Input, Kind
 
 _LONGEST_US = 1_200_000_000
 _FEWEST_FIXES = 20

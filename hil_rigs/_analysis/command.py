@@ -28,8 +28,8 @@ from gateway._cli.options import config_argument, force_option, number
 def analyze(config: Path, as_json: bool, out: Path | None, speed: float, force: bool) -> None:
     """Say how well each fault would be detected, and could be."""
     from gateway import ConfigError
-    from gateway._config.setup import load_setup
-    from gateway._folder import claim_folder
+    from gateway._config import load_setup
+    from gateway._outputs import claim_folder
     from hil_rigs._analysis.detectors import analyse
     from hil_rigs._analysis.table import print_analysis
 

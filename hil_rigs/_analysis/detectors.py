@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from ckernels import Hypothesis, Source
-from ckernels._arrays import Floats
-from gateway._config.setup import Setup
+from ckernels._support import Floats
+from gateway._config import Setup
 from hil_rigs._analysis.bounds import least_error, threshold_for
 from hil_rigs._analysis.settled import SettledFilter
 from hil_rigs._reference.judge import anomaly_of, most_say, onset_rule, shiryaev

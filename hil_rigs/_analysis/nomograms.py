@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from plotly import graph_objects, subplots
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._analysis.bounds import equal_channels, least_error, threshold_for
 from hil_rigs._reference.quadratic import Anomaly
 

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ckernels import Filter, Fix, LinearModel, PlanarModel, Samples
-from ckernels._arrays import Floats
-from gateway._config.setup import Setup
-from gateway._sensors import Sensor
+from ckernels._support import Floats
+from gateway._config import Sensor, Setup
 from hil_rigs._simulation.air import FlightTable
 from hil_rigs._simulation.drive import Stamps
 from hil_rigs._simulation.motions import motion_of

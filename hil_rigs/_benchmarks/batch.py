@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ckernels import Filter
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._benchmarks.dense import SENSORS, Problem, quickest
 
 

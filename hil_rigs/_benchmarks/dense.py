@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckernels import Filter, LinearModel, _inputs
-from ckernels._arrays import Floats
-from gateway._config.setup import Setup, parse_setup
+from ckernels import Filter, LinearModel
+from ckernels._support import Floats, sample_records, samples_from_tables
+from gateway._config import Setup, parse_setup
 from hil_rigs._export.folder import export_files, write_folder
 from hil_rigs._export.literals import table
 from hil_rigs._reference.filter import discretise
@@ -153,11 +153,11 @@ def _our_ticks(problem: Problem) -> Callable[[], object]:
     """Whole ticks of hg_run(), which the gateway calls: samples in, states and deviations out."""
     kernel = Filter(problem.model(), precision="float32")
     native, steps = kernel._native, len(problem.samples)
-    _, samples = _inputs.samples_from_tables(
+    _, samples = samples_from_tables(
         kernel.model, kernel.step_us, kernel.step_us, problem.samples, None
     )
     records, outputs = (
-        _inputs.sample_records(native, samples, steps * kernel.step_us),
+        sample_records(native, samples, steps * kernel.step_us),
         np.zeros(steps, native.output),
     )
     pointers = {

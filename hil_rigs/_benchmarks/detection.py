@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ckernels import Decision, Filter, Fix, LinearModel, Source
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._examples import EXAMPLES
 from hil_rigs._simulation.drive import Stamps
 from hil_rigs._simulation.flight import Flight, filtered, fly, samples_of, spoil

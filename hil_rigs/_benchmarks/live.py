@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_iface._serial.gnss import DAY_US
+from firmware_iface._serial import DAY_US
 from firmware_iface._slcan import SlcanDecoder, encode
-from gateway._core import Input, Kind
-from gateway._live.clock import Clock
-from gateway._recording import Recording
+from gateway._inputs.recording import Recording
+from gateway._live import Clock
+from gateway._loop import Input, Kind
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.processes import PYTHON
 from hil_rigs._benchmarks.table import Row, print_rows

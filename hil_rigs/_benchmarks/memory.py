@@ -8,8 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from firmware_iface._canlog.candump import candump_line
-from firmware_iface._frame import Frame
+from firmware_iface._bus import Frame, candump_line
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.traffic import Traffic
 from hil_rigs._rig.bench import bench

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_iface._canlog.candump import stamp_text
-from firmware_iface._canlog.parser import to_microseconds
-from firmware_iface._files import read_text
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._bus import stamp_text, to_microseconds
+from firmware_iface._serial import sentence
+from firmware_iface._text import read_text
 from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
 from hil_rigs._examples import EXAMPLES

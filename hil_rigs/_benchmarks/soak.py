@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import gateway
 from ckernels import Decision
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import sentence
 from gateway._inspect import inspect_file
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.traffic import Traffic

@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gateway._config.setup import parse_setup
-from gateway._feed import log_feed
+from gateway._config import parse_setup
+from gateway._inputs import log_feed
 from hil_rigs._examples import EXAMPLES
 from hil_rigs._export.folder import export_files
 from hil_rigs._simulation.air import FlightTable

@@ -10,9 +10,9 @@ from typing import Any
 
 import gateway
 from firmware_iface import frame_crc
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._files import read_text
+from firmware_iface._bus import Dbc, dbc_key
 from firmware_iface._slcan import encode
+from firmware_iface._text import read_text
 from hil_rigs._benchmarks import circling
 from hil_rigs._rig.bench import Bench, Pty
 

@@ -11,15 +11,13 @@ import numpy as np
 
 from ckernels import FixReport
 from gateway._api import by_source
-from gateway._config.setup import Setup, parse_setup
-from gateway._core import Batch, Core
+from gateway._config import Setup, parse_setup
 from gateway._errors import RunError
-from gateway._events import Event
-from gateway._feed import Feed, log_feed, recorded_feed
-from gateway._folder import finish_summary, write_summary
-from gateway._recording import Recording
-from gateway._results import ResultsWriter
-from gateway._truth import Columns, errors, in_sigmas, read_reference
+from gateway._inputs import Feed, log_feed, recorded_feed
+from gateway._inputs.recording import Recording
+from gateway._loop import Batch, Core, Event
+from gateway._outputs import ResultsWriter, finish_summary, write_summary
+from gateway._report import Columns, errors, in_sigmas, read_reference
 from hil_rigs._campaign.plan import Case, Recorded, Texts
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import Fault, bind_faults

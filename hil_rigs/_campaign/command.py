@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 
 def _run_alone(cases: "dict[str, Case]", name: str, out: Path, force: bool) -> None:
-    from firmware_iface._errors import suggest
+    from firmware_iface._text import suggest
     from gateway._errors import RunError
-    from gateway._folder import staged
+    from gateway._outputs import staged
     from gateway._report import write_report
     from hil_rigs._campaign.case import run_case
 
@@ -40,7 +40,7 @@ def campaign(
     path: Path, jobs: int | None, scheduler: str | None, case: str | None, out: Path, force: bool
 ) -> None:
     """Run many seeds, faults and settings against pass criteria."""
-    from gateway._folder import claim_folder, writing_to
+    from gateway._outputs import claim_folder, writing_to
     from hil_rigs._campaign.outcome import outcome, outcome_lines
     from hil_rigs._campaign.plan import load_campaign
     from hil_rigs._campaign.workers import run_cases

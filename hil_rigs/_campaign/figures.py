@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from gateway._config.setup import Setup
+from gateway._config import Setup
 from hil_rigs._analysis.bounds import least_error
 from hil_rigs._analysis.settled import SettledFilter
 from hil_rigs._campaign.case import Result

@@ -10,14 +10,21 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from firmware_iface._files import read_text
-from gateway._config.document import Document
-from gateway._config.plan import refuse_keys
-from gateway._config.schema import Name, NotNegative, Pair, Positive, Table
-from gateway._config.setup import Setup, load_setup
-from gateway._draft import changed, code_of, flattened
+from firmware_iface._text import read_text
+from gateway._config import (
+    Document,
+    Name,
+    NotNegative,
+    Pair,
+    Positive,
+    Setup,
+    Table,
+    load_setup,
+    refuse_keys,
+)
+from gateway._config.draft import changed, code_of, flattened
 from gateway._errors import ConfigError
-from gateway._logs import port_sources
+from gateway._inputs import port_sources
 from hil_rigs._faults.table import FaultTable, bind_faults
 from hil_rigs._simulation.air import FlightTable
 from hil_rigs._simulation.road import DriveTable

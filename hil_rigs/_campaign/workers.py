@@ -8,9 +8,8 @@ from concurrent import futures
 from contextlib import closing
 from pathlib import Path
 
-from gateway._cli.progress import counting
 from gateway._errors import RunError
-from gateway._folder import writing_to
+from gateway._outputs import counting, writing_to
 from hil_rigs._campaign.case import Result, run_case
 from hil_rigs._campaign.plan import FORMAT, Case
 

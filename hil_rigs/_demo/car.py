@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._files import read_text
+from firmware_iface._bus import Dbc, dbc_key
 from firmware_iface._slcan import encode
+from firmware_iface._text import read_text
 from hil_rigs._examples import EXAMPLES
 from hil_rigs._rig.bench import Cue, Pty
 from hil_rigs._simulation.drive import STEP_S, Drive, drive, moved, wandering

@@ -8,9 +8,9 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._files import read_text
-from gateway._folder import claim_folder
+from firmware_iface._bus import Dbc, dbc_key
+from firmware_iface._text import read_text
+from gateway._outputs import claim_folder
 from gateway._report import write_report
 from hil_rigs._demo import car
 from hil_rigs._demo.verdict import Verdict

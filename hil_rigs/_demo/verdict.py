@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._demo import car
 from hil_rigs._simulation.drive import Drive, miss
 

@@ -15,8 +15,8 @@ _FOLDERS = ("kernel", "app")
 @force_option
 def export(config: Path, out: Path, force: bool) -> None:
     """Write the kernel and a configuration as C for your board."""
-    from gateway._config.setup import load_setup
-    from gateway._folder import claim_folder, writing_to
+    from gateway._config import load_setup
+    from gateway._outputs import claim_folder, writing_to
     from hil_rigs._export.folder import export_files, identity, left_to_the_user, write_folder
     from hil_rigs._export.vectors import vectors_source
 

@@ -6,10 +6,9 @@ No text of the user's goes in but names that the schema has limited to letters a
 from collections.abc import Collection, Iterable
 
 from ckernels import Filter
-from firmware_iface._signals import Reader, SignalReader
-from gateway._config.setup import Setup
+from firmware_iface._bus import Reader, SignalReader
+from gateway._config import Condition, Sensor, Setup
 from gateway._errors import ConfigError
-from gateway._sensors import Condition, Sensor
 from hil_rigs._export.literals import Structs, braces, double, members
 
 _MOST_PARTS = 32

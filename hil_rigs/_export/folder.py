@@ -7,8 +7,8 @@ from pathlib import Path
 
 import firmware_iface
 from ckernels import CustomModel
-from ckernels._native import SOURCES
-from gateway._config.setup import Setup
+from ckernels._support import SOURCES
+from gateway._config import Setup
 from hil_rigs._export.constants import constants_source, on_dbc
 from hil_rigs._export.literals import table
 from hil_rigs._export.sizes import sizes_header

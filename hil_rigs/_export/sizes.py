@@ -3,8 +3,8 @@
 import math
 
 from ckernels import CustomModel, Filter, InsModel, LinearModel
-from firmware_iface._signals import Reader, SignalReader
-from gateway._config.setup import Setup
+from firmware_iface._bus import Reader, SignalReader
+from gateway._config import Setup
 
 # Few receivers pass this.
 _UNSTATED_RATE_HZ = 10

@@ -8,8 +8,8 @@ import numpy as np
 
 from ckernels import Fix
 from firmware_iface._link import Command, framed, packet, tick_requests
-from gateway._config.setup import Setup
-from gateway._core import Input, Kind
+from gateway._config import Setup
+from gateway._loop import Input, Kind
 from hil_rigs._export.constants import on_dbc
 from hil_rigs._export.literals import table
 from hil_rigs._export.sizes import sizes

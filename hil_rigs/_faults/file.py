@@ -5,10 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from firmware_iface._files import read_text
-from gateway._config.document import Document
-from gateway._config.schema import Table
-from gateway._config.setup import Setup
+from firmware_iface._text import read_text
+from gateway._config import Document, Setup, Table
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import FaultTable, bind_faults
 from hil_rigs._simulation.scenario import FORMAT, ScenarioTable, is_scenario

@@ -5,7 +5,7 @@ import struct
 from cantools.database.can import Message, Signal
 from cantools.database.utils import start_bit
 
-from firmware_iface._signals import ShortFrameError, SignalReader
+from firmware_iface._bus import ShortFrameError, SignalReader
 
 _FLOATS = {16: ("e", 65504.0), 32: ("f", 3.4e38), 64: ("d", 1.7e308)}
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from gateway._config.setup import Setup
-from gateway._core import Input, Kind
+from gateway._config import Setup
+from gateway._loop import Input, Kind
 from hil_rigs._faults.frames import SignalEditor
 from hil_rigs._faults.messages import Values, dialect_of
 from hil_rigs._faults.table import OF_VALUES, Fault

@@ -8,12 +8,18 @@ from typing import Protocol
 
 import pymap3d
 
-from firmware_iface._serial.framing import Framer, ubx_checksum
-from firmware_iface._serial.nmea import KNOT_M_S, sentence
-from firmware_iface._serial.numbers import LONGEST_LINE, read_cells, split_cells
-from firmware_iface._serial.radar import COORDINATES
-from firmware_iface._serial.receiver import MessageReader
-from gateway._config.setup import Setup
+from firmware_iface._serial import (
+    COORDINATES,
+    KNOT_M_S,
+    LONGEST_LINE,
+    Framer,
+    MessageReader,
+    read_cells,
+    sentence,
+    split_cells,
+    ubx_checksum,
+)
+from gateway._config import Setup
 from hil_rigs._simulation.receiver import place_text
 
 Values = dict[str, float]

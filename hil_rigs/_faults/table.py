@@ -8,14 +8,21 @@ from typing import Annotated, Literal
 from cantools.database.can import Message, Signal
 from pydantic import BeforeValidator, Field
 
-from firmware_iface._dbc import Dbc
-from firmware_iface._dronecan.sensors import PREFIX
-from firmware_iface._errors import FormatError, suggest
-from firmware_iface._serial.radar import COORDINATES
-from firmware_iface._signals import SignalReader
-from gateway._config.document import Document, Place
-from gateway._config.schema import Name, NotNegative, Number, Positive, Table, _listed
-from gateway._config.setup import Setup
+from firmware_iface._bus import Dbc, SignalReader
+from firmware_iface._dronecan import PREFIX
+from firmware_iface._serial import COORDINATES
+from firmware_iface._text import FormatError, suggest
+from gateway._config import (
+    Document,
+    Name,
+    NotNegative,
+    Number,
+    Place,
+    Positive,
+    Setup,
+    Table,
+    listed,
+)
 
 OF_VALUES = ("stuck", "bias", "ramp", "scale", "noise", "spikes")
 _SIZED = ("bias", "ramp", "scale", "noise", "spikes", "delay", "jitter")
@@ -42,7 +49,7 @@ FaultKind = Literal[
 class FaultTable(Table):
     kind: FaultKind | None = None
     source: Name | None = None
-    components: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
+    components: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
     sensor: Name | None = None
     signal: str | None = None
     bus: Name | None = None

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckernels import CustomModel
-from ckernels._arrays import Floats
-from ckernels._custom import Equation
+from ckernels._support import Equation, Floats
 from hil_rigs._reference.estimate import Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix
 from hil_rigs._reference.plain import PlainEstimate

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence, Set
 
 from ckernels import Hypothesis, Source, Status
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.fixes import HeldFix, Verdict
 from hil_rigs._reference.judge import Evidence, Onset
 from hil_rigs._reference.settings import in_us

@@ -2,7 +2,7 @@
 
 import math
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 SPIN_RAD_S = 7.292115e-5
 

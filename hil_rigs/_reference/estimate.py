@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ckernels import Model, Sensor, Source
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.fixes import HeldFix, Verdict
 

@@ -24,7 +24,7 @@ from ckernels import (
     Source,
     Status,
 )
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.channels import Channel, Input, Signal
 from hil_rigs._reference.custom import CustomEstimate
 from hil_rigs._reference.decisions import Decisions

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ckernels import Fix, FixReport, Hypothesis
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.settings import square
 
 

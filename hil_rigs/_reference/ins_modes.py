@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.estimate import Observation
 from hil_rigs._reference.ins_motion import (
     ACCEL_BIAS,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckernels import InsModel
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.earth import SPIN_RAD_S, Origin
 from hil_rigs._reference.estimate import Estimate, Surroundings

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ckernels import FixReport, Hypothesis, Source
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.quadratic import Anomaly
 from hil_rigs._reference.tail import tail
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckernels import LinearModel, Memory
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.estimate import Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix, Verdict

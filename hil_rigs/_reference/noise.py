@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate, special, stats
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 _SHAPES = {"exponential": stats.expon, "half_normal": stats.halfnorm, "rayleigh": stats.rayleigh}
 

@@ -5,7 +5,7 @@ from collections.abc import Set
 import numpy as np
 
 from ckernels import CustomModel, LinearModel
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.estimate import Estimate, Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix
 from hil_rigs._reference.settings import square

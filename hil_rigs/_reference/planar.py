@@ -6,7 +6,7 @@ from collections.abc import Set
 import numpy as np
 
 from ckernels import PlanarModel
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from hil_rigs._reference.earth import Origin
 from hil_rigs._reference.estimate import Estimate, Observation, Surroundings
 from hil_rigs._reference.fixes import HeldFix

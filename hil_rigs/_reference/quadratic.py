@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 _TERMS = 4000
 

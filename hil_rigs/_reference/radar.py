@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 
 def sightings(stations: Floats, target: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 _LEAST_PITCH_COSINE = 0.01
 

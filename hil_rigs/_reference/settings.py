@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 
 def in_us(seconds: float) -> float:

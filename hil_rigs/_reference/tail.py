@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 _STEP = 0.1
 # Steeper than 45 degrees, where a Gaussian term dies away, and less than 90, where all others do.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import can
 import serial
 
-from firmware_iface import _slcan
-from firmware_iface._errors import suggest
-from firmware_iface._frame import message_key, to_message
-from gateway._config.schema import BusTable
+from firmware_iface._bus import message_key, to_message
+from firmware_iface._slcan import SlcanDecoder, encode
+from firmware_iface._text import suggest
+from gateway._config import BusTable
 from gateway._errors import RunError
-from gateway._live.links import with_address
+from gateway._live import with_address
 from hil_rigs._rig.bench import Pty
 
 _PATIENCE_S = 2.0
@@ -40,12 +40,12 @@ def _nothing(timeout: float) -> Frames:
 
 
 def virtual_end(stack: ExitStack, link: Path, is_bus: bool) -> End:
-    pty, decoder = Pty(link), _slcan.SlcanDecoder(Counter())
+    pty, decoder = Pty(link), SlcanDecoder(Counter())
     stack.callback(pty.unplug)
     if not is_bus:
         return End(lambda _, data: pty.write(data), _nothing, str(link))
     return End(
-        lambda key, data: pty.write(_slcan.encode(key, data)),
+        lambda key, data: pty.write(encode(key, data)),
         lambda timeout: decoder.feed(pty.read(timeout)),
         f"slcan:{link}",
     )

@@ -15,13 +15,12 @@ from typing import Any
 import can
 import tomlkit
 
-from firmware_iface._canlog.candump import candump_line
-from firmware_iface._frame import Frame
-from gateway._config.document import Document
-from gateway._core import Input
-from gateway._draft import edited, moved_files
+from firmware_iface._bus import Frame, candump_line
+from gateway._config import Document
+from gateway._config.draft import edited, moved_files
 from gateway._errors import RunError
-from gateway._folder import claim_folder
+from gateway._loop import Input
+from gateway._outputs import claim_folder
 from hil_rigs._rig.bench import daemon_process
 from hil_rigs._rig.ends import End, RigAbsentError, hardware_bus, hardware_port, virtual_end
 from hil_rigs._rig.table import load_rig

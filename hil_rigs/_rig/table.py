@@ -5,11 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from firmware_iface._errors import suggest
-from firmware_iface._files import read_text
-from gateway._config.document import Document
-from gateway._config.plan import refuse_keys
-from gateway._config.schema import Name, Table
+from firmware_iface._text import read_text, suggest
+from gateway._config import Document, Name, Table, refuse_keys
 from hil_rigs._simulation.scenario import Scenario, load_scenario
 
 FORMAT = 1

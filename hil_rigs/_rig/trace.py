@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckernels import Status
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 from firmware_iface import frame_crc
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._errors import suggest
-from firmware_iface._frame import NUMBER
-from gateway._config.setup import Setup
-from gateway._truth import Columns, errors
+from firmware_iface._bus import NUMBER, Dbc, dbc_key
+from firmware_iface._text import suggest
+from gateway._config import Setup
+from gateway._report import Columns, errors
 
 __tracebackhide__ = True
 

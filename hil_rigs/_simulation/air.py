@@ -14,8 +14,8 @@ from pydantic import Field
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from ckernels._arrays import Floats
-from gateway._config.schema import NotNegative, Number, Positive, Table, Triple
+from ckernels._support import Floats
+from gateway._config import NotNegative, Number, Positive, Table, Triple
 
 _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 _SPIN = np.array([0, 0, 7.292115e-5])

@@ -14,7 +14,7 @@ from gateway._cli.options import force_option, out_option, seed_option
 @force_option
 def simulate(scenario: Path, seed: int, out: Path, force: bool) -> None:
     """Write a simulated run: a configuration, its logs, and the truth."""
-    from gateway._folder import staged
+    from gateway._outputs import staged
     from hil_rigs._simulation.files import file_names, side_files, write_flight
     from hil_rigs._simulation.flight import fly
     from hil_rigs._simulation.scenario import load_scenario

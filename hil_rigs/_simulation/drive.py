@@ -8,7 +8,7 @@ import numpy as np
 import pymap3d
 from numpy.typing import NDArray
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 Stamps = NDArray[np.int64]
 Knots = Sequence[tuple[float, float]]

@@ -12,15 +12,12 @@ import numpy as np
 from cantools.database.can import Message, Signal
 
 from ckernels import CustomModel
-from ckernels._arrays import Floats
-from firmware_iface._canlog.candump import candump_line, stamp_text
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._frame import Frame
-from firmware_iface._serial.nmea import sentence
+from ckernels._support import Floats
+from firmware_iface._bus import Dbc, Frame, candump_line, dbc_key, stamp_text
+from firmware_iface._serial import sentence
 from gateway import RunError
-from gateway._config.setup import Setup
-from gateway._core import Input, Kind
-from gateway._sensors import Sensor
+from gateway._config import Sensor, Setup
+from gateway._loop import Input, Kind
 from hil_rigs._faults.frames import nearest_raw
 from hil_rigs._faults.injector import Injector
 from hil_rigs._simulation.flight import Flight, Readings

@@ -8,9 +8,8 @@ import numpy as np
 import pymap3d
 
 from ckernels import Estimates, Filter, Fix, LinearModel, Samples
-from ckernels._arrays import Floats
-from gateway._config.radar import RadarPlan
-from gateway._config.setup import Setup
+from ckernels._support import Floats
+from gateway._config import RadarPlan, Setup
 from hil_rigs._faults.table import Fault, FaultTable, bind_faults
 from hil_rigs._simulation.drive import Stamps, wandering
 from hil_rigs._simulation.motions import Motion, draw, motion_of

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ckernels import CustomModel, InsModel, LinearModel
-from ckernels._arrays import Floats
-from gateway._config.setup import Setup
-from gateway._sensors import Sensor
+from ckernels._support import Floats
+from gateway._config import Sensor, Setup
 from hil_rigs._reference.filter import discretise
 from hil_rigs._simulation.air import AirPath, FlightTable
 from hil_rigs._simulation.drive import Stamps

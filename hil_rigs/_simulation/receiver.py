@@ -3,7 +3,7 @@
 import math
 from datetime import UTC, datetime
 
-from firmware_iface._serial.nmea import KNOT_M_S, sentence
+from firmware_iface._serial import KNOT_M_S, sentence
 
 
 def _angle(degrees: float, width: int, sides: str) -> str:

@@ -8,10 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from ckernels import PlanarModel
-from ckernels._arrays import Floats
-from gateway._config.schema import Number, Pair, Table
-from gateway._config.setup import Setup
-from gateway._sensors import Sensor
+from ckernels._support import Floats
+from gateway._config import Number, Pair, Sensor, Setup, Table
 from hil_rigs._simulation.drive import STEP_S, Knots, Stamps, drive, moved
 
 _Knots = Annotated[list[Pair], Field(min_length=1)]

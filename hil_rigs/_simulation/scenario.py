@@ -8,11 +8,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from firmware_iface._files import read_text
-from gateway._config.document import Document
-from gateway._config.plan import refuse_keys
-from gateway._config.schema import Positive, Table
-from gateway._config.setup import Setup, load_setup
+from firmware_iface._text import read_text
+from gateway._config import Document, Positive, Setup, Table, load_setup, refuse_keys
 from hil_rigs._faults.table import FaultTable, bind_faults
 from hil_rigs._simulation.air import AirPath, FlightTable
 from hil_rigs._simulation.road import DriveTable

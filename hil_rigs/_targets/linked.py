@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ckernels import Filter, Model
 from firmware_iface._link import TargetLink, fix_record, sample_record
-from gateway._config.setup import Setup
+from gateway._config import Setup
 from hil_rigs._export.folder import export_files
 from hil_rigs._targets.target import TargetChoice, open_target
 

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from firmware_iface._errors import suggest
 from firmware_iface._link import TargetLink
+from firmware_iface._text import suggest
 from gateway._errors import RunError
 from hil_rigs._export.folder import identity, write_folder
 from hil_rigs._targets.emulators import emulator_command

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_iface._errors import LinkError
+from firmware_iface._text import LinkError
 from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION
 from hil_rigs._targets.target import Target
 from hil_rigs._validation.steps import Stretch

@@ -11,8 +11,8 @@ import click
 from gateway._cli.options import by_name, force_option, log_options, number, out_option
 
 if TYPE_CHECKING:
-    from gateway._config.setup import Setup
-    from gateway._feed import Feed
+    from gateway._config import Setup
+    from gateway._inputs import Feed
 
 _FILES = ("validation.json", "validation.xml", "validation.html")
 
@@ -24,9 +24,9 @@ def _input(
     import tempfile
 
     from gateway._api import by_source
-    from gateway._config.setup import load_setup
-    from gateway._feed import log_feed, recorded_feed
-    from gateway._recording import Recording
+    from gateway._config import load_setup
+    from gateway._inputs import log_feed, recorded_feed
+    from gateway._inputs.recording import Recording
     from hil_rigs._simulation.files import file_names, write_flight
     from hil_rigs._simulation.flight import fly
     from hil_rigs._simulation.scenario import is_scenario, load_scenario
@@ -117,8 +117,7 @@ def validate(
 ) -> None:
     """Compare the reference, both precisions and a target."""
     from gateway import RunError
-    from gateway._cli.progress import counting
-    from gateway._folder import staged
+    from gateway._outputs import counting, staged
     from hil_rigs._export.folder import export_files, read_folder
     from hil_rigs._targets.target import TargetChoice
     from hil_rigs._validation import checks, pages, run

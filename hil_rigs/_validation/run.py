@@ -9,8 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gateway._config.setup import Setup
-from gateway._feed import Feed
+from gateway._config import Setup
+from gateway._inputs import Feed
 from hil_rigs._export.folder import source_hash
 from hil_rigs._targets.target import TargetChoice, open_target
 from hil_rigs._validation.bits import BitComparison

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ckernels import CustomModel, Estimates, Model
-from ckernels._arrays import Floats
-from ckernels._navigation import NavigationModel
-from gateway._config.setup import Setup
+from ckernels._support import Floats, NavigationModel
+from gateway._config import Setup
 from hil_rigs._reference.filter import ReferenceFilter
 from hil_rigs._simulation.drive import miss
 from hil_rigs._validation.steps import Stretch

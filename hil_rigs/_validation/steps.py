@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckernels import Estimates, Filter, Fix, Samples, _inputs
-from firmware_iface._block import FrameBlock
+from ckernels import Estimates, Filter, Fix, Samples
+from ckernels._support import checked_fixes, fix_records, sample_records
+from firmware_iface._bus import FrameBlock
 from firmware_iface._link import frame_record, link_record
-from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind, inputs_of
-from gateway._sensors import Sample
+from gateway._config import Setup
+from gateway._loop import Batch, Core, Input, Kind, Sample, inputs_of
 from hil_rigs._export.constants import on_dbc
 from hil_rigs._targets.linked import records_by_tick
 
@@ -61,11 +61,9 @@ class Stretch:
 
     def _records(self) -> list[list[bytes]]:
         native, model, times = self.kernel._native, self.kernel.model, self.estimates.time_us
-        samples = _inputs.sample_records(native, self.samples, int(times[-1]))
+        samples = sample_records(native, self.samples, int(times[-1]))
         pushed = [sensor.channel for sensor in self.setup.plan.sensors if not on_dbc(sensor)]
-        fixes = _inputs.fix_records(
-            native, _inputs.checked_fixes(self.fixes, model, int(times[-1]))
-        )
+        fixes = fix_records(native, checked_fixes(self.fixes, model, int(times[-1])))
         records = records_by_tick(model, samples[np.isin(samples["channel"], pushed)], fixes, times)
         ticks = np.searchsorted(times, [time_us for time_us, _ in self.heard])
         for tick, (_, record) in zip(ticks.tolist(), self.heard, strict=True):

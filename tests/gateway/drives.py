@@ -8,8 +8,8 @@ import numpy as np
 from ckernels import Samples
 from firmware_iface._serial.nmea import sentence
 from gateway._config.setup import load_setup
-from gateway._core import Core
-from gateway._logs import CanLog, FixLog
+from gateway._inputs.logs import CanLog, FixLog
+from gateway._loop.core import Core
 from hil_rigs._simulation.drive import miss, moved
 from tests.support import EXAMPLES, SHARED, Results, hilgate
 

@@ -8,7 +8,7 @@ import can
 import numpy as np
 import pytest
 
-from gateway._motion import Odometer, matching_lag
+from gateway._timing.motion import Odometer, matching_lag
 from hil_rigs._benchmarks import circling
 from hil_rigs._simulation.drive import miss
 from tests.gateway import cart

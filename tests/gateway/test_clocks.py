@@ -3,8 +3,8 @@ import pytest
 
 from firmware_iface._serial.capture import Chunk
 from firmware_iface._skips import Skips
-from gateway._offset import OffsetTracker
-from gateway._timeline import steady
+from gateway._timing.offset import OffsetTracker
+from gateway._timing.timeline import steady
 
 YEAR = 31_536_000
 

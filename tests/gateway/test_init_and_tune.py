@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 
+from gateway._config.draft import edited
 from gateway._config.setup import load_setup
-from gateway._draft import edited
-from gateway._tuning import _by_trial
 from gateway._tuning.trip import Logs, Trip
+from gateway._tuning.tune import _by_trial
 from hil_rigs._simulation.drive import miss
 from tests.gateway.drives import QUAD, RAV4, SEAT, X8, can_log, fixes_file
 from tests.support import EXAMPLES, hilgate

@@ -10,8 +10,8 @@ import pytest
 
 import gateway
 from gateway._config.setup import load_setup
-from gateway._core import Core
-from gateway._logs import CanLog, FixLog
+from gateway._inputs.logs import CanLog, FixLog
+from gateway._loop.core import Core
 from tests.gateway import cart
 from tests.gateway.cart import START, can_lines, fix_lines, replay, try_replay, worst_error
 from tests.support import Results, hilgate

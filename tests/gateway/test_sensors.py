@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from firmware_iface._block import FrameBlock
 from firmware_iface._frame import Frame
 from gateway._config.setup import load_setup, parse_setup
-from gateway._sensors import SensorDecoder
+from gateway._loop.sensors import SensorDecoder
 from tests.gateway.cart import CONFIG, DBC, edited, write_config
 
 MOTION, GEARBOX = 16, 17

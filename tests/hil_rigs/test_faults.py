@@ -13,7 +13,7 @@ from pynmeagps import NMEAReader
 from pyubx2 import GET, UBXMessage, UBXReader
 
 from gateway._config.setup import load_setup
-from gateway._core import Input, Kind
+from gateway._loop.core import Input, Kind
 from hil_rigs._faults.frames import SignalEditor
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import FaultTable, bind_faults

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway._errors import RunError
-from gateway._results import STREAMED
+from gateway._outputs.results import STREAMED
 
 FORMAT = 1
 _FILES = (*STREAMED, "out.dbc", "summary.json", "recording*.mcap")

@@ -9,11 +9,8 @@ from typing import Any
 
 from cantools.database.can import Message, Signal
 
-from firmware_iface._dbc import Dbc, dbc_key
-from firmware_iface._errors import FormatError
-from firmware_iface._files import read_text
-from firmware_iface._frame import key_text
-from firmware_iface._units import conversion
+from firmware_iface._bus import Dbc, dbc_key, key_text
+from firmware_iface._text import FormatError, conversion, read_text
 from gateway._errors import RunError
 from gateway._inspect import inspect_file
 

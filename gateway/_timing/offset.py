@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from ckernels import Smoother, skewed_constant
-from ckernels._noise import Skew
+from ckernels._support import Skew
 
 # How fast the two clocks may part: two cheap crystals, with room to spare.
 _DRIFT = 500e-6

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_iface._block import merged
-from firmware_iface._serial.gnss import DAY_US
-from firmware_iface._serial.receiver import ReceiverDecoder
-from firmware_iface._skips import Skips
+from firmware_iface._bus import merged
+from firmware_iface._serial import DAY_US, ReceiverDecoder
+from firmware_iface._text import Skips
 from gateway._config.setup import Setup
 from gateway._errors import RunError
-from gateway._logs import CanLog, FixLog, LogFile, is_date, time_text
-from gateway._motion import Odometer, matching_lag
-from gateway._offset import OffsetTracker
-from gateway._sensors import SensorDecoder
+from gateway._inputs.logs import CanLog, FixLog, LogFile, is_date, time_text
+from gateway._loop.sensors import SensorDecoder
+from gateway._timing.motion import Odometer, matching_lag
+from gateway._timing.offset import OffsetTracker
 
 # So much of each file is matched, so that time and memory stay bounded.
 _MATCHED_US = 3_600_000_000

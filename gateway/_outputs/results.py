@@ -10,10 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from ckernels import Estimates, Fix, FixReport, Status
-from firmware_iface._canlog.candump import candump_lines, stamp_text
-from firmware_iface._table import Format, RowFormatter
+from firmware_iface._bus import candump_lines, stamp_text
+from firmware_iface._text import Format, RowFormatter
 from gateway._config.setup import Setup
-from gateway._core import Batch
+from gateway._loop.core import Batch
 
 STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
 

@@ -2,52 +2,17 @@
 
 import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ckernels import Samples
-from firmware_iface._block import KEY, LINK, FrameBlock, among
-from firmware_iface._host import Pool, ffi, lib, pointer
-from firmware_iface._signals import Reader
+from firmware_iface._bus import KEY, LINK, FrameBlock, Pool, among, ffi, lib, pointer
+from gateway._config.signals import Condition, Sensor
 
 Sample = tuple[int, int, float]  # Time, channel, value.
 _LOSSES = ("short_frame", "unknown_selector", "not_valid", "not_available", "out_of_range")
-
-
-@dataclass(frozen=True)
-class Condition:
-    """True when the signal has one of these raw values; without them, when it is not zero."""
-
-    reader: Reader
-    raws: frozenset[int] | None
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """The mean of its readers' values, each times its factor, plus the offset."""
-
-    name: str
-    place: tuple[str, str]  # Of its table.
-    channel: int
-    bus: int
-    readers: Sequence[Reader]
-    missing: Sequence[frozenset[int]]
-    factors: Sequence[float]
-    offset: float
-    valid: Condition | None
-    reverse: Condition | None
-    period_s: float
-
-    @property
-    def all_readers(self) -> list[Reader]:
-        return [*self.readers, *(each.reader for each in (self.valid, self.reverse) if each)]
-
-    @property
-    def keys(self) -> set[int]:
-        return {reader.key for reader in self.all_readers}
 
 
 def _condition(pool: Pool, condition: Condition | None, otherwise: bool) -> tuple[Any, ...]:

@@ -9,16 +9,24 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_iface._block import KEY, LINK, FrameBlock, among, in_lists
-from firmware_iface._canlog import read_can_blocks
-from firmware_iface._frame import Channel, Frame, key_text
+from firmware_iface._bus import (
+    KEY,
+    LINK,
+    Channel,
+    Frame,
+    FrameBlock,
+    among,
+    in_lists,
+    key_text,
+    read_can_blocks,
+)
 from firmware_iface._serial import capture
-from firmware_iface._skips import Skips
+from firmware_iface._text import Skips
 from gateway._config.setup import Setup
-from gateway._core import Input, Kind, inputs_of
 from gateway._errors import RunError
-from gateway._fixes.numbers import wanted_columns
-from gateway._timeline import steady, steady_blocks
+from gateway._loop.core import Input, Kind, inputs_of
+from gateway._loop.fixes.numbers import wanted_columns
+from gateway._timing.timeline import steady, steady_blocks
 
 
 def _number(channel: Channel) -> int | None:

@@ -8,14 +8,12 @@ from operator import attrgetter
 import numpy as np
 
 from ckernels import Decision, Estimates, FixReport, Status
-from firmware_iface._block import FrameBlock
-from firmware_iface._frame import Frame
-from firmware_iface._output import CyclePacker
-from firmware_iface._serial.gnss import DAY_US
+from firmware_iface._bus import CyclePacker, Frame, FrameBlock
+from firmware_iface._serial import DAY_US
+from gateway._config.layout import NO_DECISION, SENSOR_FLAGS
 from gateway._config.setup import Setup
-from gateway._dronecan import Publisher
-from gateway._events import Event
-from gateway._layout import NO_DECISION, SENSOR_FLAGS
+from gateway._loop.dronecan import Publisher
+from gateway._loop.events import Event
 
 _STATUS, _ANY_FAULT = 0, 2  # Their places in the status frame.
 _VALID = Status.OK, Status.COASTING

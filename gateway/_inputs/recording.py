@@ -19,16 +19,14 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import IndexType, Writer
 
 from ckernels import CustomModel
-from ckernels._compile import compiled_before
-from firmware_iface._canlog.candump import stamp_text
-from firmware_iface._files import open_binary, read_head
-from firmware_iface._frame import ERROR, EXTENDED, NUMBER, REMOTE
-from firmware_iface._skips import Skips
+from ckernels._support import compiled_before
+from firmware_iface._bus import ERROR, EXTENDED, NUMBER, REMOTE, stamp_text
+from firmware_iface._text import Skips, open_binary, read_head
 from gateway._config import schema as keys
 from gateway._config.document import Document
 from gateway._config.setup import Setup, parse_setup
-from gateway._core import Input, Kind
 from gateway._errors import RunError
+from gateway._loop.core import Input, Kind
 
 FORMAT = 1
 FILE = "recording.mcap"

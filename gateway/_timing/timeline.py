@@ -6,11 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from firmware_iface._block import FrameBlock, Integers, in_lists
-from firmware_iface._canlog.candump import stamp_text
-from firmware_iface._frame import Frame
-from firmware_iface._serial.capture import Chunk
-from firmware_iface._skips import Skips
+from firmware_iface._bus import Frame, FrameBlock, Integers, in_lists, stamp_text
+from firmware_iface._serial import Chunk
+from firmware_iface._text import Skips
 
 _Stamped = TypeVar("_Stamped", Frame, Chunk)
 _Group = TypeVar("_Group")

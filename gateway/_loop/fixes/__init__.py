@@ -4,11 +4,11 @@ from typing import Any
 
 from ckernels import Fix
 from gateway._config.setup import Setup
-from gateway._events import Event
-from gateway._fixes.numbers import NumberSource
-from gateway._fixes.radar import RadarSource
-from gateway._fixes.receiver import Fix2Source, ReceiverSource
-from gateway._fixes.source import FixSource
+from gateway._loop.events import Event
+from gateway._loop.fixes.numbers import NumberSource
+from gateway._loop.fixes.radar import RadarSource
+from gateway._loop.fixes.receiver import Fix2Source, ReceiverSource
+from gateway._loop.fixes.source import FixSource
 
 
 def make_sources(

@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 import pymap3d
 
-from ckernels._arrays import Floats
-from firmware_iface._errors import FormatError
-from firmware_iface._files import read_lines
-from firmware_iface._serial.numbers import read_cells, split_cells
-from firmware_iface._skips import Skips
+from ckernels._support import Floats
+from firmware_iface._serial import read_cells, split_cells
+from firmware_iface._text import FormatError, Skips, read_lines
 
 Columns = Mapping[str, Floats]  # By the names of state.csv, and in its units.
 

@@ -4,16 +4,19 @@ from collections import Counter
 from typing import Any
 
 from ckernels import Estimates, Status
-from firmware_iface._dronecan.sensors import ANY_NODE, transfer_key
-from firmware_iface._dronecan.solution import (
+from firmware_iface._dronecan import (
+    ANY_NODE,
     NODE_STATUS,
     SOLUTION,
     Health,
+    Reassembler,
+    address,
     navigation_solution,
     node_status,
+    split,
+    transfer_key,
 )
-from firmware_iface._dronecan.transfers import Reassembler, address, split
-from firmware_iface._skips import Skips
+from firmware_iface._text import Skips
 from gateway._config.setup import Setup
 
 _STATUS_EVERY_US = 500_000

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from ckernels._arrays import Floats
-from firmware_iface._dronecan.fix import Fix2Decoder
-from firmware_iface._serial.epochs import Epoch
-from firmware_iface._serial.gnss import GnssFix
-from firmware_iface._serial.receiver import ReceiverDecoder
+from ckernels._support import Floats
+from firmware_iface._dronecan import Fix2Decoder
+from firmware_iface._serial import Epoch, GnssFix, ReceiverDecoder
 from gateway._config.navigation import receiver_noise
 from gateway._config.setup import Setup
-from gateway._fixes.source import Decoder, FixSource
+from gateway._loop.fixes.source import Decoder, FixSource
 
 # Receivers leave the course empty below about this speed.
 _STANDING_M_S = 1.0

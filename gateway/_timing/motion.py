@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckernels._arrays import Floats
+from ckernels._support import Floats
 
 # Speeds are compared as means over this long, which quiets the noise of positions.
 _WINDOW_S = 2.0

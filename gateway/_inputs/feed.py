@@ -7,18 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from firmware_iface._block import FrameBlock, merged
-from firmware_iface._errors import suggest
-from firmware_iface._frame import key_text
-from firmware_iface._skips import Skips
-from gateway._align import align
+from firmware_iface._bus import FrameBlock, key_text, merged
+from firmware_iface._text import Skips, suggest
 from gateway._config.setup import Setup
-from gateway._core import Batch, Core, Input, Kind, Tamper, inputs_of
 from gateway._errors import RunError
-from gateway._logs import CanLog, FixLog, LogFile, port_sources
+from gateway._inputs.align import align
+from gateway._inputs.logs import CanLog, FixLog, LogFile, port_sources
+from gateway._loop.core import Batch, Core, Input, Kind, Tamper, inputs_of
 
 if TYPE_CHECKING:
-    from gateway._recording import Recording
+    from gateway._inputs.recording import Recording
 
 _BATCH_US = 2_000_000
 

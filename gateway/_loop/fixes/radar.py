@@ -1,8 +1,8 @@
 """Fixes from a radar's stations."""
 
-from firmware_iface._serial.radar import RadarDecoder, Sweep
+from firmware_iface._serial import RadarDecoder, Sweep
 from gateway._config.setup import Setup
-from gateway._fixes.source import FixSource
+from gateway._loop.fixes.source import FixSource
 
 
 class RadarSource(FixSource[Sweep]):

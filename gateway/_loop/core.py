@@ -17,17 +17,15 @@ import numpy as np
 
 from ckernels import Estimates, Fix, FixReport, Status
 from firmware_iface import frame_crc
-from firmware_iface._block import KEY, LINK, FrameBlock
-from firmware_iface._dronecan.fix import FIX2
-from firmware_iface._dronecan.sensors import transfer_key
-from firmware_iface._frame import ERROR, NUMBER, REMOTE, key_text
-from gateway._changes import ChangeFinder
+from firmware_iface._bus import ERROR, KEY, LINK, NUMBER, REMOTE, FrameBlock, key_text
+from firmware_iface._dronecan import FIX2, transfer_key
 from gateway._config.setup import Setup
-from gateway._dronecan import Subscriber
-from gateway._events import Event
-from gateway._fixes import make_sources
-from gateway._frames import FrameMaker
-from gateway._sensors import SensorDecoder
+from gateway._loop.changes import ChangeFinder
+from gateway._loop.dronecan import Subscriber
+from gateway._loop.events import Event
+from gateway._loop.fixes import make_sources
+from gateway._loop.frames import FrameMaker
+from gateway._loop.sensors import SensorDecoder
 
 _MOST_TICKS_AT_ONCE = 1000
 _Item = TypeVar("_Item")

@@ -7,10 +7,10 @@ from typing import Any, Generic, Protocol, TypeVar
 from numpy.typing import ArrayLike
 
 from ckernels import Fix
-from firmware_iface._skips import Skips
+from firmware_iface._text import Skips
 from gateway._config.setup import Setup
-from gateway._events import Event
-from gateway._offset import OffsetTracker
+from gateway._loop.events import Event
+from gateway._timing.offset import OffsetTracker
 
 _BYTES_WITHOUT_A_MESSAGE = 2048
 _Reading = TypeVar("_Reading")

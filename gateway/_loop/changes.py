@@ -6,9 +6,9 @@ from operator import attrgetter
 import numpy as np
 
 from ckernels import Decision, Estimates, FixReport, Status
+from gateway._config.layout import SENSOR_FLAGS
 from gateway._config.setup import Setup
-from gateway._events import Event
-from gateway._layout import SENSOR_FLAGS
+from gateway._loop.events import Event
 
 _WATCHED = attrgetter("status", "silent_sources", *(f"{flag}_channels" for flag in SENSOR_FLAGS))
 

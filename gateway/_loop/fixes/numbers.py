@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from firmware_iface._serial.numbers import NumberDecoder, Row
+from firmware_iface._serial import NumberDecoder, Row
 from gateway._config.schema import FixesTable
 from gateway._config.setup import Setup
-from gateway._fixes.source import FixSource
+from gateway._loop.fixes.source import FixSource
 
 
 def wanted_columns(table: FixesTable) -> list[bool]:

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from ckernels import Decision, Status
-from firmware_iface._output import Field, Filling, OutputMessage, dbc_text
-from firmware_iface._serial.radar import COORDINATES
-from gateway._columns import Column
-from gateway._sensors import Sensor
+from firmware_iface._bus import Field, Filling, OutputMessage, dbc_text
+from firmware_iface._serial import COORDINATES
+from gateway._config.columns import Column
+from gateway._config.signals import Sensor
 
 VERSION = "hilgate frames 1"
 NO_DECISION = 7

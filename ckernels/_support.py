@@ -1,0 +1,28 @@
+"""What the other packages need of this one, beyond its public names."""
+
+from ckernels._arrays import Floats, covariance, matrix
+from ckernels._compile import compiled_before
+from ckernels._custom import Equation
+from ckernels._inputs import checked_fixes, fix_records, sample_records, samples_from_tables
+from ckernels._linear import stacked_rows
+from ckernels._memory import held_states
+from ckernels._native import SOURCES
+from ckernels._navigation import NavigationModel
+from ckernels._noise import Skew
+
+__all__ = [
+    "SOURCES",
+    "Equation",
+    "Floats",
+    "NavigationModel",
+    "Skew",
+    "checked_fixes",
+    "compiled_before",
+    "covariance",
+    "fix_records",
+    "held_states",
+    "matrix",
+    "sample_records",
+    "samples_from_tables",
+    "stacked_rows",
+]

@@ -1,0 +1,21 @@
+"""What the packages above need for users' files: reading, errors, tables and units."""
+
+from firmware_iface._errors import FormatError, LinkError, suggest
+from firmware_iface._files import open_binary, read_head, read_lines, read_text
+from firmware_iface._skips import Skips
+from firmware_iface._table import Format, RowFormatter
+from firmware_iface._units import conversion
+
+__all__ = [
+    "Format",
+    "FormatError",
+    "LinkError",
+    "RowFormatter",
+    "Skips",
+    "conversion",
+    "open_binary",
+    "read_head",
+    "read_lines",
+    "read_text",
+    "suggest",
+]

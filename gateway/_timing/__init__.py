@@ -1,0 +1,1 @@
+"""Clocks: the offset between two, and stamps that never go back."""
