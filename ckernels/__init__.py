@@ -1,5 +1,6 @@
 """hilgate's C kernel, usable alone on numpy arrays. Only the names listed here are public."""
 
+from ckernels._aids import Aid
 from ckernels._custom import CustomFixes, CustomModel
 from ckernels._errors import HilgateError, KernelError
 from ckernels._filter import Filter
@@ -12,11 +13,13 @@ from ckernels._model import Model
 from ckernels._noise import SkewedConstant, Smoother, skewed_constant
 from ckernels._planar import PlanarModel
 from ckernels._radar import Radar, RadarFix, Station
-from ckernels._results import Decision, Estimates, FixReport, Status
+from ckernels._results import AidDecision, Decision, Estimates, FixReport, Status
 from ckernels._sensors import Sensor
 from ckernels._sources import BayesRule, Fix, Hypothesis, ShiryaevRule, Source
 
 __all__ = [
+    "Aid",
+    "AidDecision",
     "BayesRule",
     "CustomFixes",
     "CustomModel",

@@ -12,6 +12,7 @@ _SOURCES = Path("ckernels/c")
 _HEADERS = (
     "hg_sizes.h",
     "hilgate.h",
+    "hg_aids.h",
     "hg_linear.h",
     "hg_planar.h",
     "hg_ins.h",
@@ -19,10 +20,16 @@ _HEADERS = (
     "hg_custom.h",
     "hg_radar.h",
     "hg_noise.h",
-    "core/hg_history_size.h",
+    "core/hg_needs.h",
 )
 # Without contraction the host rounds as a microcontroller does.
-_FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
+_FLAGS = [
+    "-std=c99",
+    "-O3",
+    "-ffp-contract=off",
+    "-fvisibility=hidden",
+    "-Wno-discarded-qualifiers",
+]
 # The dense step is built twice, and the loader picks the one with wider vectors where it can.
 _CAN_CHOOSE = platform.machine() == "x86_64" and platform.libc_ver()[0] == "glibc"
 _WIDE = [("HG_WIDE", '__attribute__((target_clones("avx2","default")))')] if _CAN_CHOOSE else []
@@ -32,7 +39,14 @@ def _declarations(real: str) -> str:
     """The headers, less the preprocessor lines that cffi cannot read."""
     text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _HEADERS)
     text = re.sub(r"#ifdef (__cplusplus|HG_FLOAT64).*?#endif", "", text, flags=re.DOTALL)
-    text = re.sub(r"^(#(?!define HG_(MAX|FEATURE)_)|extern const).*$", "", text, flags=re.MULTILINE)
+    text = re.sub(
+        r"^(#(?!define HG_(MAX|FEATURE)_)|extern const hg_equations).*$",
+        "",
+        text,
+        flags=re.MULTILINE,
+    )
+    # cffi gives the address of a variable only, and would copy a constant.
+    text = text.replace("extern const", "extern")
     return f"typedef {real} hg_real;\n{text}"
 
 

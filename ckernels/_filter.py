@@ -49,7 +49,7 @@ class Filter:
         catch_up: int = 0,
     ) -> None:
         self._native = native = load(precision)
-        self._model = model
+        self._model, self._aid_count = model, len(model._aid_rows)
         self._packed_dtype = _results.packed_dtype(native.output, model)
         self._report_dtype = _results.report_dtype(native.report, model)
         self._outputs = _results.Packer(native.output, self._packed_dtype)
@@ -72,7 +72,7 @@ class Filter:
         if native.lib.hg_init(arena, size, config, handle) != native.lib.HG_DONE:
             raise KernelError(
                 "model",
-                f"and its correlated fix errors need over {native.lib.HG_MAX_STATES} states, or a "
+                f"with its aids and sources needs over {native.lib.HG_MAX_STATES} states, or a "
                 f"number is beyond {precision}; make it smaller",
             )
         self._filter = handle[0]
@@ -149,6 +149,7 @@ class Filter:
     def model(self, model: Model) -> None:
         lib, old = self._native.lib, self._model
         alike = type(model) is type(old) and model.component_names == old.component_names
+        alike = alike and model._aid_rows == old._aid_rows
         binding = model._bind(self._native, self.step_us) if alike else None
         if not binding or lib.hg_set_parameters(self._filter, binding.parameters) != lib.HG_DONE:
             raise KernelError("model", "has another kind or size; make a new Filter for it")
@@ -240,6 +241,7 @@ class Filter:
         records = _inputs.sample_records(self._native, samples, last_us)
         pending = _inputs.checked_fixes(fixes, self._model, last_us)
         packed = np.empty(ticks, self._packed_dtype)
+        aids = np.zeros((ticks, self._aid_count), self._native.aid_report)
         reports: list[FixReport] = []
         for done in range(0, ticks, _TICKS_PER_CALL):
             piece = packed[done : done + _TICKS_PER_CALL]
@@ -249,18 +251,22 @@ class Filter:
                 heard = bisect.bisect_right(records["time_us"], end_us)
                 due = bisect.bisect_right(pending, end_us, key=lambda fix: fix["arrival_us"])
             arrived = _inputs.fix_records(self._native, pending[:due])
-            for record in self._call(piece, records[:heard], arrived):
+            for record in self._call(
+                piece, aids[done : done + len(piece)], records[:heard], arrived
+            ):
                 reports.append(_results.read_report(record, self._model, self._banks))
             records, pending = records[heard:], pending[due:]
-        return _results.read_estimates(packed, reports, self._model)
+        return _results.read_estimates(packed, reports, aids, self._model)
 
     def _call(
-        self, packed: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
+        self, packed: NDArray[Any], aids: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
     ) -> NDArray[Any]:
-        """Fills `packed`, and returns the packed reports."""
+        """Fills `packed` and `aids`, and returns the packed reports."""
         native, batch, outputs = self._native, self._batch, self._outputs.room(len(packed))
         batch.samples, batch.sample_count = native.pointer("hg_sample", samples), len(samples)
         batch.outputs, batch.tick_count = native.pointer("hg_output", outputs), len(outputs)
+        if aids.size:
+            batch.aid_reports = native.pointer("hg_aid_report", aids)
         batch.fix_count = batch.report_room = len(fixes)
         if len(fixes):
             room = self._reports.room(len(fixes))

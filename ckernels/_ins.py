@@ -3,7 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar
 
+from ckernels._aids import INS_KINDS, Aid, check_aids
 from ckernels._arrays import matrix
 from ckernels._errors import KernelError
 from ckernels._model import Binding
@@ -12,7 +15,7 @@ from ckernels._navigation import NavigationModel, check_antennas, check_spreads
 from ckernels._sources import Hypothesis
 
 _POSITIVE = ("baro_sigma", "pressure_sigma", "airspeed_sigma", "heading_sigma", "mag_sigma")
-_GEOMETRY = ("antennas", "mounting", "mag_mounting", "declination")
+_GEOMETRY = ("antennas", "mounting", "mag_mounting", "declination", "aids")
 _COMPONENTS = ("north", "east", "alt", "vn", "ve", "vd")
 # No single level axes: a fault knows nothing of north, so part of it would pass on the other.
 _BANK = (
@@ -28,6 +31,12 @@ _BANK = (
 
 def _axes(name: str) -> tuple[str, ...]:
     return tuple(f"{name}_{axis}" for axis in "xyz")
+
+
+CHANNELS = (
+    *(*_axes("accel"), *_axes("gyro"), "baro", "pressure", "airspeed", "heading"),
+    *(*_axes("mag"), "speed", "declination"),
+)
 
 
 def _quaternion(angles: Sequence[float]) -> list[float]:
@@ -53,6 +62,7 @@ class InsModel(NavigationModel):
     magnetometer. A fix's values are latitude, longitude, alt, vn, ve and vd, with a covariance in
     metres. `antennas` has one (forward, right, down) offset for each source. A mounting is the
     sensor's roll, pitch and yaw against the body; the magnetometer's is `mounting` unless given.
+    `aids` replaces the usual barometer, heading, magnetometer and airspeed, and their fields here.
     """
 
     velocity_walk: float = 0.04
@@ -78,10 +88,17 @@ class InsModel(NavigationModel):
     mounting: Sequence[float] = (0.0, 0.0, 0.0)
     mag_mounting: Sequence[float] | None = None
     antennas: Sequence[Sequence[float]] = ((0.0, 0.0, 0.0),)
+    aids: Sequence[Aid] | None = None
+    learnt_gyro_scale_sigma: float = 0.0
+    learnt_accel_scale_sigma: float = 0.0
+    vibration_share: float = 0.0
+
+    _kinds: ClassVar = INS_KINDS
 
     def __post_init__(self) -> None:
         check_spreads(self._numbers(), _POSITIVE)
         check_antennas(self.antennas, 3)
+        check_aids(self._aids, self._kinds)
         angles = {name: matrix(name, each, 1, 3)[0] for name, each in self._mountings().items()} | {
             "declination": matrix("declination", self.declination, 1, 1)[0]
         }
@@ -96,17 +113,39 @@ class InsModel(NavigationModel):
         mag = self.mounting if self.mag_mounting is None else self.mag_mounting
         return {"mounting": self.mounting, "mag_mounting": mag}
 
+    @cached_property
+    def _aids(self) -> Sequence[Aid]:
+        if self.aids is not None:
+            return self.aids
+        barometer = {"sigma": self.baro_sigma, "pressure_sigma": self.pressure_sigma}
+        barometer |= {"walk": self.baro_walk, "trusted": self.trust_barometer}
+        airspeed = {"sigma": self.airspeed_sigma, "least": self.min_airspeed, "scale_sigma": 0}
+        return (
+            Aid("barometer", barometer),
+            Aid("heading", {"sigma": self.heading_sigma}),
+            Aid("magnetometer", {"sigma": self.mag_sigma, "hard_iron_sigma": 0}),
+            Aid("airspeed", airspeed),
+        )
+
     @property
+    def _optional_states(self) -> dict[str, str]:
+        priors = {"gyro": self.learnt_gyro_scale_sigma, "accel": self.learnt_accel_scale_sigma}
+        return {n: "" for kind, on in priors.items() if on for n in _axes(f"{kind}_scale_error")}
+
+    @cached_property
     def state_names(self) -> tuple[str, ...]:
         return (
             *("lat", "lon", "alt", "vn", "ve", "vd", "roll", "pitch", "heading"),
             *(*_axes("gyro_bias"), *_axes("accel_bias"), "baro_offset", "wind_n", "wind_e"),
+            *self._added_states,
         )
 
-    @property
+    @cached_property
     def channel_names(self) -> tuple[str, ...]:
-        aids = ("baro", "pressure", "airspeed", "heading")
-        return (*_axes("accel"), *_axes("gyro"), *aids, *_axes("mag"))
+        """The last two are there only as far as an aid reads them."""
+        if any(aid.settings.get("awaits_declination") for aid in self._aids):
+            return CHANNELS
+        return CHANNELS[: -1 if any(aid.kind == "speed" for aid in self._aids) else -2]
 
     @property
     def component_names(self) -> tuple[tuple[str, ...], ...]:
@@ -121,6 +160,6 @@ class InsModel(NavigationModel):
     def _bind(self, native: Native, step_us: int) -> Binding:
         geometry = {name: _quaternion(each) for name, each in self._mountings().items()}
         antennas = [list(each) for each in self.antennas]
-        members = {**self._numbers(), **geometry, "antenna": antennas}
+        members = {**self._numbers(), **geometry, "antenna": antennas} | self._bind_aids(native)
         model = native.ffi.new("hg_ins *", members | {"declination": self.declination})
-        return Binding(native.lib.hg_ins_model(), model, [])
+        return Binding(native.lib.hg_ins_model(), model, [members["aids"]])

@@ -1,6 +1,7 @@
 """What the filter asks of a model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,8 +39,9 @@ class Model(ABC):
         """The components of a fix, for each source."""
 
     @property
-    def _error_states(self) -> int:
-        return len(self.state_names)
+    def _aid_rows(self) -> Sequence[Mapping[str, str]]:
+        """For each aid, the names and units of its rows."""
+        return ()
 
     @abstractmethod
     def _input_channels(self) -> tuple[int, ...]: ...

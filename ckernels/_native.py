@@ -24,6 +24,7 @@ class Native:
         self.real = np.dtype(precision)
         self.sample, self.fix = self.dtype("hg_sample"), self.dtype("hg_fix")
         self.output, self.report = self.dtype("hg_output"), self.dtype("hg_report")
+        self.aid_report = self.dtype("hg_aid_report")
 
     def dtype(self, name: str) -> np.dtype[Any]:
         return self._dtype(self.ffi.typeof(name))

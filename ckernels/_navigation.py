@@ -1,14 +1,17 @@
 """What the models with a latitude and longitude share."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
+from ckernels._aids import Aid, Kind, aid_structs, rows_of, states_of
 from ckernels._arrays import Floats, matrix
 from ckernels._errors import KernelError
 from ckernels._model import Model
+from ckernels._native import Native
 
 _NANODEGREES = 1e9
 
@@ -28,6 +31,32 @@ def check_antennas(antennas: Sequence[Sequence[float]], axes: int) -> None:
 
 class NavigationModel(Model):
     """Its states, and a fix's values, begin with latitude and longitude."""
+
+    _kinds: ClassVar[Mapping[str, Kind]]
+
+    @property
+    @abstractmethod
+    def _aids(self) -> Sequence[Aid]:
+        """Those that it lists, or else the usual ones."""
+
+    @property
+    @abstractmethod
+    def _optional_states(self) -> dict[str, str]:
+        """Of its own, with their units."""
+
+    @property
+    def _added_states(self) -> dict[str, str]:
+        """The outputs that follow from its settings and its aids, with their units."""
+        claimed = (states_of(aid, self._kinds[aid.kind]) for aid in self._aids)
+        return self._optional_states | {n: unit for each in claimed for n, unit in each.items()}
+
+    @property
+    def _aid_rows(self) -> Sequence[Mapping[str, str]]:
+        return [rows_of(aid, self._kinds[aid.kind]) for aid in self._aids]
+
+    def _bind_aids(self, native: Native) -> dict[str, Any]:
+        structs = aid_structs(native, self._aids, self._kinds, self.channel_names)
+        return {"aids": structs, "aid_count": len(self._aids)}
 
     def _default_covariance(self, source: int) -> None:
         return None

@@ -31,6 +31,13 @@ class Decision(IntEnum):
     UNUSABLE = 5
 
 
+class AidDecision(IntEnum):
+    IDLE = 0
+    USED = 1
+    REFUSED = 2
+    RESET = 3
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixReport:
     """What became of one fix. `hg_report` in `hilgate.h` explains each field.
@@ -66,7 +73,9 @@ class Estimates:
     """One row for each tick. `state` and `sigma` are NaN where there is no estimate.
 
     The `_channels` and `silent_sources` are bit masks. `excluded` and `faulty` hold a mask of
-    components for each source. `noise` is each channel's learnt deviation, or 0.
+    components for each source. `noise` is each channel's learnt deviation, or 0. `aids` has a
+    record for each tick and aid: its `decision`, and each row's `innovation` and
+    `innovation_sigma`, which are 0 where it was not tested.
     """
 
     time_us: NDArray[np.int64]
@@ -84,6 +93,7 @@ class Estimates:
     excluded: NDArray[np.uint32]
     faulty: NDArray[np.uint32]
     reports: list[FixReport]
+    aids: NDArray[Any] = field(default_factory=lambda: np.empty((0, 0)))
     _packed: NDArray[Any] = field(repr=False)
 
     def __len__(self) -> int:
@@ -132,7 +142,9 @@ class Packer:
         structs.take(self._words, 1, words, "clip")
 
 
-def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model) -> Estimates:
+def read_estimates(
+    packed: NDArray[Any], reports: list[FixReport], aids: NDArray[Any], model: Model
+) -> Estimates:
     state = model._read_states(packed)
     sigma = packed["sigma"].astype(np.float64)
     if np.count_nonzero(packed["has_estimate"]) < len(packed):
@@ -154,6 +166,7 @@ def read_estimates(packed: NDArray[Any], reports: list[FixReport], model: Model)
         excluded=packed["excluded"],
         faulty=packed["faulty"],
         reports=reports,
+        aids=aids,
         _packed=packed,
     )
 

@@ -33,6 +33,7 @@ class Sensor:
     adapt: tuple[float, float] | None = None
     period: float = math.inf
     lead: float = 0.0
+    clips_above: float = math.inf
 
 
 def _rising(argument: str, pair: tuple[float, float], least: float) -> tuple[float, float]:
@@ -54,6 +55,7 @@ def fill_sensor(native: Native, target: Any, sensor: Sensor) -> None:
     target.period_us = microseconds("period", sensor.period)
     target.lead_us = microseconds("lead", sensor.lead or math.inf)
     target.compare, target.gate = sensor.compare, _limit("gate", sensor.gate)
+    target.clips_above = _limit("clips_above", sensor.clips_above)
     target.resolution, target.rest = sensor.resolution, sensor.rest
     if sensor.range:
         target.low, target.high = _rising("range", sensor.range, -math.inf)

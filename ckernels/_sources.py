@@ -64,7 +64,8 @@ class Source:
     `hypotheses` of None is the model's own bank, and an empty one believes every fix.
     `bayes` replaces the Neyman-Pearson rule and its `false_alarm`, and `shiryaev` replaces
     `false_fault_interval`. Each of `biases` adds, for each component, the pair of hypotheses that
-    it is off by so many deviations: they find a small lasting bias much sooner.
+    it is off by so many deviations: they find a small lasting bias much sooner. `hg_source` in
+    `hilgate.h` explains the last four fields, by which a source's real accuracy is learnt.
     """
 
     hypotheses: Sequence[Hypothesis] | None = None
@@ -80,6 +81,10 @@ class Source:
     confirmations: int = 3
     reset_after: float = 15.0
     timeout: float = 2.5
+    learn_up_to: float = 0.0
+    least_step: float = 0.0
+    latency_sigma: float = 0.0
+    velocity_lag_sigma: float = 0.0
 
 
 def _mask(argument: str, chosen: Sequence[str], components: Sequence[str]) -> int:
@@ -185,4 +190,10 @@ def fill_source(
         raise KernelError("correlation_time", "is inf; give a number of seconds")
     for name in ("correlation_time", "false_fault_interval", "reset_after", "timeout"):
         setattr(target, f"{name}_us", microseconds(name, getattr(source, name)))
+    if source.learn_up_to and not 1 <= source.learn_up_to <= 1000:
+        raise KernelError("learn_up_to", f"is {source.learn_up_to:g}; use 0, or from 1 to 1000")
+    for name in ("learn_up_to", "least_step", "latency_sigma", "velocity_lag_sigma"):
+        if not 0 <= (value := getattr(source, name)) < 1e15:
+            raise KernelError(name, f"is {value:g}; it must be finite, and 0 or more")
+        setattr(target, name, value)
     return _fill_bank(native, target, bank, components)

@@ -1,9 +1,11 @@
 """What the other packages need of this one, beyond its public names."""
 
+from ckernels._aids import INS_KINDS, PLANAR_KINDS, Kind, settings_of, states_of
 from ckernels._arrays import Floats, covariance, matrix
 from ckernels._compile import compiled_before
 from ckernels._custom import Equation
 from ckernels._inputs import checked_fixes, fix_records, sample_records, samples_from_tables
+from ckernels._ins import CHANNELS as INS_CHANNELS
 from ckernels._linear import stacked_rows
 from ckernels._memory import held_states
 from ckernels._native import SOURCES
@@ -11,9 +13,13 @@ from ckernels._navigation import NavigationModel
 from ckernels._noise import Skew
 
 __all__ = [
+    "INS_CHANNELS",
+    "INS_KINDS",
+    "PLANAR_KINDS",
     "SOURCES",
     "Equation",
     "Floats",
+    "Kind",
     "NavigationModel",
     "Skew",
     "checked_fixes",
@@ -24,5 +30,7 @@ __all__ = [
     "matrix",
     "sample_records",
     "samples_from_tables",
+    "settings_of",
     "stacked_rows",
+    "states_of",
 ]

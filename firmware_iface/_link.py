@@ -41,6 +41,7 @@ class Command(IntEnum):
     TICK = 5
     TICK_WITH_FRAMES = 6
     TOTALS = 7
+    TICK_WITH_AIDS = 8
 
 
 class Port(Protocol):
@@ -171,9 +172,8 @@ class TargetLink:
     def restart(self, time_us: int) -> None:
         self.request(Command.RESTART, struct.pack("<q", time_us))
 
-    def tick(self, records: Sequence[bytes], with_frames: bool = False) -> tuple[int, bytes]:
+    def tick(self, records: Sequence[bytes], last: Command = Command.TICK) -> tuple[int, bytes]:
         """What it cost by the board's clock, and the result."""
-        last = Command.TICK_WITH_FRAMES if with_frames else Command.TICK
         *_, reply = (self.request(*each) for each in tick_requests(records, self._room, last))
         return int.from_bytes(reply[:4], "little"), reply[4:]
 

@@ -13,13 +13,18 @@ _BUFFER_BYTES = 1 << 18
 
 
 class RowFormatter:
-    """The first `optional` numbers of a row are left empty if the very first is NaN."""
+    """The first `optional` numbers of a row are left empty if the very first is NaN, and of
+    the last `sparse` each that is NaN."""
 
-    def __init__(self, words: Sequence[str], formats: Sequence[Format], optional: int) -> None:
+    def __init__(
+        self, words: Sequence[str], formats: Sequence[Format], optional: int, sparse: int = 0
+    ) -> None:
         self._pool = pool = Pool()
         cells = pool.array("hg_format", [(kind == "f", digits) for digits, kind in formats])
         texts = pool.array("char *", [pool.array("char", word.encode()) for word in words])
-        self._table = pool.array("hg_table", [(cells, len(formats), optional, texts)])
+        self._table = pool.array(
+            "hg_table", [(cells, len(formats), optional, len(formats) - sparse, texts)]
+        )
         self._text = ffi.new("char[]", _BUFFER_BYTES + len(formats) * lib.HG_MAX_CELL_BYTES)
 
     def text(self, times_us: ArrayLike, words: ArrayLike, numbers: ArrayLike) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-/* The ins model: a strapdown inertial navigator on WGS 84, for anything that flies.
+/* The ins model: a strapdown inertial navigator on WGS 84, for anything that flies or drives.
  *
  * Units are metres, seconds, radians, pascals and gauss. The body's axes are forward, right and
  * down, so a level accelerometer at rest reads -9.8 on z. The position is the accelerometer's.
@@ -8,7 +8,7 @@
 #ifndef HG_INS_H
 #define HG_INS_H
 
-#include "hilgate.h"
+#include "hg_aids.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -22,7 +22,9 @@ typedef enum {
     HG_INS_PRESSURE = 7, /* or else static pressure. */
     HG_INS_AIRSPEED = 8, /* True airspeed. */
     HG_INS_HEADING = 9,  /* Of the forward axis, clockwise from true north. */
-    HG_INS_MAG = 10
+    HG_INS_MAG = 10,
+    HG_INS_WHEEL_SPEED = 13, /* These two exist only where an aid reads them. */
+    HG_INS_DECLINATION = 14  /* From a world model, for the place where it is. */
 } hg_ins_channel;
 
 /* North and east are metres from the fix's latitude and longitude, so usually zero. */
@@ -66,7 +68,7 @@ typedef struct {
     hg_real accel_bias_walk;
     hg_real gyro_bias_sigma;
     hg_real gyro_bias_walk;
-    hg_real accel_scale_sigma; /* Not learnt: they make it less sure after each manoeuvre. */
+    hg_real accel_scale_sigma; /* They make it less sure after each manoeuvre. */
     hg_real gyro_scale_sigma;
     hg_real timing_sigma; /* Of a fix's epoch. */
 
@@ -83,6 +85,22 @@ typedef struct {
     hg_real wind_sigma;
     hg_real wind_walk;
     hg_real declination; /* Of magnetic north, clockwise from true north. */
+
+    /* With NULL, it has a barometer, a heading, a magnetometer and an airspeed, set by the fields
+     * above. Otherwise it has these aids alone, and of those fields only the wind's and the
+     * declination count. */
+    const hg_aid *aids;
+    uint32_t aid_count;
+
+    /* Above 0, the gyro's three errors of scale are states with this prior, and the next outputs.
+     */
+    hg_real learnt_gyro_scale_sigma;
+    hg_real learnt_accel_scale_sigma;
+
+    /* Vibration is real motion, and scatters the samples far more than it costs. So of the noise
+     * that an inertial sensor adapts to, only this share counts, or for the accelerometer as much
+     * as smoothing leaves. With 0 all of it counts. */
+    hg_real vibration_share;
 } hg_ins;
 
 const hg_model *hg_ins_model(void);

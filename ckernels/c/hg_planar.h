@@ -9,7 +9,7 @@
 #ifndef HG_PLANAR_H
 #define HG_PLANAR_H
 
-#include "hilgate.h"
+#include "hg_aids.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -50,7 +50,7 @@ typedef struct {
     hg_real position_walk; /* Slip, current, and whatever else the sensors miss. */
     hg_real gyro_bias_sigma;
     hg_real gyro_bias_walk;
-    hg_real gyro_scale_sigma; /* Not learnt: it makes the heading less sure after each turn. */
+    hg_real gyro_scale_sigma; /* It makes the heading less sure after each turn. */
     hg_real speed_scale_sigma;
     hg_real speed_scale_walk;
     /* 0 if the speed is negative in reverse. Otherwise the direction is found from the fixes
@@ -60,6 +60,19 @@ typedef struct {
     bool still_when_stopped;
     hg_real antenna_forward[HG_MAX_SOURCES];
     hg_real antenna_right[HG_MAX_SOURCES];
+
+    /* With NULL, it has a speed, a heading and perhaps a zero rate, set by the fields above.
+     * Otherwise it has these aids alone. */
+    const hg_aid *aids;
+    uint32_t aid_count;
+
+    /* Each of these that is above 0 adds states, which are the next outputs in this order. */
+    hg_real acceleration_sigma;      /* Along the way. It lasts a few seconds. */
+    hg_real learnt_gyro_scale_sigma; /* The share by which the gyro reads too high. */
+    hg_real pivot_sigma;   /* How far the position is ahead of the point that it turns about. */
+    hg_real leeway_sigma;  /* Seconds by which a boat's course lags; also the first guess. */
+    hg_real current_sigma; /* The water's velocity, north and east. */
+    hg_real current_walk;
 } hg_planar;
 
 const hg_model *hg_planar_model(void);

@@ -5,7 +5,7 @@
 
 /* Capacities bound every array and loop. */
 #ifndef HG_MAX_STATES
-#define HG_MAX_STATES 48 /* The model's, plus one for each fix component with correlated error. */
+#define HG_MAX_STATES 48 /* The model's, its aids', and those of its sources' errors. */
 #endif
 #ifndef HG_MAX_CHANNELS
 #define HG_MAX_CHANNELS 32 /* Sensors and inputs; at most 32. */
@@ -15,6 +15,9 @@
 #endif
 #ifndef HG_MAX_SOURCES
 #define HG_MAX_SOURCES 8
+#endif
+#ifndef HG_MAX_AIDS
+#define HG_MAX_AIDS 12 /* Of a navigation model. */
 #endif
 #ifndef HG_MAX_HYPOTHESES
 #define HG_MAX_HYPOTHESES 128 /* For each source. */

@@ -15,7 +15,7 @@
  * Below, n is the number of states and k the number of components of a fix.
  *
  * This header is public, and so are hg_sizes.h, hg_linear.h, hg_planar.h, hg_ins.h, hg_custom.h,
- * hg_elementary.h, hg_radar.h and hg_noise.h. No other is. */
+ * hg_aids.h, hg_elementary.h, hg_radar.h and hg_noise.h. No other is. */
 #ifndef HILGATE_H
 #define HILGATE_H
 
@@ -42,7 +42,9 @@ typedef float hg_real;
 #define HG_FEATURE_LEARNT_NOISE 0x08U
 #define HG_FEATURE_CATCH_UP 0x10U
 #define HG_FEATURE_MEMORIES 0x20U
-#define HG_FEATURE_DENSE 0x40U /* For a linear model without memories or correlated errors. */
+#define HG_FEATURE_DENSE 0x40U       /* For a linear model without memories or correlated errors. */
+#define HG_FEATURE_USUAL_AIDS 0x100U /* Those of a navigation model that lists none. */
+#define HG_FEATURE_LEARNT_ACCURACY 0x80U /* Of a source: learn_up_to, and both lags. */
 
 typedef struct hg_filter hg_filter;
 typedef struct hg_model hg_model;
@@ -111,6 +113,17 @@ typedef struct {
     int64_t false_fault_interval_us; /* Least mean time between false lasting faults; 0: off. */
     int64_t reset_after_us;          /* Give way to fixes excluded for this long; 0: never. */
     int64_t timeout_us;              /* Silent after this long without a fix; 0: never. */
+
+    /* With 1 or more, the white and the persistent error of each component are learnt, from their
+     * stated sizes up to this many times those. An outlier within so many stated deviations, or
+     * within least_step, is excluded once. If it stays, it is a step in the persistent error. */
+    hg_real learn_up_to;
+    hg_real least_step;
+
+    /* Navigation models learn by how much a fix is older than its epoch says, and its velocity
+     * older still. These are the priors' deviations, in seconds; 0: not learnt. */
+    hg_real latency_sigma;
+    hg_real velocity_lag_sigma;
 } hg_source;
 
 /* How one channel is watched. Whatever is zero is not checked. */
@@ -142,6 +155,10 @@ typedef struct {
     /* An input's sample holds from this long before its stamp. What the past ticks have missed
      * by that is made up in the present one. */
     int64_t lead_us;
+
+    /* The least full scale that such a sensor may have. Beyond it, a sample that is as large as
+     * any before may have been clipped, and so may one that is out of range. */
+    hg_real clips_above;
 } hg_sensor;
 
 typedef struct {
@@ -184,7 +201,7 @@ typedef struct {
 
 /* What became of one fix. Statistics are zero where nothing was tested. */
 typedef struct {
-    int64_t epoch_us;
+    int64_t epoch_us; /* Less any latency that has been learnt. */
     int64_t arrival_us;
     int64_t onset_us; /* When the lasting fault probably began, if there is one. */
     uint32_t source;
@@ -220,13 +237,29 @@ typedef struct {
     uint32_t noisy_channels;
     uint32_t inconsistent_channels;
     uint32_t silent_sources;
-    uint32_t resets;                   /* Jumps so far: resets to a fix, and restarts. */
+    uint32_t resets;                   /* Jumps so far: resets to a fix, turns about, restarts. */
     uint32_t excluded[HG_MAX_SOURCES]; /* From each source's latest tested fix. */
     uint32_t faulty[HG_MAX_SOURCES];
     hg_real value[HG_MAX_STATES]; /* The model's header lists them; the rest are not written. */
     hg_real sigma[HG_MAX_STATES];
     hg_real noise[HG_MAX_CHANNELS]; /* The learnt deviation of a sample, or 0. */
 } hg_output;
+
+#define HG_MAX_AID_ROWS 3
+
+typedef enum {
+    HG_AID_IDLE = 0, /* It had no sample, or does not apply now. */
+    HG_AID_USED = 1,
+    HG_AID_REFUSED = 2,
+    HG_AID_RESET = 3 /* It was refused for too long, and its states start again. */
+} hg_aid_decision;
+
+/* What became of one aid in one tick. Its entry in hg_aids.h says what the rows are. */
+typedef struct {
+    hg_aid_decision decision;
+    hg_real innovation[HG_MAX_AID_ROWS];
+    hg_real innovation_sigma[HG_MAX_AID_ROWS];
+} hg_aid_report;
 
 typedef struct {
     uint64_t ticks;
@@ -248,6 +281,7 @@ typedef struct {
     size_t tick_count;
     hg_report *reports; /* Room for fix_count, plus any fixes pushed since the last tick. */
     size_t report_room;
+    hg_aid_report *aid_reports; /* Room for each aid in each tick, or NULL. */
 } hg_batch;
 
 /* The memory that this configuration needs, or 0 if it is not valid. */
@@ -284,6 +318,9 @@ void hg_tick(hg_filter *self, hg_output *output);
 /* The reports of the last tick in order of arrival, then NULL. Valid until the next push or tick.
  */
 const hg_report *hg_fix_report(const hg_filter *self, size_t index);
+
+/* The last tick's report of each aid, in the model's order, then NULL. */
+const hg_aid_report *hg_get_aid_report(const hg_filter *self, size_t index);
 
 /* Runs tick_count ticks, pushing before each the samples and fixes that have arrived by then. */
 void hg_run(hg_filter *self, hg_batch *batch);

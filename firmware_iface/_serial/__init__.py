@@ -4,6 +4,7 @@ from firmware_iface._serial.capture import Chunk
 from firmware_iface._serial.epochs import Epoch
 from firmware_iface._serial.framing import Framer, ubx_checksum
 from firmware_iface._serial.gnss import DAY_US, GnssFix
+from firmware_iface._serial.heading import HeadingReader
 from firmware_iface._serial.nmea import KNOT_M_S, sentence
 from firmware_iface._serial.numbers import LONGEST_LINE, NumberDecoder, Row, read_cells, split_cells
 from firmware_iface._serial.radar import COORDINATES, Address, RadarDecoder, Sweep
@@ -19,6 +20,7 @@ __all__ = [
     "Epoch",
     "Framer",
     "GnssFix",
+    "HeadingReader",
     "MessageReader",
     "NumberDecoder",
     "RadarDecoder",

@@ -1,9 +1,12 @@
 """From a receiver's bytes to its epochs."""
 
+from collections.abc import Callable
+
 from firmware_iface._canlog.candump import stamp_text
 from firmware_iface._serial.epochs import Epoch, EpochAssembler
 from firmware_iface._serial.framing import Framer
 from firmware_iface._serial.gnss import GnssFix
+from firmware_iface._serial.heading import read_heading
 from firmware_iface._serial.nmea import read_sentence
 from firmware_iface._serial.ubx import UbxReader
 from firmware_iface._skips import Skips
@@ -25,7 +28,12 @@ class MessageReader:
 
 
 class ReceiverDecoder:
-    def __init__(self, skips: Skips) -> None:
+    """`on_heading` gets the time and the degrees of each heading, which belongs to no epoch."""
+
+    def __init__(
+        self, skips: Skips, on_heading: Callable[[int, float], None] | None = None
+    ) -> None:
+        self._on_heading = on_heading
         self._skips = skips
         self._framer = Framer(self._skip)
         self._reader = MessageReader()
@@ -46,6 +54,8 @@ class ReceiverDecoder:
         for message in self._framer.feed(data):
             try:
                 read = self._reader.read(message)
+                if self._on_heading and not read and (degrees := read_heading(message)) is not None:
+                    self._on_heading(time_us, degrees)
             except ValueError:
                 self._skips.add("message with a bad field", repr(message[:90])[1:])
                 continue

@@ -49,12 +49,13 @@ typedef struct {
     int digits;
 } hg_format;
 
-/* Rows of a time, a word and numbers. The first `optional` numbers are empty if the first is NaN.
- */
+/* Rows of a time, a word and numbers. The first `optional` numbers are empty if the first is NaN,
+ * and from column `sparse` on each NaN is. */
 typedef struct {
     const hg_format *formats;
     size_t columns;
     size_t optional;
+    size_t sparse;
     const char *const *words;
 } hg_table;
 

@@ -162,7 +162,9 @@ size_t hg_write_rows(const hg_table *table, const int64_t *times_us, const uint3
         }
         for (size_t i = 0U; i < table->columns; i++) {
             *end++ = ',';
-            end = (i < empty) ? end : put_number(end, cells[i], table->formats[i]);
+            end = ((i < empty) || ((i >= table->sparse) && isnan(cells[i])))
+                      ? end
+                      : put_number(end, cells[i], table->formats[i]);
         }
         *end++ = '\n';
     }

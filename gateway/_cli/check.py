@@ -12,18 +12,27 @@ from gateway._cli.options import config_argument
 def check(config: Path) -> None:
     """Explain a configuration's mistakes, or what it will do."""
     from ckernels import CustomModel, jacobian_mistakes
+    from ckernels._support import NavigationModel
     from firmware_iface._bus import key_text
+    from firmware_iface._serial import HeadingReader
     from gateway._config.setup import load_setup
 
     setup = load_setup(config)
     settings, buses, layout = setup.config.filter, list(setup.config.buses), setup.layout
-    click.echo(f"filter: {settings.model} model, {settings.rate:g} Hz, {settings.precision}")
+    vehicle = f" of a {settings.vehicle.replace('_', ' ')}" if settings.vehicle else ""
+    click.echo(
+        f"filter: {settings.model} model{vehicle}, {settings.rate:g} Hz, {settings.precision}"
+    )
     for sensor in setup.plan.sensors:
+        where = "its port" if isinstance(sensor.readers[0], HeadingReader) else buses[sensor.bus]
         signals = " and ".join(reader.name for reader in sensor.readers)
         click.echo(
             f"{sensor.name}: {'mean of ' if sensor.readers[1:] else ''}{signals} on "
-            f"{buses[sensor.bus]}, times {sensor.factors[0]:.6g}, at {1 / sensor.period_s:g} Hz"
+            f"{where}, times {sensor.factors[0]:.6g}, at {1 / sensor.period_s:g} Hz"
         )
+    if isinstance(model := setup.plan.model, NavigationModel):
+        world = ", with the world model's declination" * bool(setup.declination_channels)
+        click.echo(f"aids: {' '.join(aid.kind for aid in model._aids) or 'none'}{world}")
     for (name, table), components in zip(
         setup.config.fixes.items(), setup.plan.model.component_names, strict=True
     ):

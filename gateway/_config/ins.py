@@ -9,21 +9,39 @@ import numpy as np
 
 from ckernels import InsModel
 from ckernels import Sensor as Watch
+from ckernels._support import INS_CHANNELS, INS_KINDS, settings_of
 from firmware_iface._bus import Dbc
+from gateway._config.aids import plan_aids
 from gateway._config.columns import plain_column
 from gateway._config.document import Document
-from gateway._config.navigation import CORRELATED_SHARE, PLACE_COLUMNS, check_tables, receiver_noise
-from gateway._config.plan import ModelPlan
+from gateway._config.navigation import PLACE_COLUMNS, added_columns, check_tables, receiver_noise
+from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, InsTable, SensorTable
 from gateway._config.sensors import bind_sensor, watch
 from gateway._config.signals import Sensor
 
-_CHANNELS = InsModel().channel_names
+_CHANNELS = INS_CHANNELS[: INS_CHANNELS.index("declination")]
 _UNITS = {"accel": "m/s^2", "gyro": "rad/s", "mag": "gauss"}
-_UNITS |= {"baro": "m", "pressure": "Pa", "airspeed": "m/s", "heading": "rad"}
+_UNITS |= {"baro": "m", "pressure": "Pa", "airspeed": "m/s", "heading": "rad", "speed": "m/s"}
 _WALKS = {"accel": "velocity_walk", "gyro": "attitude_walk"}
 _IN_DEGREES = ("gyro_bias_sigma", "gyro_bias_walk", "declination", "mounting", "mag_mounting")
 _AID_GATE = 5.0
+# The model's keys that are settings of an aid.
+_AID_SETTINGS = {
+    "baro_sigma": ("barometer", "sigma"),
+    "pressure_sigma": ("barometer", "pressure_sigma"),
+    "baro_walk": ("barometer", "walk"),
+    "trust_barometer": ("barometer", "trusted"),
+    "airspeed_sigma": ("airspeed", "sigma"),
+    "min_airspeed": ("airspeed", "least"),
+    "heading_sigma": ("heading", "sigma"),
+    "mag_sigma": ("magnetometer", "sigma"),
+    "speed_sigma": ("speed", "sigma"),
+}
+# Just under the least full scales that are made: 2 g and 250 deg/s.
+_CLIPS_ABOVE = {"accel": 19.0, "gyro": math.radians(240)}
+_VIBRATION_SHARE = 0.2
+_VIBRATION = (1.0, 100.0)  # As multiples of the assumed noise.
 _DEGREES = math.degrees(1)
 _COLUMNS = [
     *PLACE_COLUMNS,
@@ -66,6 +84,11 @@ def _channel_tables(document: Document, config: Config) -> dict[str, tuple[str, 
             document.complain(("sensors", channel), "missing; a vector needs all three axes")
         elif kind in _WALKS:
             document.complain(("sensors", kind), f"missing; add [sensors.{kind}] with its signals")
+    for name, table in config.sensors.items():
+        keys = (
+            ("latency", "lever_arm", "reset_after") if _kind(name) in _WALKS else ("clips_above",)
+        )
+        refuse_keys(document, ("sensors", name), table, "this sensor", *keys)
     if tables.keys() >= {"baro", "pressure"}:
         document.complain(("sensors", "pressure"), "there is one barometer; remove this or baro")
     return tables
@@ -90,18 +113,27 @@ def _numbers(config: Config, sensors: list[Sensor], tables: list[SensorTable]) -
 
 
 def _watch(config: Config, model: InsModel, sensor: Sensor, table: SensorTable) -> Watch:
-    key, factor = _noise_key(sensor)
+    (key, factor), kind = _noise_key(sensor), _kind(sensor.name)
+    if kind not in _WALKS:
+        name, setting = _AID_SETTINGS[key]
+        noises = (
+            settings_of(aid, INS_KINDS[name])[setting] for aid in model._aids if aid.kind == name
+        )
+        return replace(watch(sensor, table, next(noises, None)), gate=table.gate or _AID_GATE)
     usual = watch(sensor, table, getattr(model, key) / factor)
-    if _kind(sensor.name) not in _WALKS:
-        return replace(usual, gate=table.gate or _AID_GATE)
-    # Vibration scatters the samples far more than it costs, so only a stated noise is a limit.
-    limit = usual.noisy_above if table.noise or table.noisy_above else math.inf
-    # Held from its stamp on, a sample would be half a period late.
-    return replace(usual, noisy_above=limit, lead=sensor.period_s / 2 + config.ins.imu_delay)
+    return replace(
+        usual,
+        # Vibration is no fault, so only a stated noise is a limit.
+        noisy_above=usual.noisy_above if table.noise or table.noisy_above else math.inf,
+        adapt=usual.adapt or (_VIBRATION if usual.noise else None),
+        clips_above=(table.clips_above or 0) * abs(sensor.factors[0]) or _CLIPS_ABOVE[kind],
+        # Held from its stamp on, a sample would be half a period late.
+        lead=sensor.period_s / 2 + config.ins.imu_delay,
+    )
 
 
 def plan_ins(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> ModelPlan:
-    check_tables(document, config, [*_UNITS, *(c for c in _CHANNELS if c not in _UNITS)])
+    defaults = check_tables(document, config, [*_UNITS, *(c for c in _CHANNELS if c not in _UNITS)])
     named = _channel_tables(document, config)
     bound = [
         bind_sensor(
@@ -112,18 +144,31 @@ def plan_ins(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> Mod
     document.stop_if_wrong()
     sensors, tables = list(filter(None, bound)), [table for _, table in named.values()]
     antennas = [[*table.antenna, 0][:3] for table in config.fixes.values()]
-    model = InsModel(antennas=antennas, **_numbers(config, sensors, tables))
+    numbers = {**defaults.model, **_numbers(config, sensors, tables)}
+    if not any(t.adapt for name, t in config.sensors.items() if _kind(name) in _WALKS):
+        numbers.setdefault("vibration_share", _VIBRATION_SHARE)
+    implied: dict[str, dict[str, float]] = {"magnetometer": {}}
+    for key in numbers.keys() & _AID_SETTINGS:
+        kind, setting = _AID_SETTINGS[key]
+        implied.setdefault(kind, {})[setting] = numbers[key]
+    numbers.pop("speed_sigma", None)
+    if config.filter.vehicle and config.ins.declination is None:
+        implied["magnetometer"]["awaits_declination"] = 1
+    by_channel = {channel: table for channel, (_, table) in named.items()}
+    aids = plan_aids(document, config, INS_KINDS, defaults, by_channel, implied)
+    model = InsModel(antennas=antennas, aids=aids, **numbers)
     unheard = [] if named.keys() & {"baro", "pressure"} else ["baro_offset"]
     unheard += [] if "airspeed" in named else ["wind_n", "wind_e"]
     return ModelPlan(
         model,
         sensors,
         [_watch(config, model, *each) for each in zip(sensors, tables, strict=True)],
-        _COLUMNS,
+        [*_COLUMNS, *added_columns(model)],
         fix_value_names=[("lat", "lon", "alt", "vn", "ve", "vd")] * len(antennas),
         fix_noises=list(map(receiver_noise, config.fixes.values())),
         groups=_GROUPS,
-        correlated_share=CORRELATED_SHARE,
+        correlated_share=defaults.correlated_share,
+        source_keys=defaults.source,
         unsent_states=unheard,
         catch_up=6,
     )

@@ -1,28 +1,41 @@
 """What the configurations of the planar and the ins model share."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 
-from ckernels._support import Floats
+from ckernels._support import Floats, NavigationModel
 from firmware_iface._text import suggest
-from gateway._config.columns import Column
+from gateway._config.columns import Column, plain_column
 from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable
+from gateway._config.vehicles import Defaults, defaults_for
 
 PLACE_COLUMNS = [
     Column("lat", "sigma_n", "deg", "m", 1e-7, 0.01, decimals=9),
     Column("lon", "sigma_e", "deg", "m", 1e-7, 0.01, decimals=9),
 ]
-# Most of a receiver's error in position is still there at its next fix.
-CORRELATED_SHARE = {"position": 0.8}
 # A receiver sees no satellite below it, so it is about twice as unsure of up and down.
 VERTICAL_FACTOR = 2.0
 
 
-def check_tables(document: Document, config: Config, sensors: Collection[str]) -> None:
-    user = f"the {config.filter.model} model"
+def added_columns(model: NavigationModel) -> list[Column]:
+    """Of the states that follow from its settings and aids."""
+    return [
+        plain_column(name, "deg", 0.001, math.degrees(1))
+        if unit == "rad"
+        else plain_column(name, unit, 0.0001)
+        for name, unit in model._added_states.items()
+    ]
+
+
+def check_tables(document: Document, config: Config, sensors: Collection[str]) -> Defaults:
+    """Returns what its vehicle chooses."""
+    user, defaults = f"the {config.filter.model} model", defaults_for(config)
+    if defaults is None:
+        document.complain(("filter", "vehicle"), f'{user} cannot follow one; use model = "ins"')
     refuse_keys(document, (), config, user, "inputs")
     for name, table in config.sensors.items():
         refuse_keys(document, ("sensors", name), table, user, "H", "convert_to")
@@ -35,6 +48,7 @@ def check_tables(document: Document, config: Config, sensors: Collection[str]) -
         if fixes.format == "lines":
             problem = f'{user} takes "nmea", "ubx", "dronecan" or "radar"'
             document.complain(("fixes", name, "format"), problem)
+    return defaults or Defaults()
 
 
 def receiver_noise(table: FixesTable) -> Floats:

@@ -38,7 +38,8 @@ def plan_output(
     if output.dronecan_node and output.extended:
         problem = "would pass for DroneCAN's own frames on that bus; remove it"
         document.complain(("output", "extended"), problem)
-    span = ids_spanned(len(names))
+    asked = [names.index(name) + 1 for name in output.states or () if name in names]
+    span = ids_spanned(max([plan.own_columns, *asked]))
     highest = (NUMBER if output.extended else LARGEST_STANDARD) - span + 1
     if output.base_id > highest:
         cure = "" if output.extended else ", or set extended = true"
@@ -47,7 +48,7 @@ def plan_output(
     document.stop_if_wrong()
 
     flag = EXTENDED if output.extended else 0
-    usual = [name for name in names if name not in plan.unsent_states]
+    usual = [name for name in names[: plan.own_columns] if name not in plan.unsent_states]
     layout = Layout(
         bus=bus,
         base_key=output.base_id | flag,

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ckernels import Model
 from ckernels import Sensor as Watch
-from ckernels._support import Floats
+from ckernels._support import Floats, NavigationModel
 from gateway._config.columns import Column
 from gateway._config.document import Document, Place
 from gateway._config.schema import Table
@@ -22,9 +23,16 @@ class ModelPlan:
     fix_noises: list[Floats]  # Each source's usual covariance, unless it is a radar.
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     correlated_share: Mapping[str, float] = field(default_factory=dict)
+    source_keys: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     unsent_states: Sequence[str] = ()
     catch_up: int = 0
+
+    @property
+    def own_columns(self) -> int:
+        """How many are the model's in every configuration. The rest follow from its aids."""
+        added = self.model._added_states if isinstance(self.model, NavigationModel) else ()
+        return len(self.columns) - len(added)
 
 
 def refuse_keys(document: Document, place: Place, table: Table, user: str, *keys: str) -> None:

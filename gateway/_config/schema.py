@@ -39,6 +39,7 @@ class Table(BaseModel):
 
 class FilterTable(Table):
     model: Literal["planar", "ins", "linear", "custom"]
+    vehicle: Literal["car", "boat", "multirotor", "fixed_wing"] | None = None
     rate: Annotated[Number, Field(ge=0.01, le=10_000)] = 100
     precision: Literal["float32", "float64"] = "float32"
     max_delay: NotNegative | None = None
@@ -58,6 +59,12 @@ class PlanarTable(Table):
     speed_scale_walk: NotNegative | None = None
     max_reverse_speed: NotNegative | None = None
     still_when_stopped: bool | None = None
+    acceleration_sigma: NotNegative | None = None
+    learnt_gyro_scale_sigma: NotNegative | None = None
+    pivot_sigma: NotNegative | None = None
+    leeway_sigma: NotNegative | None = None
+    current_sigma: NotNegative | None = None
+    current_walk: NotNegative | None = None
 
 
 class InsTable(Table):
@@ -77,6 +84,21 @@ class InsTable(Table):
     min_airspeed: NotNegative | None = None
     wind_sigma: NotNegative | None = None
     wind_walk: NotNegative | None = None
+    learnt_gyro_scale_sigma: NotNegative | None = None
+    learnt_accel_scale_sigma: NotNegative | None = None
+    vibration_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+
+
+class AidTable(Table):
+    """Its other keys are the settings of its kind."""
+
+    model_config = ConfigDict(extra="allow")
+    use: bool | None = None
+    interval: NotNegative | None = None
+    correlation_time: NotNegative | None = None
+    gate: Duration | None = None
+    lever_arm: Triple | None = None
+    reset_after: Duration | None = None
 
 
 class MemoryTable(Table):
@@ -156,6 +178,10 @@ class SensorTable(SignalTable):
     memory: Number | None = None
     noisy_above: Duration | None = None
     adapt: Pair | None = None
+    clips_above: Duration | None = None
+    latency: Annotated[Number, Field(ge=0, le=2)] | None = None
+    lever_arm: Triple | None = None
+    reset_after: Duration | None = None
 
 
 class InputTable(SignalTable):
@@ -235,6 +261,10 @@ class FixesTable(Table):
     confirmations: int | None = None
     reset_after: Duration | None = None
     timeout: Duration | None = None
+    learn_up_to: NotNegative | None = None
+    least_step: NotNegative | None = None
+    latency_sigma: NotNegative | None = None
+    velocity_lag_sigma: NotNegative | None = None
 
 
 class OutputTable(Table):
@@ -255,6 +285,7 @@ class Config(Table):
     custom: CustomTable | None = None
     buses: Annotated[dict[Name, BusTable], Field(min_length=1)]
     sensors: dict[Name, SensorTable] = {}
+    aids: dict[Name, AidTable] = {}
     inputs: dict[Name, InputTable] = {}
     fixes: dict[Name, FixesTable] = {}
     output: OutputTable = OutputTable()

@@ -6,14 +6,17 @@ from typing import Any
 from ckernels import Sensor as Watch
 from firmware_iface._bus import Dbc, Reader, SignalReader
 from firmware_iface._dronecan import ANY_NODE, PREFIX, TransferReader
+from firmware_iface._serial import HeadingReader
 from firmware_iface._text import conversion, suggest
 from gateway._config.document import Document, Place
+from gateway._config.plan import refuse_keys
 from gateway._config.schema import ConditionTable, Config, SensorTable, SignalTable
 from gateway._config.signals import Condition, Sensor
 
 _PERIODS_UNTIL_STALE = 5
 _LEAST_TIMEOUT_S = 0.25
 _SLOW_PERIOD_S = 0.04
+_OF_RECEIVER = "fixes."
 
 
 def bus_index(document: Document, config: Config, place: Place, name: str | None) -> int:
@@ -29,6 +32,28 @@ def _reader(dbc: Dbc | None, name: str, node: int | None) -> Reader:
         return TransferReader(name, node or ANY_NODE)
     assert dbc
     return SignalReader(*dbc.find(name))
+
+
+def _heading_reader(
+    document: Document, config: Config, place: Place, table: SignalTable
+) -> Reader | None:
+    """If the signal is a receiver's heading, as `fixes.gnss.heading`."""
+    if not any(name.startswith(_OF_RECEIVER) for name in table.signal):
+        return None
+    known = {
+        f"{_OF_RECEIVER}{name}.heading": index
+        for index, (name, fixes) in enumerate(config.fixes.items())
+        if config.navigates and fixes.format in (None, "nmea", "ubx")
+    }
+    refuse_keys(document, place, table, "a receiver's heading", "bus", "node", "valid", "reverse")
+    name = table.signal[0]
+    if name not in known:
+        cure = suggest(name, known) if known else "it needs an NMEA or UBX source"
+        document.complain((*place, "signal"), f"there is no signal {name!r}; {cure}")
+    elif place != ("sensors", "heading") or table.signal[1:]:
+        document.complain((*place, "signal"), "can only be the one signal of [sensors.heading]")
+    document.stop_if_wrong()
+    return HeadingReader(name, known[name])
 
 
 def _condition(reader: Reader, table: ConditionTable) -> Condition:
@@ -53,7 +78,8 @@ def bind_sensor(
     on_dronecan = [each.startswith(PREFIX) for each in names]
     if table.node and not any(on_dronecan):
         document.complain((*place, "node"), "is for DroneCAN's signals only; remove it")
-    if bus_name not in dbcs and not all(on_dronecan):
+    heading = _heading_reader(document, config, place, table)
+    if bus_name not in dbcs and not (heading or all(on_dronecan)):
         document.complain(("buses", bus_name, "dbc"), f"missing; {'.'.join(place)} needs it")
         return None
     dbc = dbcs.get(bus_name)
@@ -61,7 +87,7 @@ def bind_sensor(
     readers, factors, conditions = [], [], {}
     for each in table.signal:
         with document.at(*place, "signal"):
-            readers.append(_reader(dbc, each, table.node))
+            readers.append(heading or _reader(dbc, each, table.node))
     wanted = model_unit or table.convert_to
     for reader in readers:
         with document.at(*place, "unit"):
@@ -77,6 +103,8 @@ def bind_sensor(
     if table.scale == 0:
         document.complain((*place, "scale"), "is 0; use 1 to leave the signal as it is")
     period_s = 1 / table.rate if table.rate else readers[0].period_s
+    if isinstance(heading, HeadingReader) and not table.rate:
+        period_s = 1 / list(config.fixes.values())[heading.source].rate
     if not period_s:
         document.complain((*place, "rate"), "missing, and no DBC gives a cycle time; give it in Hz")
 

@@ -83,6 +83,12 @@ class Setup:
         }
 
     @property
+    def declination_channels(self) -> list[int]:
+        """The one that the world model feeds, if a magnetometer awaits that."""
+        names = self.plan.model.channel_names if self.config.navigates else ()
+        return [channel for channel, name in enumerate(names) if name == "declination"]
+
+    @property
     def watches(self) -> dict[str, Sensor]:
         """By the model's names for its channels."""
         return _watches(self.plan)
@@ -102,6 +108,8 @@ def _place_of(argument: str, config: Config, plan: ModelPlan | None) -> Place:
         if match[1] == "channels" and plan:
             tables = {sensor.channel: sensor.place for sensor in plan.sensors}
         return (*tables[int(match[2])], *match[3].split("."))
+    if argument.startswith("aids."):
+        return tuple(argument.split("."))
     if argument in FilterTable.model_fields:
         return ("filter", argument)
     known = {"sources": ("fixes",), "H": ("sensors",), "memories": ("linear", "memory")}
@@ -122,6 +130,13 @@ def _check_model_tables(document: Document, config: Config) -> None:
     model = config.filter.model
     others = (each for each in (*_PLANNERS, "custom") if each != model)
     refuse_keys(document, (), config, f"the {model} model", *others)
+    if not config.navigates:
+        user = f"the {model} model"
+        refuse_keys(document, (), config, user, "aids")
+        refuse_keys(document, ("filter",), config.filter, user, "vehicle")
+        for name, table in config.sensors.items():
+            keys = ("latency", "lever_arm", "reset_after", "clips_above")
+            refuse_keys(document, ("sensors", name), table, user, *keys)
     if getattr(config, model) is None:
         document.complain((model,), f"missing; add [{model}] with {_NEEDED_KEYS[model]}")
         document.stop_if_wrong()

@@ -18,6 +18,10 @@ _PLAIN_KEYS = (
     "false_fault_interval",
     "reset_after",
     "timeout",
+    "learn_up_to",
+    "least_step",
+    "latency_sigma",
+    "velocity_lag_sigma",
 )
 
 
@@ -38,6 +42,9 @@ def plan_source(
         bus_index(document, config, ("fixes", name, "bus"), table.bus)
     else:
         refuse_keys(document, ("fixes", name), table, "a source on a port", "bus", "node")
+    if not config.navigates:
+        user = f"the {config.filter.model} model"
+        refuse_keys(document, ("fixes", name), table, user, "latency_sigma", "velocity_lag_sigma")
     for rule, usual in (("bayes", "false_alarm"), ("shiryaev", "false_fault_interval")):
         if len(table.given(rule, usual)) == 2:
             document.complain(("fixes", name, rule), f"replaces {usual}; remove one of them")
@@ -58,5 +65,5 @@ def plan_source(
             for group, share in shares.items()
             for component in components("correlated_share", [group])
         },
-        **table.given(*_PLAIN_KEYS),
+        **({} if table.radar else dict(plan.source_keys)) | table.given(*_PLAIN_KEYS),
     )

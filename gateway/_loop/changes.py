@@ -5,7 +5,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from ckernels import Decision, Estimates, FixReport, Status
+from ckernels import AidDecision, Decision, Estimates, FixReport, Status
+from ckernels._support import NavigationModel
 from gateway._config.layout import SENSOR_FLAGS
 from gateway._config.setup import Setup
 from gateway._loop.events import Event
@@ -27,10 +28,19 @@ class ChangeFinder:
         self._sources = [_SourceStanding(name) for name in setup.config.fixes]
         self._sensor_names = {sensor.channel: sensor.name for sensor in setup.plan.sensors}
         self._radars = setup.radars
+        model = setup.plan.model
+        self._aid_names = (
+            [a.kind for a in model._aids] if isinstance(model, NavigationModel) else []
+        )
         self._last = [0] * (2 + len(SENSOR_FLAGS))
 
     def find(self, estimates: Estimates) -> list[Event]:
         events = [event for report in estimates.reports for event in self._of_fix(report)]
+        if (resets := estimates.aids["decision"] == AidDecision.RESET).any():
+            events += [
+                Event(int(estimates.time_us[row]), "aid_reset", self._aid_names[aid], {})
+                for row, aid in np.argwhere(resets).tolist()
+            ]
         columns = np.array(_WATCHED(estimates))
         # A live tick is one row, and need not pay for the search.
         rows = [0]

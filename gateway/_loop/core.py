@@ -23,6 +23,7 @@ from gateway._config.setup import Setup
 from gateway._loop.changes import ChangeFinder
 from gateway._loop.dronecan import Subscriber
 from gateway._loop.events import Event
+from gateway._loop.extras import ExtraSamples
 from gateway._loop.fixes import make_sources
 from gateway._loop.frames import FrameMaker
 from gateway._loop.sensors import SensorDecoder
@@ -86,8 +87,11 @@ class Core:
         self.start_us = self.time_us = self._filter.time_us
         self._fixes: list[Fix] = []
         self._events: list[Event] = []
-        self._sensors = SensorDecoder(setup.plan.sensors)
         self.sources = make_sources(setup, self._filter.max_delay, self._fixes, self._events)
+        self._extras = ExtraSamples(setup, self.sources)
+        self._sensors = SensorDecoder(
+            [s for s in setup.plan.sensors if s not in self._extras.sensors]
+        )
         self._subscriber, self._bus_sources = Subscriber(setup), setup.bus_sources
         self._link_names = setup.link_names
         self._buses = len(setup.config.buses)
@@ -183,7 +187,8 @@ class Core:
             source.poll(self.time_us)
         self._fixes.sort(key=lambda fix: (fix.arrival_us, fix.source))
         fixes = _take_due(self._fixes, self.time_us, lambda fix: fix.arrival_us)
-        estimates = self._filter.advance(ticks, self._sensors.take(self.time_us), fixes)
+        samples = self._extras.added_to(self._sensors.take(self.time_us), fixes, self.time_us)
+        estimates = self._filter.advance(ticks, samples, fixes)
         frames = self._frame_maker.make(estimates, self._events)
         if on_frames:
             on_frames(frames)
@@ -213,7 +218,7 @@ class Core:
             "frames": dict(self._frames),
             "saturated": dict(self._frame_maker.saturated),
             **self._subscriber.summary(),
-            "sensors": self._sensors.counts,
+            "sensors": self._sensors.counts | self._extras.decoder.counts,
             "sources": {source.name: source.summary() for source in self.sources},
         }
 

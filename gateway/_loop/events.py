@@ -18,6 +18,7 @@ _WORDS = {
     "fault": "lasting fault in {components}",
     "recovered": "the lasting fault has ended",
     "reset": "the estimate gave way to the fixes' {components}, by {jump:.3g}",
+    "aid_reset": "refused for too long, so what was learnt of it starts again",
     "clock_step": "its stamps stepped against the gateway's clock",
     "garbled": "bytes arrive but no messages; check the format, and try other rates than "
     "baud = {baud} (9600, 38400, 115200)",

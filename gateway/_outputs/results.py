@@ -18,12 +18,14 @@ from gateway._loop.core import Batch
 STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
 
 _STATUS_NAMES = [each.name.lower() for each in Status]
-_NOISE_FORMAT: Format = 4, "g"
+_BRIEF_FORMAT: Format = 4, "g"
+_ADDED_FORMAT: Format = 6, "g"
 _FIX_COLUMNS = (
     "time,arrival,source,decision,excluded,fault,fault_probability,onset,jump,"
     "hypothesis,shift,log_ratio,p_value,nis,rejected"
 )
-_PER_COMPONENT = ("innovation", "innovation_sigma", "anomaly")
+_PER_AID_ROW = ("innovation", "innovation_sigma")
+_PER_COMPONENT = (*_PER_AID_ROW, "anomaly")
 
 
 def _finite(text: str) -> str:
@@ -49,11 +51,20 @@ class ResultsWriter:
         columns = setup.plan.columns
         self._factors = np.array([column.factor for column in columns])
         every_digit: Format = 9 if setup.config.filter.precision == "float32" else 17, "g"
+        self._own = own = setup.plan.own_columns
         formats: list[Format] = [
-            every_digit if c.decimals is None else (c.decimals, "f") for c in columns
+            every_digit if c.decimals is None else (c.decimals, "f") for c in columns[:own]
         ]
-        formats += [every_digit] * len(columns) + [_NOISE_FORMAT] * len(self._learning)
-        self._state_rows = RowFormatter(_STATUS_NAMES, formats, optional=2 * len(columns))
+        formats += [every_digit] * own + [_BRIEF_FORMAT] * len(self._learning)
+        self._aid_rows = [
+            (index, row, name, math.degrees(1) if unit.startswith("rad") else 1.0)
+            for index, rows in enumerate(setup.plan.model._aid_rows)
+            for row, (name, unit) in enumerate(rows.items())
+        ]
+        later = [_ADDED_FORMAT] * 2 * (len(columns) - own) + [_BRIEF_FORMAT] * 2 * len(
+            self._aid_rows
+        )
+        self._state_rows = RowFormatter(_STATUS_NAMES, formats + later, 2 * own, len(later))
         self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
         components = setup.plan.model.component_names
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
@@ -81,9 +92,11 @@ class ResultsWriter:
         return (self._folder / name).open("wb")
 
     def _write_headers(self) -> None:
-        columns = self._plan.columns
-        names = [column.name for column in columns] + [column.sigma_name for column in columns]
+        own, added = self._plan.columns[: self._own], self._plan.columns[self._own :]
+        names = [column.name for column in own] + [column.sigma_name for column in own]
         names += [f"noise_{sensor.name}" for sensor in self._learning]
+        names += [column.name for column in added] + [column.sigma_name for column in added]
+        names += [f"{kind}_{name}" for kind in _PER_AID_ROW for _, _, name, _ in self._aid_rows]
         self._state.write(_line(["time", "status", *names]))
         values = [f"fix_{name}" for name in self._value_names]
         rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
@@ -103,8 +116,21 @@ class ResultsWriter:
         noises = [
             estimates.noise[:, each.channel] / abs(each.factors[0]) for each in self._learning
         ]
+        state, sigma, own = (
+            estimates.state * self._factors,
+            estimates.sigma * self._factors,
+            self._own,
+        )
+        aids = estimates.aids
+        innovations = [
+            np.where(
+                aids["innovation_sigma"][:, aid, row], aids[kind][:, aid, row] * factor, np.nan
+            )
+            for kind in _PER_AID_ROW
+            for aid, row, _, factor in self._aid_rows
+        ]
         rows = np.column_stack(
-            [estimates.state * self._factors, estimates.sigma * self._factors, *noises]
+            [state[:, :own], sigma[:, :own], *noises, state[:, own:], sigma[:, own:], *innovations]
         )
         self._state.writelines(self._state_rows.text(estimates.time_us, estimates.status, rows))
 

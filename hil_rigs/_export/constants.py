@@ -6,6 +6,7 @@ No text of the user's goes in but names that the schema has limited to letters a
 from collections.abc import Collection, Iterable
 
 from ckernels import Filter
+from ckernels._support import INS_KINDS, PLANAR_KINDS
 from firmware_iface._bus import Reader, SignalReader
 from gateway._config import Condition, Sensor, Setup
 from gateway._errors import ConfigError
@@ -130,7 +131,10 @@ def _layout(setup: Setup) -> list[str]:
 
 def _kernel(setup: Setup, kernel: Filter) -> list[str]:
     model, binding = setup.config.filter.model, kernel._binding
-    structs = Structs(kernel._native.ffi, [*kernel._memory, *binding.memory])
+    ffi, lib = kernel._native.ffi, kernel._native.lib
+    symbols = (f"hg_aid_{kind.symbol}" for kind in (*INS_KINDS.values(), *PLANAR_KINDS.values()))
+    kinds = {symbol: ffi.addressof(lib, symbol) for symbol in symbols}
+    structs = Structs(ffi, [*kernel._memory, *binding.memory], kinds)
     parameters = structs.fields(binding.parameters[0], "model", 0, without=("step", "dense"))
     if model == "custom":
         parameters["equations"] = "&hg_user_equations"

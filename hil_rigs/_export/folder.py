@@ -18,8 +18,8 @@ _IDENTITY = "app/hg_identity.c"
 _PLAIN = r"models/hg_\w+"
 # Files that only some configurations need, by a pattern of their paths.
 _NEEDED_BY = {
-    "planar": "hg_planar|models/planar",
-    "ins": "hg_ins|models/ins|math/hg_rotation",
+    "planar": "hg_planar|models/planar|aids/hg_planar",
+    "ins": "hg_ins|models/ins|math/hg_rotation|aids/(?!hg_planar)",
     "linear": f"hg_linear|models/linear|{_PLAIN}",
     "custom": f"hg_custom|hg_linear|models/custom|{_PLAIN}",
 }
@@ -73,6 +73,11 @@ def left_to_the_user(setup: Setup) -> list[str]:
         f"{sensor.name}: push its samples with hg_push_sample(), as channel {sensor.channel}"
         for sensor in setup.plan.sensors
         if not on_dbc(sensor)
+    ]
+    notes += [
+        f"declination: push it in radians with hg_push_sample(), as channel {channel}, or set "
+        "ins.declination; until then the magnetometer is not used"
+        for channel in setup.declination_channels
     ]
     if setup.config.output.dronecan_node:
         notes.append("output: DroneCAN is not packed; hg_app_tick() returns the solution")

@@ -25,12 +25,13 @@ def members(values: Mapping[str, object], indent: str = "    ") -> str:
 
 
 class Structs:
-    """Writes cffi's structs as C. `arrays` are all that they may point to."""
+    """Writes cffi's structs as C. They may point to `arrays`, and to `named` constants."""
 
-    def __init__(self, ffi: Any, arrays: Iterable[Any]) -> None:
+    def __init__(self, ffi: Any, arrays: Iterable[Any], named: Mapping[str, Any]) -> None:
         self.definitions: list[str] = []
         self._ffi = ffi
         self._arrays = {self._address(each): each for each in arrays if len(each)}
+        self._named = {self._address(pointer): f"&{name}" for name, pointer in named.items()}
 
     def _address(self, pointer: Any) -> int:
         return int(self._ffi.cast("uintptr_t", pointer))
@@ -54,7 +55,7 @@ class Structs:
 
     def _pointer(self, ctype: Any, pointer: Any, name: str) -> str:
         if (array := self._arrays.get(self._address(pointer))) is None:
-            return ""
+            return self._named.get(self._address(pointer), "")
         kind = "hg_real" if ctype.item.kind == "primitive" else ctype.item.cname
         blank = "{0}" if ctype.item.kind == "struct" else "0"
         items = [

@@ -12,12 +12,12 @@ _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
 
 
-def _is_dense(setup: Setup) -> bool:
+def _is_dense(setup: Setup, kernel: Filter) -> bool:
     model = setup.plan.model
     return (
         isinstance(model, LinearModel)
         and not model.memories
-        and _states(setup) == len(model.state_names)
+        and _states(setup, kernel) == len(model.state_names)
     )
 
 
@@ -36,22 +36,24 @@ def _features(setup: Setup, kernel: Filter) -> list[str]:
         ),
         "CORRELATED": any(any(each.correlated_share) for each in sources),
         "LEARNT_NOISE": any(watch.noise for watch in setup.plan.watches),
+        "LEARNT_ACCURACY": any(
+            each.learn_up_to or each.latency_sigma or each.velocity_lag_sigma for each in sources
+        ),
         "CATCH_UP": config.catch_up,
-        "DENSE": _is_dense(setup),
+        "DENSE": _is_dense(setup, kernel),
         "MEMORIES": isinstance(model, LinearModel) and model.memories,
     }
     return [f"HG_FEATURE_{name}" for name, needed in needs.items() if needed]
 
 
-def _states(setup: Setup) -> int:
+def _states(setup: Setup, kernel: Filter) -> int:
     model = setup.plan.model
-    drifts = sum(share > 0 for each in setup.sources for share in each.correlated_share.values())
     rows = (
         [len(model.sensors), *map(len, model.component_names)]
         if isinstance(model, CustomModel)
         else []
     )
-    return max(model._error_states + drifts, len(model.state_names), *rows)
+    return max(int(kernel._native.lib.hg_states_of(kernel._config)), len(model.state_names), *rows)
 
 
 def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
@@ -66,10 +68,11 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     fixes = sum(math.ceil(rate * held_s) + _SPARE_FIXES for rate in rates)
     windows = [watch.window for watch in setup.plan.watches if watch.noise]
     return {
-        "HG_MAX_STATES": _states(setup),
+        "HG_MAX_STATES": _states(setup, kernel),
         "HG_MAX_CHANNELS": max(len(model.channel_names), 1),
         "HG_MAX_COMPONENTS": max(map(len, model.component_names), default=1),
         "HG_MAX_SOURCES": max(len(setup.sources), 1),
+        "HG_MAX_AIDS": max(len(model._aid_rows), 1),
         "HG_MAX_HYPOTHESES": max([1, *map(len, kernel.hypotheses)]),
         "HG_MAX_WINDOW": max(windows, default=1),
         "HG_MAX_RISES": 6 if isinstance(model, InsModel) else 1,
@@ -95,12 +98,13 @@ def sizes_header(setup: Setup, kernel: Filter) -> str:
         name: f"{value}U" if name.startswith("HG_APP") else value
         for name, value in sizes(setup, kernel).items()
     }
-    if _is_dense(setup) and _states(setup) <= _MOST_UNROLLED:
+    if _is_dense(setup, kernel) and _states(setup, kernel) <= _MOST_UNROLLED:
         macros["HG_UNROLLED_STATES"] = (
-            f"{_states(setup)} /* Remove this for less flash and more time. */"
+            f"{_states(setup, kernel)} /* Remove this for less flash and more time. */"
         )
     macros["HG_FEATURES"] = f"({' | '.join(_features(setup, kernel)) or '0U'})"
-    macros["HG_USED_CHANNELS"] = f"0x{sum(1 << s.channel for s in setup.plan.sensors):X}U"
+    used = [*(sensor.channel for sensor in setup.plan.sensors), *setup.declination_channels]
+    macros["HG_USED_CHANNELS"] = f"0x{sum(1 << channel for channel in used):X}U"
     lines = "".join(f"#define {name} {value}\n" for name, value in macros.items())
     return (
         "/* The sizes and features of this configuration, written by hilgate export. */\n"

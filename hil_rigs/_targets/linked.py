@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckernels import Filter, Model
-from firmware_iface._link import TargetLink, fix_record, sample_record
+from firmware_iface._link import Command, TargetLink, fix_record, sample_record
 from gateway._config import Setup
 from hil_rigs._export.folder import export_files
 from hil_rigs._targets.target import TargetChoice, open_target
@@ -49,14 +49,17 @@ class LinkedFilter(Filter):
         self._time_us = time_us
 
     def _call(
-        self, packed: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
+        self, packed: NDArray[Any], aids: NDArray[Any], samples: NDArray[Any], fixes: NDArray[Any]
     ) -> NDArray[Any]:
         ticks_us = self._time_us + self.step_us * np.arange(1, len(packed) + 1)
         reports, size = b"", packed.itemsize
+        unpadded = np.dtype([(name, aids.dtype[name]) for name in aids.dtype.names or ()])
         for row, records in enumerate(records_by_tick(self.model, samples, fixes, ticks_us)):
-            _, result = self._link.tick(records)
+            _, result = self._link.tick(records, Command.TICK_WITH_AIDS)
+            end = len(result) - aids.shape[1] * unpadded.itemsize
+            aids[row] = np.frombuffer(result[end:], unpadded)
             packed[row] = np.frombuffer(result[:size], packed.dtype)[0]
-            reports += result[size + 2 :]
+            reports += result[size + 2 : end]
         self._time_us = int(ticks_us[-1])
         return np.frombuffer(reports, self._report_dtype)
 

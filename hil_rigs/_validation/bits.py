@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from firmware_iface._link import Command
 from firmware_iface._text import LinkError
 from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION
 from hil_rigs._targets.target import Target
@@ -65,7 +66,7 @@ class BitComparison:
         for time_us in stretch.restarts:
             self._link.restart(time_us)
         for time_us, records, expected in stretch.steps():
-            cost, found = self._link.tick(records, with_frames=True)
+            cost, found = self._link.tick(records, Command.TICK_WITH_FRAMES)
             self.ticks += 1
             self._cost += cost
             if cost > self._worst_cost:

@@ -63,6 +63,7 @@ class Stretch:
         native, model, times = self.kernel._native, self.kernel.model, self.estimates.time_us
         samples = sample_records(native, self.samples, int(times[-1]))
         pushed = [sensor.channel for sensor in self.setup.plan.sensors if not on_dbc(sensor)]
+        pushed += self.setup.declination_channels
         fixes = fix_records(native, checked_fixes(self.fixes, model, int(times[-1])))
         records = records_by_tick(model, samples[np.isin(samples["channel"], pushed)], fixes, times)
         ticks = np.searchsorted(times, [time_us for time_us, _ in self.heard])

@@ -68,7 +68,7 @@ def run_ticks(port, count=120, timeout=0.1):
             frame_record(tick * 10_000, 0, 16, cart.motion_data(tick + i))
             for i in range(1 + 30 * (tick % 9 == 0))
         ]
-        results.append(link.tick(records, with_frames=True))
+        results.append(link.tick(records, Command.TICK_WITH_FRAMES))
     return results, link
 
 

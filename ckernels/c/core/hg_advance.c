@@ -9,6 +9,11 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
     for (size_t i = 0U; i < HG_UD_SIZE(context->states); i++) {
         estimate->ud[i] = HG_ZERO;
     }
+    for (size_t i = 0U; i < context->states; i++) {
+        estimate->nominal[i] = HG_ZERO;
+    }
+    estimate->aids_started = 0U;
+    estimate->source = (fix != NULL) ? fix->source : 0U;
     estimate->started = context->config->model->initialise(context, fix);
     if (estimate->started) {
         hg_drift_start(context);
@@ -37,12 +42,12 @@ static void propagate(hg_filter *self, int64_t duration_us)
     }
 }
 
-void hg_observe(hg_filter *self, const hg_fix *fix, int64_t time_us)
+void hg_observe(hg_filter *self, const hg_fix *fix, const hg_accuracy *accuracy, int64_t time_us)
 {
     hg_context *context = &self->context;
     (void)hg_begin_observation(context, context->shape.components[fix->source]);
     context->config->model->measure(context, fix);
-    hg_drift_observe(context, fix, time_us);
+    hg_drift_observe(context, fix, accuracy, time_us);
 }
 
 /* Hands the bank the innovation of the observed fix, and its covariance. */
@@ -67,18 +72,34 @@ static bool test(hg_filter *self, const hg_fix *fix, hg_report *report)
     return hg_bank_test(bank, &self->config.sources[fix->source], report);
 }
 
+static bool learns_accuracy(const hg_filter *self, const hg_fix *fix)
+{
+    return hg_with(HG_FEATURE_LEARNT_ACCURACY) &&
+           (self->config.sources[fix->source].learn_up_to > HG_ZERO);
+}
+
 static void judge(hg_filter *self, hg_held_fix *held)
 {
+    hg_context *context = &self->context;
+    const hg_fix *fix = &held->fix;
+    hg_learner *learner = &self->learner[fix->source];
     hg_report report = held->report;
     held->judged = true;
-    held->applies = self->context.estimate.started && test(self, &held->fix, &report);
-    if (held->applies) {
-        held->inflation =
-            hg_judge_decide(&self->judge, &held->fix, self->context.observation.vouched, &report);
-        held->report = report;
-    } else {
+    held->applies = context->estimate.started && test(self, fix, &report);
+    if (!held->applies) {
         held->report.decision = HG_FIX_UNUSABLE;
+        return;
     }
+    if (learns_accuracy(self, fix)) {
+        context->observation.rough = hg_learner_rough(learner, context, fix);
+    }
+    held->inflation = hg_judge_decide(&self->judge, fix, &context->observation, &report);
+    if (learns_accuracy(self, fix)) {
+        hg_learner_update(learner, context, fix, &report);
+    }
+    report.epoch_us -=
+        hg_round(HG_R(1e6) * hg_max(hg_drift_latency(context, fix->source), HG_ZERO));
+    held->report = report;
 }
 
 static void inflate(hg_observation *observation, const hg_held_fix *held)
@@ -100,9 +121,15 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     if (!context->estimate.started && hg_try_start(self, fix) && !held->judged) {
         hg_judge_start(&self->judge, fix->epoch_us);
     }
+    if (!held->judged) {
+        if (learns_accuracy(self, fix)) {
+            hg_learner_prepare(&self->learner[fix->source], fix);
+        }
+        held->accuracy = self->learner[fix->source].accuracy;
+    }
     if (context->estimate.started) {
-        hg_drift_catch_up(context, fix->epoch_us);
-        hg_observe(self, fix, fix->epoch_us);
+        hg_drift_catch_up(context, fix, &held->accuracy);
+        hg_observe(self, fix, &held->accuracy, fix->epoch_us);
     }
     if (!held->judged) {
         judge(self, held);
@@ -113,7 +140,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     uint32_t rows = fix->present;
     if (held->report.decision == HG_FIX_RESET) {
         context->config->model->give_way(context, fix, held->report.excluded);
-        hg_observe(self, fix, fix->epoch_us);
+        hg_observe(self, fix, &held->accuracy, fix->epoch_us);
         rows &= ~held->report.withheld;
     } else if (held->inflation != NULL) {
         inflate(&context->observation, held);
@@ -121,6 +148,9 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         rows &= ~held->report.excluded;
     }
     hg_fuse(context, rows);
+    if ((rows & context->shape.anchors) != 0U) {
+        context->estimate.source = fix->source;
+    }
     remember(context, fix);
 }
 
@@ -157,6 +187,10 @@ void hg_advance(hg_filter *self, int64_t tick)
     for (size_t c = 0U; c < context->shape.channels; c++) {
         context->surprise[c] = -HG_ONE;
     }
+    for (size_t i = 0U; !context->rerunning && (i < context->shape.aids); i++) {
+        const hg_aid_report idle = {0};
+        context->aid_report[i] = idle;
+    }
     if (!context->estimate.started) {
         (void)hg_try_start(self, NULL);
     }
@@ -170,9 +204,9 @@ void hg_advance(hg_filter *self, int64_t tick)
     }
     (void)apply_fixes(self, next, end_us, &time_us);
 
-    if (context->estimate.started &&
-        !(hg_all_finite(context->estimate.nominal, context->shape.nominals) &&
-          hg_ud_finite(context->estimate.ud, context->states))) {
+    if (context->estimate.started && !(hg_all_finite(context->estimate.nominal, context->states) &&
+                                       hg_all_finite(context->estimate.kept, context->shape.kept) &&
+                                       hg_ud_finite(context->estimate.ud, context->states))) {
         hg_abandon_estimate(context);
     }
 }

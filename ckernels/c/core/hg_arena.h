@@ -3,8 +3,9 @@
 #define HG_ARENA_H
 
 #include "../integrity/hg_judge.h"
+#include "../integrity/hg_learner.h"
 #include "hg_channels.h"
-#include "hg_history_size.h"
+#include "hg_needs.h"
 
 /* All that is needed to run one tick again. */
 typedef struct {
@@ -28,6 +29,7 @@ typedef struct {
     bool judged;
     bool applies;
     const hg_hypothesis *inflation;
+    hg_accuracy accuracy; /* As learnt when it was judged. */
     hg_fix fix;
     hg_report report;
 } hg_held_fix;
@@ -40,6 +42,7 @@ struct hg_filter {
     hg_context context;
     hg_channels channels;
     hg_judge judge;
+    hg_learner learner[HG_MAX_SOURCES];
 
     hg_history history;
 

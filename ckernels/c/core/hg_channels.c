@@ -4,6 +4,7 @@ void hg_channels_start(hg_channels *self, int64_t time_us)
 {
     const hg_channel unheard = {0};
     self->seen = 0U;
+    self->clipped = 0U;
     for (size_t c = 0U; c < self->shape->channels; c++) {
         hg_channel *channel = &self->channel[c];
         *channel = unheard;
@@ -58,6 +59,9 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
     }
     hg_channel *channel = &self->channel[sample->channel];
     const hg_sensor *sensor = hg_sensor_of(self->config, sample->channel);
+    if (hg_health_clipped(&channel->health, sensor, sample->value)) {
+        self->clipped |= hg_bit(sample->channel);
+    }
     if ((channel->count == UINT16_MAX) || !hg_health_in_range(&channel->health, sensor, sample)) {
         return false;
     }
@@ -99,6 +103,9 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
 {
     signals->seen = self->seen;
     signals->lost = 0U;
+    signals->doubted = 0U;
+    signals->clipped = self->clipped;
+    self->clipped = 0U;
     for (size_t c = 0U; c < self->shape->channels; c++) {
         hg_channel *channel = &self->channel[c];
         const hg_sensor *sensor = hg_sensor_of(self->config, c);
@@ -111,6 +118,7 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals)
             signals->value[c] = channel->last;
         }
         signals->lost |= flag(channel->health.stuck || stale(channel, sensor, tick_us), c);
+        signals->doubted |= flag(channel->health.inconsistent, c);
         signals->count[c] = channel->health.stuck ? 0U : channel->count;
         signals->noise_scale[c] = hg_health_noise_scale(&channel->health, sensor);
         if (c < (size_t)HG_MAX_RISES) {

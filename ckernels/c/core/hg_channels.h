@@ -21,6 +21,7 @@ typedef struct {
     const hg_config *config;
     const hg_shape *shape;
     uint32_t seen;
+    uint32_t clipped; /* In the tick under way. */
     hg_channel channel[HG_MAX_CHANNELS];
 } hg_channels;
 

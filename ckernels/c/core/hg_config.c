@@ -46,6 +46,16 @@ static bool valid_source(const hg_source *source, size_t components)
     return valid;
 }
 
+static bool valid_learning(const hg_source *source, bool navigates)
+{
+    const bool lags = (source->latency_sigma != HG_ZERO) || (source->velocity_lag_sigma != HG_ZERO);
+    const bool learns = source->learn_up_to != HG_ZERO;
+    return hg_not_negative(source->latency_sigma) && hg_not_negative(source->velocity_lag_sigma) &&
+           hg_not_negative(source->least_step) && (navigates || !lags) &&
+           (!learns || ((source->learn_up_to >= HG_ONE) && (source->learn_up_to <= HG_R(1e3)))) &&
+           (hg_with(HG_FEATURE_LEARNT_ACCURACY) || !(lags || learns));
+}
+
 bool hg_times_valid(const hg_config *config)
 {
     return valid_duration(config->step_us) && (config->step_us > 0) &&
@@ -69,14 +79,18 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
                   ((config->sources != NULL) && (config->fix_capacity > 0U))) &&
                  config->model->describe(config->parameters, config, shape) &&
                  (shape->channels <= (size_t)HG_MAX_CHANNELS) &&
-                 (shape->outputs <= (size_t)HG_MAX_STATES);
+                 (shape->outputs <= (size_t)HG_MAX_STATES) && (shape->kept <= HG_MAX_KEPT);
     for (size_t s = 0U; valid && (s < config->source_count); s++) {
-        valid = valid_source(&config->sources[s], shape->components[s]);
+        valid = valid_source(&config->sources[s], shape->components[s]) &&
+                valid_learning(&config->sources[s], config->model->navigates);
     }
     for (size_t c = 0U; valid && (c < shape->channels); c++) {
         hg_health health;
         valid = (hg_with(HG_FEATURE_LEARNT_NOISE) || (hg_sensor_of(config, c)->window == 0U)) &&
                 hg_health_start(&health, hg_sensor_of(config, c), 0);
     }
-    return valid && ((shape->states + hg_drift_states(config, shape)) <= (size_t)HG_MAX_STATES);
+    if (valid) {
+        hg_drift_describe(config, shape);
+    }
+    return valid && (shape->total <= (size_t)HG_MAX_STATES);
 }

@@ -1,7 +1,6 @@
 /* The filter's life: its memory, its start, and its ticks. */
 #include "hg_advance.h"
 #include "hg_config.h"
-#include "hg_drift.h"
 #include "hg_fixes.h"
 #include "hg_history.h"
 #include "hg_output.h"
@@ -23,6 +22,12 @@ size_t hg_memory_bytes(const hg_config *config)
     return HG_MEMORY_BYTES(size.steps, size.estimates, (size_t)config->fix_capacity);
 }
 
+size_t hg_states_of(const hg_config *config)
+{
+    hg_shape shape;
+    return hg_config_valid(config, &shape) ? shape.total : 0U;
+}
+
 static void begin_at(hg_filter *self, int64_t time_us)
 {
     self->config.start_us = time_us;
@@ -32,6 +37,7 @@ static void begin_at(hg_filter *self, int64_t time_us)
     hg_judge_start(&self->judge, time_us);
     for (size_t s = 0U; s < self->config.source_count; s++) {
         self->judge.watch[s].heard_us = time_us;
+        hg_learner_start(&self->learner[s]);
     }
     self->history.next = 0;
     self->history.wanted = 0;
@@ -65,7 +71,7 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
     hg_context *context = &self->context;
     (void)hg_config_valid(config, &context->shape);
     context->config = &self->config;
-    context->states = context->shape.states + hg_drift_states(config, &context->shape);
+    context->states = context->shape.total;
     self->channels.config = &self->config;
     self->channels.shape = &context->shape;
     self->judge.config = &self->config;
@@ -82,9 +88,17 @@ hg_result hg_set_parameters(hg_filter *self, const void *parameters)
     hg_config config = self->config;
     config.parameters = parameters;
     bool same = hg_config_valid(&config, &shape) && (shape.states == old->states) &&
-                (shape.channels == old->channels) && (shape.inputs == old->inputs);
+                (shape.total == old->total) && (shape.aids == old->aids) &&
+                (shape.aid_needs == old->aid_needs) && (shape.channels == old->channels) &&
+                (shape.inputs == old->inputs);
     for (size_t s = 0U; s < config.source_count; s++) {
         same = same && (shape.components[s] == old->components[s]);
+    }
+    for (size_t i = 0U; i < shape.aids; i++) {
+        same = same && (shape.aid_state[i] == old->aid_state[i]);
+    }
+    for (size_t i = 0U; i < HG_MAX_OPTIONS; i++) {
+        same = same && (shape.option[i] == old->option[i]);
     }
     if (same) {
         self->config.parameters = parameters;

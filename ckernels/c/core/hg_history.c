@@ -40,16 +40,24 @@ static void copy_estimate(hg_estimate *restrict to, const hg_estimate *restrict 
                           const hg_context *context)
 {
     const size_t states = context->states;
-    to->drift_us = from->drift_us;
     to->started = from->started;
     to->mode = from->mode;
     to->failures = from->failures;
+    to->jumps = from->jumps;
+    to->source = from->source;
+    to->aids_started = from->aids_started;
     to->origin = from->origin;
-    for (size_t i = 0U; i < context->shape.nominals; i++) {
-        to->nominal[i] = from->nominal[i];
+    for (size_t s = 0U; s < context->config->source_count; s++) {
+        to->drift_us[s] = from->drift_us[s];
+    }
+    for (size_t i = 0U; i < context->shape.aids; i++) {
+        to->aid[i] = from->aid[i];
+    }
+    for (size_t i = 0U; i < context->shape.kept; i++) {
+        to->kept[i] = from->kept[i];
     }
     for (size_t i = 0U; i < states; i++) {
-        to->drift[i] = from->drift[i];
+        to->nominal[i] = from->nominal[i];
     }
     for (size_t i = 0U; i < HG_UD_SIZE(states); i++) {
         to->ud[i] = from->ud[i];

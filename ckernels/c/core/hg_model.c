@@ -3,6 +3,17 @@
 /* The deviation of an angle that is equally likely to be anything. */
 #define UNKNOWN_ANGLE_SIGMA HG_R(1.8137993642342178)
 
+uint8_t hg_claim(hg_shape *shape, size_t states, size_t shown)
+{
+    const size_t first = shape->total;
+    for (size_t i = 0U; (i < shown) && ((shape->outputs + i) < (size_t)HG_MAX_STATES); i++) {
+        shape->state_of[shape->outputs + i] = (uint8_t)(first + i);
+    }
+    shape->outputs += shown;
+    shape->total += states;
+    return (states > 0U) ? (uint8_t)first : (uint8_t)HG_NO_STATE;
+}
+
 hg_transition *hg_begin_transition(hg_context *self)
 {
     hg_transition_begin(&self->transition, self->states);
@@ -14,10 +25,17 @@ void hg_apply_transition(hg_context *self)
     hg_ud_propagate(self->estimate.ud, &self->transition);
 }
 
+void hg_set_state(hg_context *self, size_t state, hg_real value, hg_real variance)
+{
+    self->estimate.nominal[state] = value;
+    hg_ud_forget(self->estimate.ud, self->states, state, variance);
+}
+
 hg_observation *hg_begin_observation(hg_context *self, size_t rows)
 {
     hg_observation *observation = &self->observation;
-    observation->vouched = 0U;
+    observation->checked = 0U;
+    observation->rough = 0U;
     for (size_t i = 0U; i < rows; i++) {
         observation->innovation[i] = HG_ZERO;
         for (size_t j = 0U; j < self->states; j++) {
@@ -76,7 +94,7 @@ void hg_fuse(hg_context *self, uint32_t rows)
     if (count > 0U) {
         self->config->model->inject(self, correction);
         for (size_t j = self->shape.states; j < self->states; j++) {
-            self->estimate.drift[j] += correction[j];
+            self->estimate.nominal[j] += correction[j];
         }
     }
 }

@@ -1,14 +1,19 @@
 /* What a model supplies, and the estimate that it works on.
- * The filter's states are errors: the model's first, then the sources' correlated errors. */
+ * The filter's states are errors: the model's first, then its aids', then its sources'. */
 #ifndef HG_MODEL_H
 #define HG_MODEL_H
 
+#include "../hg_aids.h"
 #include "../math/hg_geo.h"
 #include "../math/hg_symmetric.h"
 #include "../math/hg_ud.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
-#define HG_MAX_NOMINALS (HG_MAX_STATES + 4U)
+#define HG_MAX_KEPT 25U
+
+/* States that a model has in some configurations only. */
+#define HG_MAX_OPTIONS 6U
+#define HG_NO_STATE UINT8_MAX
 
 /* A prior this many times a fix's variance leaves the fix to decide. */
 #define HG_WIDE_PRIOR HG_R(1e4)
@@ -18,23 +23,32 @@
 #define HG_LOST_ABOVE HG_R(0.5)
 
 typedef struct {
-    size_t states;
+    size_t states; /* The model's own, */
+    size_t total;  /* and with all that have been claimed. */
     size_t channels;
+    size_t own_outputs; /* Those that the model reports; the rest are claimed states. */
     size_t outputs;
-    size_t nominals;
-    uint64_t plain_outputs; /* Those whose error is the state of the same index. */
-    uint32_t inputs;        /* Channels that drive the model, and are not fused. */
-    uint32_t angles;        /* Channels that wrap at a whole turn. */
-    uint32_t anchors;       /* Fix components without which the estimate is coasting. */
-    uint32_t distances;     /* Fix components that count towards the size of a reset. */
-    uint32_t witnesses;     /* Fix components that a stuck sensor would contradict. */
+    size_t kept;
+    size_t aids;
+    uint8_t option[HG_MAX_OPTIONS];  /* The first state of each, or HG_NO_STATE. */
+    uint8_t state_of[HG_MAX_STATES]; /* For each output, the state that is its error, if one is. */
+    uint8_t aid_state[HG_MAX_AIDS];  /* The first of each aid, */
+    uint8_t source_state[HG_MAX_SOURCES]; /* and of each source. */
+    uint32_t aid_needs;                   /* Of all the aids together. */
+    uint32_t inputs;                      /* Channels that drive the model, and are not fused. */
+    uint32_t angles;                      /* Channels that wrap at a whole turn. */
+    uint32_t anchors;   /* Fix components without which the estimate is coasting. */
+    uint32_t distances; /* Fix components that count towards the size of a reset. */
+    uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
 } hg_shape;
 
 /* The channels during one tick. */
 typedef struct {
     uint32_t seen;
-    uint32_t lost;                   /* Stale or stuck. */
+    uint32_t lost;    /* Stale or stuck. */
+    uint32_t doubted; /* Inconsistent. */
+    uint32_t clipped;
     uint16_t count[HG_MAX_CHANNELS]; /* Fresh samples. */
     /* A sensor's mean of those samples, or its last one; an input's mean over the tick. */
     hg_real value[HG_MAX_CHANNELS];
@@ -42,14 +56,27 @@ typedef struct {
     hg_real rise[HG_MAX_RISES]; /* Of the straight line that fits an input best over the tick. */
 } hg_signals;
 
+/* Times are from the filter's start. */
+typedef struct {
+    int64_t started_us;
+    int64_t tested_us;
+    int64_t used_us;
+    int64_t refused_us; /* For how long, as far as it was heard. */
+    hg_real surprise;   /* Of its latest test, or negative. */
+} hg_aid_state;
+
 typedef struct {
     bool started;
     uint32_t mode;     /* The model's own. */
     uint32_t failures; /* Times that the numbers overflowed. */
-    int64_t drift_us;  /* The time that `drift` is of. */
+    uint32_t jumps;    /* Times that the model found itself wrong, and moved at once. */
+    uint32_t source;   /* Of the latest fix that placed it. */
+    uint32_t aids_started;
+    int64_t drift_us[HG_MAX_SOURCES]; /* The time that each source's errors are of. */
+    hg_aid_state aid[HG_MAX_AIDS];
     hg_origin origin;
-    hg_real nominal[HG_MAX_NOMINALS];
-    hg_real drift[HG_MAX_STATES]; /* Correlated fix errors, in units of their deviation. */
+    hg_real kept[HG_MAX_KEPT];
+    hg_real nominal[HG_MAX_STATES];
     hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
 } hg_estimate;
 
@@ -57,7 +84,11 @@ typedef struct {
     hg_real innovation[HG_MAX_ROWS];
     hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
     hg_matrix noise;
-    uint32_t vouched; /* Components of a fix that a healthy sensor measures too. */
+    hg_real trend[HG_MAX_COMPONENTS]; /* Navigation: how fast each component of a fix changes. */
+    hg_real drift[HG_MAX_COMPONENTS]; /* The persistent error that each is taken to have. */
+    uint32_t rough;                   /* Those that are within what a healthy source does. */
+    uint32_t checked;                 /* Components of a fix that a healthy sensor measures too, */
+    int64_t checked_since_us;         /* and since when. */
 } hg_observation;
 
 typedef struct {
@@ -65,9 +96,10 @@ typedef struct {
     const void *parameters;
     const hg_signals *signals;
     hg_shape shape;
-    int64_t elapsed_us;                /* At the start of the tick. */
-    bool rerunning;                    /* Then nobody reads `surprise`. */
-    size_t states;                     /* Of the whole filter. */
+    int64_t elapsed_us; /* At the start of the tick. */
+    bool rerunning;     /* Then nobody reads `surprise`. */
+    size_t states;      /* Of the whole filter. */
+    hg_aid_report aid_report[HG_MAX_AIDS];
     hg_real surprise[HG_MAX_CHANNELS]; /* Squared innovation over its variance, or negative. */
     hg_estimate estimate;
     hg_transition transition;
@@ -94,20 +126,37 @@ struct hg_model {
     /* Fills one row of the observation, which has been begun, for each component. */
     void (*measure)(hg_context *self, const hg_fix *fix);
 
+    /* Corrects the model's own states. */
     void (*inject)(hg_context *self, const hg_real *correction);
 
-    /* Returns one reported value. Unless that is plain, it writes its gradient over zeros. */
+    /* Returns one of its own outputs, and writes that one's gradient over zeros. */
     hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
 
     /* May be NULL. Called at the start of each tick without a fix, and after each fix. */
     void (*remember)(hg_context *self, const hg_fix *fix);
 
-    /* If so, its first two nominal values are metres north and east of the origin. */
+    /* May be NULL. Gives one of its aids, perhaps made in `room`, and NULL after the last. */
+    const hg_aid *(*aid)(const void *parameters, size_t index, hg_aid *room);
+
+    /* If so, its first two nominal values are metres north and east of the origin, and the second
+     * half of a fix is the rate of its first. */
     bool navigates;
 };
 
+/* Claims states, of which the first `shown` become outputs, and returns the first. Beyond the
+ * capacities it only counts, and the configuration is refused. */
+uint8_t hg_claim(hg_shape *shape, size_t states, size_t shown);
+
 hg_transition *hg_begin_transition(hg_context *self);
 void hg_apply_transition(hg_context *self);
+
+/* Gives one state a value, and a fresh error of this variance. */
+void hg_set_state(hg_context *self, size_t state, hg_real value, hg_real variance);
+
+static inline void hg_widen(hg_context *self, size_t state, hg_real variance)
+{
+    hg_ud_add_variance(self->estimate.ud, state, variance);
+}
 
 /* Clears the first rows of the observation. */
 hg_observation *hg_begin_observation(hg_context *self, size_t rows);

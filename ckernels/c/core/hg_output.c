@@ -1,6 +1,16 @@
 #include "hg_output.h"
 
 #include "hg_advance.h"
+#include "hg_drift.h"
+
+static hg_real output_of(const hg_context *context, size_t index, hg_real *gradient)
+{
+    if ((index < context->shape.own_outputs) || (context->shape.state_of[index] == HG_NO_STATE)) {
+        return context->config->model->report(context, index, gradient);
+    }
+    gradient[context->shape.state_of[index]] = HG_ONE;
+    return context->estimate.nominal[context->shape.state_of[index]];
+}
 
 /* Returns one reported value, and its gradient projected for hg_ud_inner(). */
 static hg_real project_output(const hg_context *context, size_t index, hg_real *projected)
@@ -9,7 +19,7 @@ static hg_real project_output(const hg_context *context, size_t index, hg_real *
     for (size_t j = 0U; j < context->states; j++) {
         gradient[j] = HG_ZERO;
     }
-    const hg_real value = context->config->model->report(context, index, gradient);
+    const hg_real value = output_of(context, index, gradient);
     hg_ud_project(context->estimate.ud, context->states, gradient, projected);
     return value;
 }
@@ -17,21 +27,31 @@ static hg_real project_output(const hg_context *context, size_t index, hg_real *
 static bool write_values(const hg_context *context, hg_output *output)
 {
     hg_real projected[HG_MAX_STATES];
-    uint64_t plain = context->shape.plain_outputs;
     for (size_t i = 0U; i < context->shape.outputs; i++) {
         hg_real variance;
-        if ((plain & 1U) != 0U) {
-            output->value[i] = context->config->model->report(context, i, projected);
-            variance = hg_state_variance(context, i);
+        if (context->shape.state_of[i] != HG_NO_STATE) {
+            output->value[i] = output_of(context, i, projected);
+            variance = hg_state_variance(context, context->shape.state_of[i]);
         } else {
             output->value[i] = project_output(context, i, projected);
             variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
         }
         output->sigma[i] = hg_sqrt(variance);
-        plain >>= 1U;
     }
     return hg_all_finite(output->value, context->shape.outputs) &&
            hg_all_finite(output->sigma, context->shape.outputs);
+}
+
+/* Late sensors make the whole estimate late, so its place is carried on to the present. */
+static void write_place(const hg_context *context, hg_output *output)
+{
+    hg_real place[2] = {context->estimate.nominal[0], context->estimate.nominal[1]};
+    const hg_real late = -hg_drift_latency(context, context->estimate.source);
+    for (size_t i = 0U; (late > HG_ZERO) && (i < 2U); i++) {
+        place[i] += late * output->value[(context->shape.components[0] / 2U) + i];
+    }
+    hg_origin_place(&context->estimate.origin, place, &output->latitude_ndeg,
+                    &output->longitude_ndeg);
 }
 
 static void write_flags(hg_filter *self, hg_output *output)
@@ -44,7 +64,7 @@ static void write_flags(hg_filter *self, hg_output *output)
             output->silent_sources |= hg_bit(s);
         } else {
             faulty |= hg_judge_faulty(&self->judge, s);
-            used |= self->judge.watch[s].used;
+            used |= hg_judge_in_use(&self->judge, s);
         }
         output->excluded[s] = self->judge.watch[s].excluded;
         output->faulty[s] = hg_judge_faulty(&self->judge, s);
@@ -66,12 +86,11 @@ void hg_write_output(hg_filter *self, hg_output *output)
     output->latitude_ndeg = 0;
     output->longitude_ndeg = 0;
     output->has_estimate = context->estimate.started ? 1U : 0U;
-    output->resets = self->history.shown.resets + restarts;
+    output->resets = self->history.shown.resets + context->estimate.jumps + restarts;
     if (context->estimate.started) {
         output->status = hg_status_of(&self->config, &self->history.shown, output->time_us);
         if (context->config->model->navigates) {
-            hg_origin_place(&context->estimate.origin, context->estimate.nominal,
-                            &output->latitude_ndeg, &output->longitude_ndeg);
+            write_place(context, output);
         }
     } else {
         output->status = (restarts > 0U) ? HG_STATUS_INVALID : HG_STATUS_INIT;
@@ -109,11 +128,17 @@ bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covar
         return false;
     }
     const size_t size = self->context.shape.components[fix->source];
-    hg_observe(self, fix, hg_next_tick_us(self) - self->config.step_us);
+    hg_observe(self, fix, &self->learner[fix->source].accuracy,
+               hg_next_tick_us(self) - self->config.step_us);
     for (size_t i = 0U; i < (size * size); i++) {
         covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);
     }
     return true;
+}
+
+const hg_aid_report *hg_get_aid_report(const hg_filter *self, size_t index)
+{
+    return (index < self->context.shape.aids) ? &self->context.aid_report[index] : NULL;
 }
 
 hg_counters hg_get_counters(const hg_filter *self)

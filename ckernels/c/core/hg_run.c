@@ -24,6 +24,11 @@ void hg_run(hg_filter *self, hg_batch *batch)
         hg_tick(self, batch->outputs);
         batch->outputs++;
         batch->tick_count--;
+        for (size_t i = 0U; (batch->aid_reports != NULL) && (hg_get_aid_report(self, i) != NULL);
+             i++) {
+            *batch->aid_reports = *hg_get_aid_report(self, i);
+            batch->aid_reports++;
+        }
         for (size_t i = 0U; (batch->report_room > 0U) && (hg_fix_report(self, i) != NULL); i++) {
             *batch->reports = *hg_fix_report(self, i);
             batch->reports++;

@@ -10,6 +10,17 @@
 
 /* White noise turns about at two samples in three, and a clean signal hardly ever. */
 #define NOISY_REVERSALS HG_R(0.33)
+#define WHITE_REVERSALS HG_R(0.6)
+
+/* Between slower samples the vehicle's own motion passes for noise, and a steady stretch for a
+ * freeze. So only this many equal samples within stuck_after show one by themselves, */
+#define FROZEN_SAMPLES 8
+/* and it takes this many to be found stuck at all. */
+#define FEWEST_REPEATS 3U
+#define HELD_CHANGES 64
+
+/* Calibration and filtering blur the flat top of a clipped signal. */
+#define CLIPPED_SHARE HG_R(0.99)
 
 /* Each innovation counts up to 5 sigma, so that a few wild ones are no fault. */
 #define MOST_SURPRISE HG_R(25.0)
@@ -45,8 +56,9 @@ bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
     return (!learns(sensor) || (hg_smoother_init(&self->smoother, &config) == HG_DONE)) &&
            (sensor->lead_us >= 0) && (sensor->period_us >= 0) && hg_sane_time(sensor->period_us) &&
            (sensor->low <= sensor->high) && hg_not_negative(sensor->gate) &&
-           hg_not_negative(sensor->resolution) && hg_not_negative(sensor->noisy_above) &&
-           hg_not_negative(sensor->adapt_least) && (sensor->adapt_least <= sensor->adapt_most) &&
+           hg_not_negative(sensor->clips_above) && hg_not_negative(sensor->resolution) &&
+           hg_not_negative(sensor->noisy_above) && hg_not_negative(sensor->adapt_least) &&
+           (sensor->adapt_least <= sensor->adapt_most) &&
            ((sensor->adapt_most == HG_ZERO) || (sensor->adapt_least > HG_ZERO));
 }
 
@@ -55,7 +67,7 @@ static void learn_noise(hg_health *self, const hg_sensor *sensor, const hg_sampl
     const hg_smoother_config config = smoothing(sensor);
     const hg_real limit = hg_square(sensor->noisy_above * sensor->noise);
     (void)hg_smoother_learn(&self->smoother, &config, sample->time_us, sample->value);
-    self->noisy = (limit > HG_ZERO) &&
+    self->noisy = (limit > HG_ZERO) && (self->noisy || (self->reversals > WHITE_REVERSALS)) &&
                   (self->smoother.variance > (self->noisy ? (NOISY_CLEARS_AT * limit) : limit));
 }
 
@@ -77,18 +89,39 @@ void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample 
     const bool rising = value > self->last;
     const hg_real reversal = (changed && (rising != self->rising)) ? HG_ONE : HG_ZERO;
     self->reversals += (reversal - self->reversals) / RECENT_SAMPLES;
+    self->repeats += (self->repeats < FEWEST_REPEATS) ? 1U : 0U;
     if (changed) {
+        const bool healthy = !self->stuck && (self->last != sensor->rest);
+        const int64_t held_us = healthy ? (sample->time_us - self->changed_us) : 0;
+        self->held_us =
+            (held_us > self->held_us) ? held_us : (self->held_us - (self->held_us / HELD_CHANGES));
+        self->repeats = 0U;
         self->last = value;
         self->rising = rising;
         self->changed_us = sample->time_us;
         self->stuck = false;
         self->lively = (self->reversals > NOISY_REVERSALS) && (value != sensor->rest) &&
+                       (sensor->period_us <= (sensor->stuck_after_us / FROZEN_SAMPLES)) &&
                        (self->smoother.variance > hg_square(HG_TWO * sensor->resolution));
     }
     /* A sensor at rest, or frozen, shows nothing of the noise that it has when it moves. */
     if (learns(sensor) && (changed || !(self->stuck || (value == sensor->rest)))) {
         learn_noise(self, sensor, sample);
     }
+}
+
+bool hg_health_clipped(hg_health *self, const hg_sensor *sensor, hg_real value)
+{
+    const hg_real size = hg_abs(value);
+    if ((sensor->clips_above == HG_ZERO) || !(size > sensor->clips_above)) {
+        return false;
+    }
+    const bool flat =
+        (size >= (CLIPPED_SHARE * self->peak)) && ((CLIPPED_SHARE * size) <= self->peak);
+    const bool beyond = !hg_finite(value) || ((sensor->low < sensor->high) &&
+                                              ((value < sensor->low) || (value > sensor->high)));
+    self->peak = beyond ? self->peak : hg_max(self->peak, size);
+    return flat || beyond;
 }
 
 bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
@@ -103,10 +136,13 @@ bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, h
         self->agreeing_us = time_us;
     }
     const int64_t limit_us = sensor->stuck_after_us;
-    if (self->stuck || (limit_us <= 0) || ((time_us - self->changed_us) <= limit_us)) {
+    if (self->stuck || (limit_us <= 0) || (self->repeats < FEWEST_REPEATS) ||
+        ((time_us - self->changed_us) <= limit_us)) {
         return false;
     }
-    self->stuck = self->lively || ((time_us - self->agreeing_us) > limit_us);
+    /* A coarse sensor may only be doing what it often does, while the fixes are wrong. */
+    const bool unusual = (time_us - self->changed_us) > (2 * self->held_us);
+    self->stuck = self->lively || (unusual && ((time_us - self->agreeing_us) > limit_us));
     return self->lively && contradicted;
 }
 

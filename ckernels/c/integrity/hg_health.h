@@ -11,8 +11,11 @@ typedef struct {
     bool inconsistent;
     bool lively;         /* When it last changed, its noise was too large for it to repeat. */
     int64_t changed_us;  /* When its value last did. */
+    int64_t held_us;     /* The longest that it has lately held a value, away from rest. */
     int64_t agreeing_us; /* The last tick at which nothing spoke against it. */
     int64_t in_range_us; /* It counts as out of range until then. */
+    uint32_t repeats;    /* Samples since it changed, up to a few. */
+    hg_real peak;        /* The largest size that it has shown. */
     hg_real last;
     bool rising;
     hg_real reversals; /* The share of recent samples at which it turned about. */
@@ -26,6 +29,9 @@ bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us);
 /* False if the sample is not to be used. */
 bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
 void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);
+
+/* Whether a sample, in range or not, may have been cut off at the sensor's full scale. */
+bool hg_health_clipped(hg_health *self, const hg_sensor *sensor, hg_real value);
 
 /* After each tick. `surprise` is negative without an innovation. `contradicted` says that a
  * lasting fault is declared in fixes that would expose this sensor. Returns true if this

@@ -26,6 +26,7 @@ void hg_judge_start(hg_judge *self, int64_t time_us)
         hg_watch *watch = &self->watch[s];
         hg_onset_clear(&watch->onset);
         watch->tested_us = time_us;
+        watch->interval_us = 0;
         watch->used = 0U;
         watch->excluded = 0U;
         watch->agreeing = 0U;
@@ -38,6 +39,20 @@ uint32_t hg_judge_faulty(const hg_judge *self, size_t source)
     const hg_source *rules = &self->config->sources[source];
     return onset->declared ? (rules->hypotheses[onset->hypothesis].components & ~rules->ignored)
                            : 0U;
+}
+
+uint32_t hg_judge_in_use(const hg_judge *self, size_t source)
+{
+    const hg_watch *watch = &self->watch[source];
+    const hg_source *rules = &self->config->sources[source];
+    const int64_t limit_us = (rules->timeout_us > 0) ? rules->timeout_us : rules->reset_after_us;
+    uint32_t in_use = watch->used;
+    for (size_t c = 0U; c < self->shape->components[source]; c++) {
+        if (past(watch->tested_us - watch->seen_us[c], limit_us)) {
+            in_use &= ~hg_bit(c);
+        }
+    }
+    return in_use;
 }
 
 bool hg_judge_silent(const hg_judge *self, size_t source, int64_t time_us)
@@ -98,9 +113,10 @@ static bool vouched_for(const hg_judge *self, const hg_report *report, size_t co
     bool vouched = false;
     for (size_t s = 0U; (quantity != 0U) && (s < self->config->source_count); s++) {
         if ((s != report->source) && !hg_judge_silent(self, s, report->arrival_us)) {
+            const uint32_t in_use = hg_judge_in_use(self, s);
             for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
-                vouched = vouched || (hg_has(self->watch[s].used, c) &&
-                                      (self->config->sources[s].quantity[c] == quantity));
+                vouched = vouched ||
+                          (hg_has(in_use, c) && (self->config->sources[s].quantity[c] == quantity));
             }
         }
     }
@@ -116,10 +132,17 @@ static int64_t patience_us(const hg_judge *self, const hg_source *source, int64_
     return (earned_us < source->reset_after_us) ? earned_us : source->reset_after_us;
 }
 
+/* An outage counts as one usual interval: the filter refused nothing in it. */
+static int64_t heard_for_us(const hg_watch *watch, const hg_source *source, int64_t gap_us)
+{
+    const bool outage = past(gap_us, source->timeout_us) && past(gap_us, 2 * watch->interval_us);
+    return outage ? watch->interval_us : ((gap_us > 0) ? gap_us : 0);
+}
+
 /* True once the filter has refused the source for so long that it should doubt itself.
  * `vouched` becomes the excluded components in which it need not. */
-static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *report, uint32_t sensed,
-                       uint32_t *vouched)
+static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *report,
+                       const hg_observation *observation, uint32_t *vouched)
 {
     const hg_source *source = &self->config->sources[report->source];
     hg_watch *watch = &self->watch[report->source];
@@ -131,14 +154,19 @@ static bool locked_out(hg_judge *self, const hg_fix *fix, const hg_report *repor
         if (hg_has(report->excluded, c)) {
             if (!hg_has(watch->excluded, c)) {
                 watch->excluded_since_us[c] = report->epoch_us;
+                watch->refused_us[c] = 0;
+            } else {
+                watch->refused_us[c] +=
+                    heard_for_us(watch, source, report->epoch_us - watch->seen_us[c]);
             }
             /* A sensor's zero is learnt from the fixes, so it cannot vouch against the first. */
-            const bool settled =
-                (watch->excluded_since_us[c] - self->started_us) >= source->reset_after_us;
-            if ((hg_has(sensed, c) && settled) || vouched_for(self, report, c)) {
+            const int64_t settled_us = watch->excluded_since_us[c] - source->reset_after_us;
+            if ((hg_has(observation->checked, c) && (self->started_us <= settled_us) &&
+                 (observation->checked_since_us <= settled_us)) ||
+                vouched_for(self, report, c)) {
                 *vouched |= hg_bit(c);
             } else {
-                expired = expired || ((report->epoch_us - watch->excluded_since_us[c]) >= limit_us);
+                expired = expired || (watch->refused_us[c] >= limit_us);
             }
         }
     }
@@ -154,7 +182,13 @@ static void note_decision(hg_judge *self, const hg_report *report)
     const uint32_t used = report->tested & ~refused;
     watch->excluded = (watch->excluded & ~report->tested) | refused;
     watch->used = (watch->used & ~report->tested) | used;
+    for (size_t c = 0U; c < self->shape->components[report->source]; c++) {
+        if (hg_has(report->tested, c)) {
+            watch->seen_us[c] = report->epoch_us;
+        }
+    }
     if (report->epoch_us > watch->tested_us) {
+        watch->interval_us = report->epoch_us - watch->tested_us;
         watch->tested_us = report->epoch_us;
     }
     if (((used & self->shape->anchors) != 0U) && (report->epoch_us > self->standing.aided_us)) {
@@ -162,12 +196,12 @@ static void note_decision(hg_judge *self, const hg_report *report)
     }
 }
 
-static void follow_fault(hg_judge *self, const hg_report *report)
+static void follow_fault(hg_judge *self, const hg_report *report, uint32_t rough)
 {
     hg_watch *watch = &self->watch[report->source];
     const bool before = watch->onset.declared;
     hg_onset_update(&watch->onset, &self->config->sources[report->source], &self->bank, report,
-                    report->epoch_us - watch->tested_us);
+                    rough, report->epoch_us - watch->tested_us);
     /* A new fault is blamed on no more components than this fix's own test found it needs. */
     const uint32_t faulty = hg_judge_faulty(self, report->source) & report->tested;
     const uint32_t anomalous = self->bank.anomalous;
@@ -176,20 +210,20 @@ static void follow_fault(hg_judge *self, const hg_report *report)
     }
 }
 
-const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, uint32_t sensed,
-                                     hg_report *report)
+const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix,
+                                     const hg_observation *observation, hg_report *report)
 {
     const hg_source *source = &self->config->sources[report->source];
     hg_onset *onset = &self->watch[report->source].onset;
     const uint32_t anomalous = self->bank.anomalous;
     const hg_hypothesis *inflation = NULL;
     if (hg_with(HG_FEATURE_LASTING_FAULTS) && (report->hypothesis >= 0)) {
-        follow_fault(self, report);
+        follow_fault(self, report, observation->rough);
     }
     report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;
 
     uint32_t vouched;
-    if (locked_out(self, fix, report, sensed, &vouched)) {
+    if (locked_out(self, fix, report, observation, &vouched)) {
         hg_onset_clear(onset);
         if ((anomalous & ~vouched) != 0U) {
             report->withheld = report->excluded & vouched;

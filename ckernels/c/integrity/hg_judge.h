@@ -14,7 +14,10 @@ typedef struct {
     int64_t tested_us; /* Epoch of its latest tested fix. */
     uint32_t used;     /* Components, as of the latest fix that had them. */
     uint32_t excluded;
+    int64_t interval_us;                /* Between its latest two tested fixes. */
+    int64_t seen_us[HG_MAX_COMPONENTS]; /* Epoch of the latest tested fix that had each. */
     int64_t excluded_since_us[HG_MAX_COMPONENTS];
+    int64_t refused_us[HG_MAX_COMPONENTS]; /* The time since then, less its outages. */
     uint32_t agreeing; /* Excluded fixes in a row that agree with the one before. */
     hg_real scatter;   /* Their mean squared disagreement, over what is allowed, */
     hg_real compared;  /* and of how many. */
@@ -42,10 +45,12 @@ typedef struct {
 void hg_judge_start(hg_judge *self, int64_t time_us);
 
 /* Completes a report that hg_bank_test() has just filled in. Returns the hypothesis by which
- * to inflate the fix, or NULL to leave out its excluded components. `sensed` are those that a
- * healthy sensor measures too. */
-const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix, uint32_t sensed,
-                                     hg_report *report);
+ * to inflate the fix, or NULL to leave out its excluded components. */
+const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix,
+                                     const hg_observation *observation, hg_report *report);
+
+/* The components that a source still gives, and that are used. */
+uint32_t hg_judge_in_use(const hg_judge *self, size_t source);
 
 uint32_t hg_judge_faulty(const hg_judge *self, size_t source);
 bool hg_judge_silent(const hg_judge *self, size_t source, int64_t time_us);

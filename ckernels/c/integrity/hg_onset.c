@@ -115,10 +115,15 @@ static void watch_for_recovery(hg_onset *self, const hg_source *source, hg_real 
 }
 
 void hg_onset_update(hg_onset *self, const hg_source *source, const hg_bank *bank,
-                     const hg_report *report, int64_t interval_us)
+                     const hg_report *report, uint32_t rough, int64_t interval_us)
 {
     if (self->declared) {
-        watch_for_recovery(self, source, log_ratio_of_fault(self, source, bank, report->tested));
+        const uint32_t blamed = source->hypotheses[self->hypothesis].components & report->tested;
+        const hg_real log_ratio = log_ratio_of_fault(self, source, bank, report->tested);
+        watch_for_recovery(self, source,
+                           ((blamed != 0U) && ((blamed & ~rough) == 0U)) ? -CERTAIN : log_ratio);
+    } else if ((bank->anomalous != 0U) && ((bank->anomalous & ~rough) == 0U)) {
+        /* An outlier of a healthy source. */
     } else if ((source->onset_prior > HG_ZERO) || (source->false_fault_interval_us > 0)) {
         watch_for_onset(self, source, bank->log_ratio, report->epoch_us,
                         onset_rule(source, interval_us));

@@ -180,6 +180,19 @@ void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance)
     }
 }
 
+void hg_ud_forget(hg_real *ud, size_t states, size_t state, hg_real variance)
+{
+    hg_real *factor = &ud[HG_UD_SIZE(state)];
+    /* The earlier states keep what they shared with it, as errors of their own. */
+    hg_ud_add_noise(ud, state, factor, factor[state]);
+    clear(factor, state);
+    factor[state] = variance;
+    for (size_t j = state + 1U; j < states; j++) {
+        factor = &factor[j];
+        factor[state] = HG_ZERO;
+    }
+}
+
 void hg_ud_propagate(hg_real *ud, hg_transition *transition)
 {
     if (upper_triangular(transition)) {

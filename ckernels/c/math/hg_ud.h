@@ -38,6 +38,9 @@ void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept);
 void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance);
 void hg_ud_add_noise(hg_real *ud, size_t states, hg_real *column, hg_real variance);
 
+/* Replaces one state's error by a fresh one of this variance. */
+void hg_ud_forget(hg_real *ud, size_t states, size_t state, hg_real variance);
+
 /* Of D alone: an overflow in U soon shows there too. */
 bool hg_ud_finite(const hg_real *ud, size_t states);
 

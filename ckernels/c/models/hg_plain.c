@@ -56,9 +56,8 @@ void hg_plain_shape(hg_shape *shape, size_t states, size_t sensors, size_t input
                     const uint32_t *components)
 {
     shape->states = states;
-    shape->nominals = states;
-    shape->plain_outputs = UINT64_MAX;
-    shape->outputs = states;
+    shape->own_outputs = states;
+    (void)hg_claim(shape, states, states);
     shape->channels = sensors + inputs;
     shape->inputs = hg_first_bits(shape->channels) & ~hg_first_bits(sensors);
     shape->anchors = UINT32_MAX;

@@ -9,7 +9,16 @@
 #define HEADER_BYTES 3U
 #define CHECK_BYTES 4U
 
-enum { HELLO = 1, START = 2, RESTART = 3, PUSH = 4, TICK = 5, TICK_WITH_FRAMES = 6, TOTALS = 7 };
+enum {
+    HELLO = 1,
+    START = 2,
+    RESTART = 3,
+    PUSH = 4,
+    TICK = 5,
+    TICK_WITH_FRAMES = 6,
+    TOTALS = 7,
+    TICK_WITH_AIDS = 8
+};
 enum { DONE = 0, DAMAGED = 1, OTHER_VERSION = 2, NOT_STARTED = 3, REFUSED = 4 };
 enum { SAMPLE_RECORD = 1, FIX_RECORD = 2, FRAME_RECORD = 3, LINK_RECORD = 4 };
 
@@ -174,13 +183,13 @@ static void obey(hg_link *self, uint8_t command)
         self->output = NULL;
         self->cost = 0U;
     }
-    if ((command < HELLO) || (command > TOTALS)) {
+    if ((command < HELLO) || (command > TICK_WITH_AIDS)) {
         self->status = REFUSED;
     } else if ((command != HELLO) && !self->started) {
         self->status = NOT_STARTED;
     } else if (command == RESTART) {
         self->status = (hg_restart(hg_app_filter(), take_signed(self)) == HG_DONE) ? DONE : REFUSED;
-    } else if ((command >= PUSH) && (command <= TICK_WITH_FRAMES)) {
+    } else if ((command >= PUSH) && (command != TOTALS)) {
         if (self->output != NULL) {
             self->output = NULL;
             self->cost = 0U;
@@ -262,6 +271,16 @@ static void put_tick(hg_link *self, bool with_frames)
     }
 }
 
+static void put_aids(hg_link *self)
+{
+    for (size_t i = 0U; hg_get_aid_report(hg_app_filter(), i) != NULL; i++) {
+        const hg_aid_report *report = hg_get_aid_report(hg_app_filter(), i);
+        put(self, 4U, (uint64_t)report->decision);
+        put_reals(self, report->innovation, HG_MAX_AID_ROWS);
+        put_reals(self, report->innovation_sigma, HG_MAX_AID_ROWS);
+    }
+}
+
 static void put_totals(hg_link *self)
 {
     const hg_counters counters = hg_get_counters(hg_app_filter());
@@ -290,6 +309,9 @@ static void reply(hg_link *self, uint8_t status)
         }
     } else if ((command == TICK) || (command == TICK_WITH_FRAMES)) {
         put_tick(self, command == TICK_WITH_FRAMES);
+    } else if (command == TICK_WITH_AIDS) {
+        put_tick(self, false);
+        put_aids(self);
     } else if (command == TOTALS) {
         put_totals(self);
     } else {

@@ -35,7 +35,11 @@ class ReceiverSource(FixSource[Epoch]):
         return self._new_decoder()
 
     def _new_decoder(self) -> Decoder[Epoch]:
-        return ReceiverDecoder(self.skips)
+        return ReceiverDecoder(self.skips, self._hear_heading)
+
+    def _hear_heading(self, time_us: int, degrees: float) -> None:
+        if self.on_heading:
+            self.on_heading(time_us, degrees)
 
     def _take(self, readings: list[Epoch]) -> None:
         for fix, stamp_us, began_us, arrival_us in readings:

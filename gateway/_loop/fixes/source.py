@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, Generic, Protocol, TypeVar
 
 from numpy.typing import ArrayLike
@@ -38,6 +39,7 @@ class FixSource(ABC, Generic[_Reading]):
         self._counts: Counter[str] = Counter()
         self._first_us: dict[str, int] = {}
         self.skips = Skips()
+        self.on_heading: Callable[[int, float], None] | None = None
         self.name, table = list(setup.config.fixes.items())[index]
         self._index, self._table, self._fixes, self._events = index, table, fixes, events
         self._latency_us = round(table.latency * 1e6)

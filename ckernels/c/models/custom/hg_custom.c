@@ -181,6 +181,7 @@ const hg_model *hg_custom_model(void)
                                    custom_inject,
                                    hg_plain_report,
                                    NULL,
+                                   NULL,
                                    false};
     return &model;
 }

@@ -1,5 +1,7 @@
 /* The ins model's start, and its fixes. */
-#include "hg_ins_aids.h"
+#include "../../core/hg_aiding.h"
+#include "hg_ins_check.h"
+#include "hg_ins_errors.h"
 #include "hg_ins_modes.h"
 #include "hg_ins_motion.h"
 #include "hg_ins_report.h"
@@ -8,17 +10,17 @@
 #define INS_COMPONENTS 6U
 #define PLACE 0x03U
 #define ALTITUDE 0x04U
-#define LEVEL_VELOCITY 0x18U
 #define CLIMB 0x20U
 
 #define UNKNOWN_ALTITUDE_M HG_R(3000.0)
 #define UNKNOWN_SPEED_M_S HG_R(100.0)
 #define UNKNOWN_CLIMB_M_S HG_R(10.0)
 
-/* After a reset of the velocity, the tilt is as likely to have been at fault as the heading. */
-#define DOUBTED_TILT HG_R(0.1)
+#define BARO_IN_USE_US 2000000
 
-#define BARO_IN_USE_S HG_R(2.0)
+#define EVIDENT_VARIANCES HG_R(4.0)
+
+#define INS_OUTPUTS 18U
 
 static bool valid_mounting(const hg_real *q)
 {
@@ -26,15 +28,89 @@ static bool valid_mounting(const hg_real *q)
     return (length == HG_ZERO) || (hg_abs(length - HG_ONE) < HG_R(1e-5));
 }
 
+/* Without a list of aids, it has those that its own fields describe. */
+static const hg_aid *ins_aid(const void *parameters, size_t index, hg_aid *room)
+{
+    const hg_ins *model = parameters;
+    const hg_aid none = {0};
+    if (model->aids != NULL) {
+        return (index < model->aid_count) ? &model->aids[index] : NULL;
+    }
+    *room = none;
+    room->reset_after_us = HG_USUAL_RESET_AFTER_US;
+    if (!hg_with(HG_FEATURE_USUAL_AIDS) || (index > 3U)) {
+        return NULL;
+    }
+    if (index == 0U) {
+        room->kind = &hg_aid_barometer;
+        room->channel = (uint32_t)HG_INS_BARO;
+        room->setting[HG_BAROMETER_SIGMA] = model->baro_sigma;
+        room->setting[HG_BAROMETER_PRESSURE_SIGMA] = model->pressure_sigma;
+        room->setting[HG_BAROMETER_WALK] = model->baro_walk;
+        room->setting[HG_BAROMETER_TRUSTED] = model->trust_barometer ? HG_ONE : HG_ZERO;
+    } else if (index == 1U) {
+        room->kind = &hg_aid_heading;
+        room->channel = (uint32_t)HG_INS_HEADING;
+        room->setting[HG_HEADING_SIGMA] = model->heading_sigma;
+    } else if (index == 2U) {
+        room->kind = &hg_aid_magnetometer;
+        room->channel = (uint32_t)HG_INS_MAG;
+        room->setting[HG_MAGNETOMETER_SIGMA] = model->mag_sigma;
+    } else {
+        room->kind = &hg_aid_airspeed;
+        room->channel = (uint32_t)HG_INS_AIRSPEED;
+        room->setting[HG_AIRSPEED_SIGMA] = model->airspeed_sigma;
+        room->setting[HG_AIRSPEED_LEAST] = model->min_airspeed;
+    }
+    return room;
+}
+
+/* Finds its channels, and which aid's offset is its output. */
+static void survey_aids(const hg_ins *model, hg_shape *shape)
+{
+    shape->channels = INS_CHANNELS;
+    shape->option[INS_BAROMETER] = HG_NO_STATE;
+    for (size_t i = 0U; i < (size_t)HG_MAX_AIDS; i++) {
+        hg_aid room;
+        const hg_aid *aid = ins_aid(model, i, &room);
+        if ((aid != NULL) && (aid->kind != NULL)) {
+            const bool awaits = (aid->channel == (uint32_t)HG_INS_MAG) &&
+                                (aid->setting[HG_MAGNETOMETER_AWAITS_DECLINATION] > HG_ZERO);
+            const size_t end = awaits ? ((size_t)HG_INS_DECLINATION + 1U)
+                                      : ((size_t)aid->channel + aid->kind->channels);
+            shape->channels = (end > shape->channels) ? end : shape->channels;
+            if ((aid->channel == (uint32_t)HG_INS_BARO) && (aid->kind->channels == 2U)) {
+                shape->option[INS_BAROMETER] = (uint8_t)i;
+            }
+        }
+    }
+}
+
+static uint8_t claim_scales(hg_shape *shape, hg_real sigma)
+{
+    const size_t axes = (sigma > HG_ZERO) ? (size_t)3U : (size_t)0U;
+    return hg_claim(shape, axes, axes);
+}
+
 static bool ins_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_ins *model = parameters;
-    const hg_real spreads[] = {
-        model->velocity_walk,     model->attitude_walk,    model->accel_bias_sigma,
-        model->accel_bias_walk,   model->gyro_bias_sigma,  model->gyro_bias_walk,
-        model->accel_scale_sigma, model->gyro_scale_sigma, model->timing_sigma,
-        model->baro_walk,         model->min_airspeed,     model->wind_sigma,
-        model->wind_walk};
+    const hg_real spreads[] = {model->velocity_walk,
+                               model->attitude_walk,
+                               model->accel_bias_sigma,
+                               model->accel_bias_walk,
+                               model->gyro_bias_sigma,
+                               model->gyro_bias_walk,
+                               model->accel_scale_sigma,
+                               model->gyro_scale_sigma,
+                               model->timing_sigma,
+                               model->baro_walk,
+                               model->min_airspeed,
+                               model->wind_sigma,
+                               model->wind_walk,
+                               model->learnt_gyro_scale_sigma,
+                               model->learnt_accel_scale_sigma,
+                               model->vibration_share};
     bool valid = (HG_MAX_RISES >= 6) && valid_mounting(model->mounting) &&
                  valid_mounting(model->mag_mounting) && hg_positive(model->baro_sigma) &&
                  hg_positive(model->pressure_sigma) && hg_positive(model->airspeed_sigma) &&
@@ -43,11 +119,20 @@ static bool ins_describe(const void *parameters, const hg_config *config, hg_sha
     for (size_t i = 0U; i < (sizeof(spreads) / sizeof(spreads[0])); i++) {
         valid = valid && hg_not_negative(spreads[i]);
     }
-    shape->states = INS_STATES;
-    shape->channels = INS_CHANNELS;
-    shape->nominals = INS_SUPPORT + 1U;
-    shape->outputs = INS_STATES;
-    shape->plain_outputs = 0xFE3FU;
+    (void)hg_claim(shape, INS_STATES, INS_WIND);
+    for (size_t i = INS_ATTITUDE; (i < INS_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
+        if ((i <= INS_YAW) || (i >= INS_WIND)) {
+            shape->state_of[i] = HG_NO_STATE;
+        }
+    }
+    shape->own_outputs = INS_OUTPUTS;
+    shape->outputs = INS_OUTPUTS;
+    shape->option[INS_GYRO_SCALE] = claim_scales(shape, model->learnt_gyro_scale_sigma);
+    shape->option[INS_ACCEL_SCALE] = claim_scales(shape, model->learnt_accel_scale_sigma);
+    shape->states = shape->total;
+    shape->kept = INS_KEPT;
+    survey_aids(model, shape);
+    valid = valid && hg_aids_describe(parameters, config, HG_NEEDS_INS, shape);
     shape->inputs = INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS;
     shape->angles = hg_bit((size_t)HG_INS_HEADING);
     shape->anchors = PLACE;
@@ -83,9 +168,11 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
         hg_origin_set(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg);
     }
     if ((components & ALTITUDE) != 0U) {
-        x[INS_BASE] = hg_from_integer(hg_round(x[INS_DOWN]));
-        x[INS_DOWN] = x[INS_BASE] - x[INS_DOWN];
-        self->estimate.mode &= ~INS_BARO_KNOWN;
+        self->estimate.kept[INS_BASE] = hg_from_integer(hg_round(x[INS_DOWN]));
+        x[INS_DOWN] = self->estimate.kept[INS_BASE] - x[INS_DOWN];
+        if (self->shape.option[INS_BAROMETER] != HG_NO_STATE) {
+            self->estimate.aids_started &= ~hg_bit(self->shape.option[INS_BAROMETER]);
+        }
     }
 }
 
@@ -95,9 +182,23 @@ static bool ins_initialise(hg_context *self, const hg_fix *fix)
         !hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)) {
         return false;
     }
-    for (size_t i = 0U; i < HG_MAX_NOMINALS; i++) {
-        self->estimate.nominal[i] = HG_ZERO;
+    const hg_ins *model = self->parameters;
+    hg_real *kept = self->estimate.kept;
+    for (size_t c = 0U; c < 6U; c++) {
+        const size_t scale = self->shape.option[(c < 3U) ? INS_ACCEL_SCALE : INS_GYRO_SCALE];
+        kept[INS_SMOOTH + c] = self->signals->value[c];
+        kept[INS_SWAY + (c % 3U)] = HG_ZERO;
+        kept[INS_STEADY + c] = self->signals->value[c];
+        if (scale != HG_NO_STATE) {
+            hg_widen(self, scale + (c % 3U),
+                     hg_square((c < 3U) ? model->learnt_accel_scale_sigma
+                                        : model->learnt_gyro_scale_sigma));
+        }
     }
+    kept[INS_FIX_AGE] = INS_LATELY_S;
+    kept[INS_GAINED] = HG_ZERO;
+    kept[INS_GAINED + 1U] = HG_ZERO;
+    kept[INS_UNREST] = INS_RESTLESS;
     self->estimate.mode = 0U;
     hg_transition *transition = hg_begin_transition(self);
     adopt(self, fix, hg_first_bits(INS_COMPONENTS), transition);
@@ -112,18 +213,18 @@ static void ins_give_way(hg_context *self, const hg_fix *fix, uint32_t component
     hg_transition *transition = hg_begin_transition(self);
     const bool placed = ((components & PLACE) != 0U) && ((fix->present & PLACE) == PLACE);
     /* Only a velocity that is still in use shows that the attitude is right. */
-    const bool astray = ((components & LEVEL_VELOCITY) != 0U) ||
-                        (placed && ((fix->present & LEVEL_VELOCITY) == 0U));
+    const bool astray = ((components & INS_LEVEL_VELOCITY) != 0U) ||
+                        (placed && ((fix->present & INS_LEVEL_VELOCITY) == 0U));
     const bool sinking = ((components & ALTITUDE) != 0U) && ((fix->present & CLIMB) == 0U);
     adopt(self, fix,
           (components & (ALTITUDE | CLIMB)) | (placed ? PLACE : 0U) |
-              (astray ? LEVEL_VELOCITY : 0U) | (sinking ? CLIMB : 0U),
+              (astray ? INS_LEVEL_VELOCITY : 0U) | (sinking ? CLIMB : 0U),
           transition);
     if (astray) {
         hg_ins_forget_heading(self, transition);
         hg_ins_forget_biases(self, transition);
         for (size_t i = 0U; i < 2U; i++) {
-            hg_transition_noise(transition, hg_square(DOUBTED_TILT))[INS_ATTITUDE + i] = HG_ONE;
+            hg_transition_noise(transition, hg_square(INS_DOUBTED_TILT))[INS_ATTITUDE + i] = HG_ONE;
         }
     }
     hg_apply_transition(self);
@@ -162,11 +263,25 @@ static void add_timing_noise(hg_context *self, hg_vector force)
     }
 }
 
+static void check_by_barometer(hg_context *self)
+{
+    const size_t index = self->shape.option[INS_BAROMETER];
+    if ((index != HG_NO_STATE) && hg_has(self->estimate.aids_started, index)) {
+        const hg_aid_state *state = &self->estimate.aid[index];
+        hg_aid room;
+        if ((ins_aid(self->parameters, index, &room)->setting[HG_BAROMETER_TRUSTED] > HG_ZERO) &&
+            ((self->elapsed_us - state->used_us) < BARO_IN_USE_US)) {
+            self->observation.checked = ALTITUDE | CLIMB;
+            self->observation.checked_since_us = self->config->start_us + state->started_us;
+        }
+    }
+}
+
 static void ins_measure(hg_context *self, const hg_fix *fix)
 {
     const hg_ins *model = self->parameters;
     const hg_real *x = self->estimate.nominal;
-    const hg_ins_reading reading = hg_ins_read(self);
+    const hg_ins_reading reading = hg_ins_read_smooth(self);
     const hg_axes axes = hg_axes_of(hg_ins_attitude(self));
     const hg_vector antenna = hg_vector_of(model->antenna[fix->source]);
     const size_t up = (size_t)HG_INS_FIX_ALT;
@@ -174,7 +289,7 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     hg_real place[2];
     hg_origin_offset(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg, place);
     for (size_t c = 0U; c < INS_COMPONENTS; c++) {
-        const hg_real measured = (c == up) ? (x[INS_BASE] - fix->value[c])
+        const hg_real measured = (c == up) ? (self->estimate.kept[INS_BASE] - fix->value[c])
                                            : (fix->value[c] + ((c < up) ? place[c] : HG_ZERO));
         observation->innovation[c] = measured - x[c];
         observation->jacobian[c][c] = HG_ONE;
@@ -183,22 +298,54 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     ins_add_body_vector(self, (size_t)HG_INS_FIX_VN,
                         hg_rotate(&axes, hg_cross(reading.rate, antenna)));
     add_timing_noise(self, hg_rotate(&axes, reading.force));
+    const hg_vector acceleration = hg_ins_acceleration(self, &axes, reading.force);
+    /* An acceleration that may be noise has also gone into the velocity, and would pass for lag. */
+    hg_real noise = HG_ZERO;
+    for (size_t j = 0U; j < 3U; j++) {
+        noise += hg_ins_noise_density(self, j) / (HG_TWO * INS_SMOOTH_S);
+    }
+    const bool evident = hg_dot(acceleration, acceleration) > (EVIDENT_VARIANCES * noise);
+    for (size_t i = 0U; i < 3U; i++) {
+        observation->trend[i] = x[INS_VELOCITY + i];
+        observation->trend[(size_t)HG_INS_FIX_VN + i] = evident ? acceleration.at[i] : HG_ZERO;
+    }
 
     /* The states are down, and a fix is up. */
+    observation->trend[up] = -observation->trend[up];
     observation->innovation[up] = -observation->innovation[up];
     for (size_t j = 0U; j < INS_STATES; j++) {
         observation->jacobian[up][j] = -observation->jacobian[up][j];
     }
-    if (model->trust_barometer && hg_ins_is(self, INS_BARO_KNOWN) &&
-        (x[INS_BARO_AGE] < BARO_IN_USE_S)) {
-        observation->vouched = ALTITUDE | CLIMB;
+    check_by_barometer(self);
+}
+
+/* The filter follows the inertial sensors, so their faults show as biases beyond belief. */
+static void doubt_biases(hg_context *self, size_t channel, size_t state, hg_real sigma)
+{
+    const size_t axes = (sigma > HG_ZERO) ? (size_t)3U : (size_t)0U;
+    for (size_t i = 0U; i < axes; i++) {
+        self->surprise[channel + i] = hg_square(self->estimate.nominal[state + i]) /
+                                      (hg_square(sigma) + hg_state_variance(self, state + i));
+    }
+}
+
+static void ins_sense(hg_context *self)
+{
+    const hg_ins *model = self->parameters;
+    hg_ins_smooth(self);
+    hg_ins_wander(self);
+    hg_aids_sense(self);
+    hg_ins_revise_attitude(self);
+    if (!self->rerunning) {
+        doubt_biases(self, (size_t)HG_INS_ACCEL, INS_ACCEL_BIAS, model->accel_bias_sigma);
+        doubt_biases(self, (size_t)HG_INS_GYRO, INS_GYRO_BIAS, model->gyro_bias_sigma);
     }
 }
 
 static void ins_inject(hg_context *self, const hg_real *correction)
 {
     const hg_quaternion attitude = hg_ins_attitude(self);
-    for (size_t i = 0U; i < INS_STATES; i++) {
+    for (size_t i = 0U; i < self->shape.states; i++) {
         self->estimate.nominal[i] += correction[i];
     }
     hg_ins_set_attitude(
@@ -207,10 +354,9 @@ static void ins_inject(hg_context *self, const hg_real *correction)
 
 const hg_model *hg_ins_model(void)
 {
-    static const hg_model model = {ins_describe, ins_initialise,
-                                   ins_give_way, hg_ins_propagate,
-                                   hg_ins_sense, ins_measure,
-                                   ins_inject,   hg_ins_report,
-                                   NULL,         true};
+    static const hg_model model = {
+        ins_describe, ins_initialise, ins_give_way,  hg_ins_propagate,     ins_sense,
+        ins_measure,  ins_inject,     hg_ins_report, hg_ins_check_heading, ins_aid,
+        true};
     return &model;
 }

@@ -1,8 +1,16 @@
 #include "hg_ins_errors.h"
 
+#include "../../core/hg_aiding.h"
+
 /* The walks while a sensor is lost: brisk flying. */
 #define BLIND_VELOCITY_WALK HG_R(6.0)
 #define BLIND_ATTITUDE_WALK HG_R(0.4)
+
+#define CLIPPED_VELOCITY_WALK HG_R(1.0)
+#define CLIPPED_ATTITUDE_WALK HG_R(0.1)
+
+/* Of an accelerometer's bias, for each (m/s^2)^2 of vibration. */
+#define RECTIFIED_WALK HG_R(0.025)
 
 /* The free vector fades, so that noise cannot add up to a belief in it. */
 #define HEADING_FADES_S HG_R(120.0)
@@ -14,22 +22,34 @@ static void mix(hg_context *self, size_t to, size_t from, hg_real share)
     hg_ud_mix(self->estimate.ud, self->states, to, from, share);
 }
 
-static void widen(hg_context *self, size_t state, hg_real variance)
+/* An error along this axis gains from a sensor's biases, and from any errors of its scale. */
+static void mix_calibration(hg_context *self, size_t to, hg_ins_channel sensor, hg_vector axis,
+                            hg_real dt)
 {
-    hg_ud_add_variance(self->estimate.ud, state, variance);
-}
-
-static void mix_bias(hg_context *self, size_t to, size_t bias, hg_vector axis, hg_real dt)
-{
+    const bool gyro = sensor == HG_INS_GYRO;
+    const size_t bias = gyro ? INS_GYRO_BIAS : INS_ACCEL_BIAS;
+    const size_t scale = self->shape.option[gyro ? INS_GYRO_SCALE : INS_ACCEL_SCALE];
     for (size_t j = 0U; j < 3U; j++) {
         mix(self, to, bias + j, -axis.at[j] * dt);
+        if (scale != HG_NO_STATE) {
+            mix(self, to, scale + j,
+                -axis.at[j] * dt * self->estimate.kept[INS_SMOOTH + (size_t)sensor + j]);
+        }
     }
 }
 
-static hg_real noise_density(const hg_context *self, hg_ins_channel channel, hg_real walk)
+/* Of a sensor's noise along one axis. What was clipped off may have been anything. */
+static hg_real density_along(const hg_context *self, hg_ins_channel sensor, hg_vector axis,
+                             hg_real clipped_walk)
 {
-    const hg_real *scale = &self->signals->noise_scale[channel];
-    return hg_square(walk) * hg_max(scale[0], hg_max(scale[1], scale[2]));
+    hg_real density = HG_ZERO;
+    for (size_t j = 0U; j < 3U; j++) {
+        const size_t channel = (size_t)sensor + j;
+        density += hg_square(axis.at[j]) *
+                   (hg_ins_noise_density(self, channel) +
+                    (hg_has(self->signals->clipped, channel) ? hg_square(clipped_walk) : HG_ZERO));
+    }
+    return density;
 }
 
 static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector force, hg_real dt)
@@ -42,7 +62,7 @@ static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector forc
         if (hg_ins_is(self, INS_ALIGNED) || (i == 2U)) {
             mix(self, to, INS_ATTITUDE + j, f[k] * dt);
             mix(self, to, INS_ATTITUDE + k, -f[j] * dt);
-            mix_bias(self, to, INS_ACCEL_BIAS, sensor->row[i], dt);
+            mix_calibration(self, to, HG_INS_ACCEL, sensor->row[i], dt);
         } else {
             mix(self, to, INS_COSINE, f[i] * dt);
             mix(self, to, INS_SINE, ((i == 0U) ? -f[1] : f[0]) * dt);
@@ -50,20 +70,25 @@ static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector forc
     }
 }
 
-static hg_vector velocity_densities(const hg_context *self, hg_vector force)
+static hg_vector velocity_densities(const hg_context *self, const hg_axes *axes,
+                                    const hg_axes *sensor, hg_vector force)
 {
     const hg_ins *model = self->parameters;
     const hg_real *f = force.at;
     const hg_real manoeuvre = hg_square(f[0]) + hg_square(f[1]) + hg_square(f[2] + INS_GRAVITY);
-    const hg_real density = noise_density(self, HG_INS_ACCEL, model->velocity_walk) +
-                            (hg_square(model->accel_scale_sigma) * manoeuvre * INS_MANOEUVRE_S);
     /* Unaligned, nobody knows which way a tilt pushes. */
     const hg_real tilting = hg_ins_is(self, INS_ALIGNED)
                                 ? HG_ZERO
                                 : (hg_square(f[2]) * INS_MANOEUVRE_S *
                                    (hg_state_variance(self, INS_ATTITUDE) +
                                     hg_state_variance(self, INS_ATTITUDE + 1U)));
-    const hg_vector densities = {{density + tilting, density + tilting, density}};
+    hg_vector densities = {{tilting, tilting, HG_ZERO}};
+    for (size_t i = 0U; i < 3U; i++) {
+        const hg_real share = hg_ins_is(self, INS_DRAGGED) ? hg_square(axes->row[i].at[2]) : HG_ONE;
+        densities.at[i] +=
+            (share * density_along(self, HG_INS_ACCEL, sensor->row[i], CLIPPED_VELOCITY_WALK)) +
+            (hg_square(model->accel_scale_sigma) * manoeuvre * INS_MANOEUVRE_S);
+    }
     return densities;
 }
 
@@ -77,27 +102,28 @@ void hg_ins_spread_errors(hg_context *self, const hg_axes *axes, hg_vector rate,
         hg_ins_is(self, INS_ALIGNED) ? 3U : (hg_ins_is(self, INS_LEVEL) ? 2U : 0U);
     const hg_real blind = hg_square(BLIND_VELOCITY_WALK);
     hg_vector densities = {{blind, blind, blind}};
-    hg_real attitude_density = hg_square(BLIND_ATTITUDE_WALK);
+    const hg_real tumbling = hg_square(BLIND_ATTITUDE_WALK);
+    hg_vector turns = {{tumbling, tumbling, tumbling}};
     hg_axes sensor;
     for (size_t i = 0U; i < 3U; i++) {
         sensor.row[i] = hg_rotate_back(&mounting, axes->row[i]);
         mix(self, INS_POSITION + i, INS_VELOCITY + i, dt);
     }
     if (hg_ins_reckons(self)) {
-        densities = velocity_densities(self, force);
+        densities = velocity_densities(self, axes, &sensor, force);
         mix_velocity(self, &sensor, force, dt);
     }
     if (hg_ins_hears(self, INS_GYRO_CHANNELS)) {
-        attitude_density =
-            noise_density(self, HG_INS_GYRO, model->attitude_walk) +
-            (hg_square(model->gyro_scale_sigma) * hg_dot(rate, rate) * INS_MANOEUVRE_S);
         for (size_t i = 0U; i < turning; i++) {
-            mix_bias(self, INS_ATTITUDE + i, INS_GYRO_BIAS, sensor.row[i], dt);
+            turns.at[i] =
+                density_along(self, HG_INS_GYRO, sensor.row[i], CLIPPED_ATTITUDE_WALK) +
+                (hg_square(model->gyro_scale_sigma) * hg_dot(rate, rate) * INS_MANOEUVRE_S);
+            mix_calibration(self, INS_ATTITUDE + i, HG_INS_GYRO, sensor.row[i], dt);
         }
     }
     for (size_t i = 0U; i < 3U; i++) {
-        widen(self, INS_VELOCITY + i, densities.at[i] * dt);
-        widen(self, INS_ATTITUDE + i, (i < turning) ? (attitude_density * dt) : HG_ZERO);
+        hg_widen(self, INS_VELOCITY + i, densities.at[i] * dt);
+        hg_widen(self, INS_ATTITUDE + i, (i < turning) ? (turns.at[i] * dt) : HG_ZERO);
     }
 }
 
@@ -106,26 +132,42 @@ static void fade(hg_context *self, size_t state, hg_real seconds)
     const hg_real lost = seconds / (seconds + HEADING_FADES_S);
     self->estimate.nominal[state] -= lost * self->estimate.nominal[state];
     hg_ud_scale(self->estimate.ud, self->states, state, HG_ONE - lost);
-    widen(self, state, lost);
+    hg_widen(self, state, lost);
 }
 
-/* These lie last, where noise costs the most, and they change slowly. So they take turns. */
+/* On the axis that bears the weight, vibration is rectified into a bias that changes with it. */
+static hg_real rectified(const hg_context *self, size_t axis)
+{
+    const hg_real load = self->estimate.kept[INS_STEADY + axis] / INS_GRAVITY;
+    const hg_real scatter = hg_max(self->signals->noise_scale[axis] - HG_ONE, HG_ZERO) *
+                            hg_square(hg_sensor_of(self->config, axis)->noise);
+    return hg_square(RECTIFIED_WALK * hg_min(hg_square(load), HG_ONE) * scatter);
+}
+
+static bool feels_wind(const hg_context *self)
+{
+    const hg_ins *model = self->parameters;
+    return (model->aids != NULL) ? ((self->shape.aid_needs & HG_NEEDS_WIND) != 0U)
+                                 : hg_has(self->signals->seen, (size_t)HG_INS_AIRSPEED);
+}
+
+/* These lie late, where noise costs the most, and they change slowly. So they take turns. */
 void hg_ins_wander(hg_context *self)
 {
     const hg_ins *model = self->parameters;
     const uint64_t tick = (uint64_t)self->elapsed_us / (uint64_t)self->config->step_us;
     const size_t state = INS_GYRO_BIAS + (size_t)(tick % SLOW_STATES);
     const hg_real seconds = (hg_real)SLOW_STATES * hg_seconds(self->config->step_us);
-    hg_real walk = HG_ZERO;
-    if (state < INS_BARO_OFFSET) {
-        walk = (state < INS_ACCEL_BIAS) ? model->gyro_bias_walk : model->accel_bias_walk;
-    } else if (state == INS_BARO_OFFSET) {
-        walk = hg_ins_is(self, INS_BARO_KNOWN) ? model->baro_walk : HG_ZERO;
+    hg_real density = HG_ZERO;
+    if (state < INS_ACCEL_BIAS) {
+        density = hg_square(model->gyro_bias_walk);
+    } else if (state < INS_WIND) {
+        density = hg_square(model->accel_bias_walk) + rectified(self, state - INS_ACCEL_BIAS);
     } else if (hg_ins_is(self, INS_ALIGNED)) {
-        /* Without an airspeed sensor nothing would ever narrow it again. */
-        walk = hg_has(self->signals->seen, (size_t)HG_INS_AIRSPEED) ? model->wind_walk : HG_ZERO;
+        /* Without an aid that feels it, nothing would ever narrow it again. */
+        density = feels_wind(self) ? hg_square(model->wind_walk) : HG_ZERO;
     } else {
         fade(self, state, seconds);
     }
-    widen(self, state, hg_square(walk) * seconds);
+    hg_widen(self, state, density * seconds);
 }

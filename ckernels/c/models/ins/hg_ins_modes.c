@@ -39,8 +39,9 @@ static hg_real turn_variance(const support *found)
 
 void hg_ins_forget_heading(hg_context *self, hg_transition *transition)
 {
-    self->estimate.mode &= ~INS_ALIGNED;
-    self->estimate.nominal[INS_SUPPORT] = INS_GRAVITY;
+    self->estimate.mode &= ~(INS_ALIGNED | INS_DRAGGED | INS_STEERED);
+    self->estimate.kept[INS_UNCHECKED] = HG_ZERO;
+    self->estimate.kept[INS_SUPPORT] = INS_GRAVITY;
     hg_transition_forget(transition, INS_YAW, HG_ZERO);
     for (size_t state = INS_COSINE; state <= INS_SINE; state++) {
         self->estimate.nominal[state] = HG_ZERO;
@@ -112,7 +113,7 @@ void hg_ins_align(hg_context *self, hg_real angle, bool from_motion)
 {
     const hg_ins *model = self->parameters;
     const hg_vector down = {{HG_ZERO, HG_ZERO, HG_ONE}};
-    const hg_vector antenna = hg_vector_of(model->antenna[0]);
+    const hg_vector antenna = hg_vector_of(model->antenna[self->estimate.source]);
     hg_real *x = self->estimate.nominal;
     hg_transition *transition = hg_begin_transition(self);
     hg_real sine;
@@ -131,7 +132,7 @@ void hg_ins_align(hg_context *self, hg_real angle, bool from_motion)
             hg_transition_noise(transition, hg_square(MISLED_SIGMA))[INS_ATTITUDE + i] = HG_ONE;
         }
     } else {
-        hg_transition_forget(transition, INS_YAW, hg_square(HG_LOST_ABOVE));
+        hg_transition_forget(transition, INS_YAW, HG_HALF * hg_square(HG_LOST_ABOVE));
     }
     for (size_t i = 0U; i < 2U; i++) {
         /* So far the position has been the antenna's. */
@@ -140,7 +141,7 @@ void hg_ins_align(hg_context *self, hg_real angle, bool from_motion)
         hg_transition_forget(transition, INS_WIND + i, hg_square(model->wind_sigma));
     }
     hg_apply_transition(self);
-    self->estimate.mode |= INS_ALIGNED;
+    self->estimate.mode |= INS_ALIGNED | (from_motion ? INS_STEERED : 0U);
 }
 
 static void revise_heading(hg_context *self)
@@ -171,7 +172,7 @@ void hg_ins_revise_attitude(hg_context *self)
     const bool toppled =
         (hg_max(hg_state_variance(self, INS_ATTITUDE), hg_state_variance(self, INS_ATTITUDE + 1U)) >
          hg_square(HG_LOST_ABOVE)) ||
-        (!aligned && (self->estimate.nominal[INS_SUPPORT] < (HG_HALF * INS_GRAVITY)));
+        (!aligned && (self->estimate.kept[INS_SUPPORT] < (HG_HALF * INS_GRAVITY)));
     if (hg_ins_is(self, INS_LEVEL) && toppled) {
         hg_transition *transition = hg_begin_transition(self);
         hg_ins_forget_heading(self, transition);

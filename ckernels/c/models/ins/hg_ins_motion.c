@@ -6,6 +6,13 @@
 #define NDEG_PER_RADIAN HG_R(5.72957795130823208768e10)
 
 #define SUPPORT_FADES_S HG_R(5.0)
+#define STEADY_S HG_R(1.0)
+#define SWAY_S HG_R(4.0)
+#define UNREST_S HG_R(0.3)
+
+/* What an idling engine leaves in the smoothed channels, and any road or air exceeds. */
+#define QUIET_M_S2 HG_R(0.1)
+#define QUIET_RAD_S HG_R(0.005)
 
 /* The earth as seen from the vehicle. */
 typedef struct {
@@ -15,7 +22,7 @@ typedef struct {
     hg_real to_origin[2]; /* The origin's metres for each one flown north, and east. */
 } surroundings;
 
-static surroundings look_about(const hg_context *self)
+static surroundings local_earth(const hg_context *self)
 {
     const hg_origin *origin = &self->estimate.origin;
     const hg_real *x = self->estimate.nominal;
@@ -42,11 +49,12 @@ static surroundings look_about(const hg_context *self)
 /* Returns the force on the north-east-down axes, from that on the level frame's. */
 static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
 {
-    hg_real *x = self->estimate.nominal;
+    const hg_real *x = self->estimate.nominal;
+    hg_real *upward = &self->estimate.kept[INS_SUPPORT];
     const hg_real *f = force.at;
     const hg_vector turned = {{(x[INS_COSINE] * f[0]) - (x[INS_SINE] * f[1]),
                                (x[INS_SINE] * f[0]) + (x[INS_COSINE] * f[1]), f[2]}};
-    x[INS_SUPPORT] -= (f[2] + x[INS_SUPPORT]) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
+    *upward -= (f[2] + *upward) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
     return turned;
 }
 
@@ -58,19 +66,24 @@ static void move(hg_context *self, const surroundings *earth, hg_vector accelera
         x[INS_POSITION + i] += (i < 2U) ? (flown * earth->to_origin[i]) : flown;
         x[INS_VELOCITY + i] += acceleration.at[i] * dt;
     }
+    for (size_t i = 0U; i < 2U; i++) {
+        hg_real *gained = &self->estimate.kept[INS_GAINED + i];
+        *gained = (*gained + (acceleration.at[i] * dt)) * (INS_LATELY_S / (INS_LATELY_S + dt));
+    }
+    self->estimate.kept[INS_FIX_AGE] = hg_min(self->estimate.kept[INS_FIX_AGE] + dt, INS_LATELY_S);
     /* The axes have already turned with the transport rate. */
     (void)hg_origin_follow(&self->estimate.origin, x);
     if (hg_abs(x[INS_DOWN]) > HG_R(8.0)) {
         const hg_real whole = hg_from_integer(hg_round(x[INS_DOWN]));
         x[INS_DOWN] -= whole;
-        x[INS_BASE] -= whole;
+        self->estimate.kept[INS_BASE] -= whole;
     }
 }
 
 void hg_ins_propagate(hg_context *self, int64_t duration_us)
 {
     const hg_real dt = hg_seconds(duration_us);
-    const surroundings earth = look_about(self);
+    const surroundings earth = local_earth(self);
     const hg_ins_reading reading = hg_ins_read(self);
     const hg_vector frame_rate = hg_add_scaled(earth.spin, HG_ONE, earth.transport);
     hg_axes axes = hg_axes_of(hg_ins_attitude(self));
@@ -93,5 +106,26 @@ void hg_ins_propagate(hg_context *self, int64_t duration_us)
         acceleration = hg_add_scaled(acceleration, -HG_ONE, coriolis);
     }
     move(self, &earth, acceleration, dt);
-    self->estimate.nominal[INS_BARO_AGE] += dt;
+}
+
+void hg_ins_smooth(hg_context *self)
+{
+    hg_real *kept = self->estimate.kept;
+    const hg_real dt = hg_seconds(self->config->step_us);
+    const hg_real quickly = dt / (dt + INS_SMOOTH_S);
+    const hg_real slowly = dt / (dt + STEADY_S);
+    hg_real apart[2] = {HG_ZERO, HG_ZERO};
+    for (size_t c = 0U; c < 6U; c++) {
+        kept[INS_SMOOTH + c] += quickly * (self->signals->value[c] - kept[INS_SMOOTH + c]);
+        kept[INS_STEADY + c] += slowly * (kept[INS_SMOOTH + c] - kept[INS_STEADY + c]);
+        const hg_real square = hg_square(kept[INS_SMOOTH + c] - kept[INS_STEADY + c]);
+        apart[c / 3U] += square;
+        if (c < 3U) {
+            kept[INS_SWAY + c] += (square - kept[INS_SWAY + c]) * (dt / (dt + SWAY_S));
+        }
+    }
+    const hg_real unrest =
+        hg_max(apart[0] / hg_square(QUIET_M_S2), apart[1] / hg_square(QUIET_RAD_S));
+    /* Held to a few times its limit, so that it soon falls below that after a stop. */
+    kept[INS_UNREST] += (hg_min(unrest, INS_RESTLESS) - kept[INS_UNREST]) * (dt / (dt + UNREST_S));
 }

@@ -6,4 +6,7 @@
 
 void hg_ins_propagate(hg_context *self, int64_t duration_us);
 
+/* Once a tick: follows the inertial channels with INS_SMOOTH, INS_STEADY and INS_UNREST. */
+void hg_ins_smooth(hg_context *self);
+
 #endif

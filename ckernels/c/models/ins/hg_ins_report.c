@@ -43,9 +43,19 @@ hg_real hg_ins_report(const hg_context *self, size_t index, hg_real *gradient)
         value = hg_ins_altitude(self);
     } else if ((index >= INS_ATTITUDE) && (index <= INS_YAW)) {
         value = report_angle(self, index - INS_ATTITUDE, gradient);
-    } else if ((index >= INS_WIND) && !hg_ins_is(self, INS_ALIGNED)) {
-        /* The free vector has its place, and stands in for its prior. */
-        gradient[index] = model->wind_sigma / hg_sqrt(hg_state_variance(self, index));
+    } else if (index == (size_t)HG_INS_OUT_BARO_OFFSET) {
+        const size_t aid = self->shape.option[INS_BAROMETER];
+        if (aid != HG_NO_STATE) {
+            gradient[self->shape.aid_state[aid]] = HG_ONE;
+            value = self->estimate.nominal[self->shape.aid_state[aid]];
+        }
+    } else if (index >= (size_t)HG_INS_OUT_WIND_N) {
+        const size_t state = INS_WIND + (index - (size_t)HG_INS_OUT_WIND_N);
+        /* Unaligned, the free vector has its place, and stands in for its prior. */
+        const bool aligned = hg_ins_is(self, INS_ALIGNED);
+        gradient[state] =
+            aligned ? HG_ONE : (model->wind_sigma / hg_sqrt(hg_state_variance(self, state)));
+        value = aligned ? self->estimate.nominal[state] : HG_ZERO;
     } else {
         gradient[index] = HG_ONE;
         value = (index < INS_DOWN) ? HG_ZERO : self->estimate.nominal[index];

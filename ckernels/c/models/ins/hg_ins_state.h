@@ -21,27 +21,49 @@
 #define INS_YAW 8U
 #define INS_GYRO_BIAS 9U
 #define INS_ACCEL_BIAS 12U
-#define INS_BARO_OFFSET 15U
-#define INS_WIND 16U
-#define INS_COSINE 16U /* Unaligned, the free vector has the wind's place. */
-#define INS_SINE 17U
-#define INS_STATES 18U
+#define INS_WIND 15U
+#define INS_COSINE 15U /* Unaligned, the free vector has the wind's place. */
+#define INS_SINE 16U
+#define INS_STATES 17U
 
-/* Further nominal values. */
-#define INS_ATTITUDE_W 18U
-#define INS_BASE 19U     /* An altitude in whole metres, so that float32 holds slow climbs. */
-#define INS_BARO_AGE 20U /* Seconds since a sample of it was used. */
-#define INS_SUPPORT 21U  /* Unaligned, the recent mean of the upward force. */
+/* Its options. */
+#define INS_GYRO_SCALE 0U
+#define INS_ACCEL_SCALE 1U
+#define INS_BAROMETER 2U /* No state, but the index of that aid. */
+
+/* What it keeps besides. */
+#define INS_ATTITUDE_W 0U
+#define INS_BASE 1U    /* An altitude in whole metres, so that float32 holds slow climbs. */
+#define INS_SUPPORT 2U /* Unaligned, the recent mean of the upward force. */
+#define INS_SMOOTH 3U  /* The six inertial channels without their vibration, */
+#define INS_STEADY 9U  /* and without their manoeuvres. */
+#define INS_UNREST 15U /* How far those two have lately been apart; below 1 at rest. */
+#define INS_SWAY 16U   /* For each axis of the force, the mean square of that difference. */
+#define INS_GAINED 19U /* The velocity north and east that the accelerometer has lately added. */
+#define INS_FIX_VELOCITY 21U /* The recent mean of the fixes' velocity, */
+#define INS_FIX_AGE 23U      /* and the seconds since the last. */
+#define INS_UNCHECKED 24U    /* Seconds of a compass's say since the motion bore out the heading. */
+#define INS_KEPT 25U
 
 /* Bits of the mode. */
 #define INS_LEVEL 1U
 #define INS_ALIGNED 2U
-#define INS_BARO_KNOWN 4U
+#define INS_STEERED 8U /* It has a heading that no one sample of a compass may overrule. */
+#define INS_DRAGGED 4U /* The drag aid accounts for the vibration across the thrust. */
+
+#define INS_LEVEL_VELOCITY 0x18U /* Of a fix's components. */
+
+/* When the velocity is found wrong, the tilt is as likely to have been at fault as the heading. */
+#define INS_DOUBTED_TILT HG_R(0.1)
 
 #define INS_ACCEL_CHANNELS 0x07U
 #define INS_GYRO_CHANNELS 0x38U
 
 #define INS_GRAVITY HG_R(9.80665)
+#define INS_SMOOTH_S HG_R(0.1)
+#define INS_LATELY_S HG_R(2.0)
+#define INS_SUSPECT_AFTER_S HG_R(10.0) /* Of INS_UNCHECKED. */
+#define INS_RESTLESS HG_R(10.0)
 
 /* About how long a manoeuvre lasts. It turns the errors that one brings into walks. */
 #define INS_MANOEUVRE_S HG_R(2.0)
@@ -64,7 +86,7 @@ static inline bool hg_ins_reckons(const hg_context *self)
 
 static inline hg_real hg_ins_altitude(const hg_context *self)
 {
-    return self->estimate.nominal[INS_BASE] - self->estimate.nominal[INS_DOWN];
+    return self->estimate.kept[INS_BASE] - self->estimate.nominal[INS_DOWN];
 }
 
 /* What the inertial sensors say of this tick, less their biases; zero while one is lost. */
@@ -77,5 +99,14 @@ hg_quaternion hg_ins_attitude(const hg_context *self);
 void hg_ins_set_attitude(hg_context *self, hg_quaternion attitude);
 hg_axes hg_ins_mounting(const hg_real *quaternion);
 hg_ins_reading hg_ins_read(const hg_context *self);
+
+/* The same over the last tenth of a second, for what vibration would spoil. */
+hg_ins_reading hg_ins_read_smooth(const hg_context *self);
+
+/* Over the ground, from that; its horizontal part is zero while unaligned. */
+hg_vector hg_ins_acceleration(const hg_context *self, const hg_axes *axes, hg_vector force);
+
+/* The density of an inertial channel's noise, as learnt. */
+hg_real hg_ins_noise_density(const hg_context *self, size_t channel);
 
 #endif

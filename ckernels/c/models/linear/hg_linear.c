@@ -202,8 +202,16 @@ static void linear_give_way(hg_context *self, const hg_fix *fix, uint32_t compon
 
 const hg_model *hg_linear_model(void)
 {
-    static const hg_model model = {
-        linear_describe, linear_initialise, linear_give_way, linear_propagate,  linear_sense,
-        linear_measure,  linear_inject,     hg_plain_report, hg_memories_renew, false};
+    static const hg_model model = {linear_describe,
+                                   linear_initialise,
+                                   linear_give_way,
+                                   linear_propagate,
+                                   linear_sense,
+                                   linear_measure,
+                                   linear_inject,
+                                   hg_plain_report,
+                                   hg_memories_renew,
+                                   NULL,
+                                   false};
     return &model;
 }

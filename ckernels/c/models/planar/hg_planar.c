@@ -1,11 +1,11 @@
 /* The planar model's start, measurements and reported values. */
+#include "../../core/hg_aiding.h"
 #include "hg_planar_modes.h"
 #include "hg_planar_motion.h"
 
 #define PLANAR_CHANNELS 3U
 #define PLANAR_COMPONENTS 4U
-#define OUTPUTS 8U
-#define MOTION_CHANNELS 0x3U
+#define PLANAR_OUTPUTS 8U
 #define POSITION 0x3U
 #define VELOCITY 0xCU
 
@@ -13,21 +13,64 @@
 #define ARM_SIGMA_M HG_R(0.5)
 #define LATENCY_SIGMA_S HG_R(0.1)
 
-/* A speed sensor reads zero a little before the vehicle stands, so it may still turn a little. */
-#define STANDING_M_S HG_R(0.01)
-#define CREEP_WALK HG_R(0.003)
+/* Without a list of aids, it has those that its own fields describe. */
+static const hg_aid *planar_aid(const void *parameters, size_t index, hg_aid *room)
+{
+    const hg_planar *model = parameters;
+    const hg_aid none = {0};
+    if (model->aids != NULL) {
+        return (index < model->aid_count) ? &model->aids[index] : NULL;
+    }
+    *room = none;
+    room->reset_after_us = HG_USUAL_RESET_AFTER_US;
+    if (!hg_with(HG_FEATURE_USUAL_AIDS) || (index > (model->still_when_stopped ? 2U : 1U))) {
+        return NULL;
+    }
+    if (index == 0U) {
+        room->kind = &hg_aid_planar_speed;
+        room->setting[HG_PLANAR_SPEED_SIGMA] = model->speed_sigma;
+    } else if (index == 1U) {
+        room->kind = &hg_aid_planar_heading;
+        room->channel = (uint32_t)HG_PLANAR_HEADING;
+        room->setting[HG_PLANAR_HEADING_SIGMA] = model->heading_sigma;
+    } else {
+        room->kind = &hg_aid_planar_zero_rate;
+    }
+    return room;
+}
 
-/* A compass says nothing of the free vector's length, so it must not fix that too well. */
-#define LEAST_VECTOR_SIGMA HG_R(0.1)
+static hg_real option_sigma(const hg_planar *model, size_t option)
+{
+    const hg_real sigmas[CURRENT + 1U] = {model->acceleration_sigma, model->learnt_gyro_scale_sigma,
+                                          model->pivot_sigma, model->leeway_sigma,
+                                          model->current_sigma};
+    return sigmas[option];
+}
+
+static size_t option_states(const hg_planar *model, size_t option)
+{
+    const size_t states = (option == CURRENT) ? (size_t)2U : (size_t)1U;
+    return (option_sigma(model, option) > HG_ZERO) ? states : (size_t)0U;
+}
 
 static bool planar_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_planar *model = parameters;
-    shape->states = PLANAR_STATES;
+    bool valid = hg_not_negative(model->current_walk);
+    (void)hg_claim(shape, PLANAR_STATES, 2U);
+    for (size_t i = 2U; (i < PLANAR_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
+        shape->state_of[i] = HG_NO_STATE;
+    }
+    shape->own_outputs = PLANAR_OUTPUTS;
+    shape->outputs = PLANAR_OUTPUTS;
+    for (size_t option = 0U; option <= CURRENT; option++) {
+        const size_t states = option_states(model, option);
+        shape->option[option] = hg_claim(shape, states, states);
+        valid = valid && hg_not_negative(option_sigma(model, option));
+    }
+    shape->states = shape->total;
+    shape->kept = PLANAR_KEPT;
     shape->channels = PLANAR_CHANNELS;
-    shape->nominals = SINE + 1U;
-    shape->plain_outputs = POSITION;
-    shape->outputs = OUTPUTS;
     shape->inputs = hg_bit((size_t)HG_PLANAR_YAW_RATE);
     shape->angles = hg_bit((size_t)HG_PLANAR_HEADING);
     shape->anchors = POSITION;
@@ -36,7 +79,8 @@ static bool planar_describe(const void *parameters, const hg_config *config, hg_
     for (size_t s = 0U; s < config->source_count; s++) {
         shape->components[s] = PLANAR_COMPONENTS;
     }
-    return hg_positive(model->speed_sigma) && hg_positive(model->heading_sigma) &&
+    return valid && hg_aids_describe(parameters, config, HG_NEEDS_PLANAR, shape) &&
+           hg_positive(model->speed_sigma) && hg_positive(model->heading_sigma) &&
            hg_not_negative(model->heading_walk) && hg_positive(model->speed_walk) &&
            hg_not_negative(model->position_walk) && hg_not_negative(model->gyro_bias_sigma) &&
            hg_not_negative(model->gyro_bias_walk) && hg_not_negative(model->gyro_scale_sigma) &&
@@ -68,14 +112,23 @@ static void forget_motion(hg_context *self, hg_transition *transition)
 static bool planar_initialise(hg_context *self, const hg_fix *fix)
 {
     if ((fix == NULL) || ((fix->present & POSITION) != POSITION) ||
-        ((self->signals->seen & ~self->signals->lost & MOTION_CHANNELS) != MOTION_CHANNELS)) {
+        ((self->signals->seen & ~self->signals->lost & PLANAR_MOTION_CHANNELS) !=
+         PLANAR_MOTION_CHANNELS)) {
         return false;
     }
     const hg_planar *model = self->parameters;
+    for (size_t option = 0U; option <= CURRENT; option++) {
+        for (size_t i = 0U; i < option_states(model, option); i++) {
+            hg_widen(self, self->shape.option[option] + i, hg_square(option_sigma(model, option)));
+        }
+    }
+    if (self->shape.option[LEEWAY] != HG_NO_STATE) {
+        self->estimate.nominal[self->shape.option[LEEWAY]] = model->leeway_sigma;
+    }
+    self->estimate.kept[COURSE_RATE] = HG_ZERO;
     hg_transition *transition = hg_begin_transition(self);
     move_to(self, fix, transition);
     forget_motion(self, transition);
-    self->estimate.nominal[GYRO_BIAS] = HG_ZERO;
     self->estimate.nominal[SPEED] = self->signals->value[HG_PLANAR_SPEED];
     hg_transition_forget(transition, SPEED,
                          hg_square(model->speed_sigma) + hg_square(HG_HALF * model->speed_walk));
@@ -104,14 +157,6 @@ static void planar_give_way(hg_context *self, const hg_fix *fix, uint32_t compon
     hg_apply_transition(self);
 }
 
-static void sense_state(hg_context *self, hg_planar_channel channel, size_t state,
-                        hg_real innovation, hg_real variance)
-{
-    if (hg_admit(self, (size_t)channel, innovation, variance + hg_state_variance(self, state))) {
-        hg_fuse_state(self, state, innovation, variance);
-    }
-}
-
 /* The filter follows these two sensors, so their faults show as calibrations beyond belief. */
 static void doubt_calibration(hg_context *self)
 {
@@ -128,69 +173,25 @@ static void doubt_calibration(hg_context *self)
     }
 }
 
-static void sense_heading(hg_context *self)
-{
-    const hg_planar *model = self->parameters;
-    const hg_real *x = self->estimate.nominal;
-    const hg_real heading = hg_wrap_angle(self->signals->value[HG_PLANAR_HEADING]);
-    const hg_real variance =
-        hg_sample_variance(self, (size_t)HG_PLANAR_HEADING, model->heading_sigma);
-    if (hg_planar_aligned(self)) {
-        sense_state(self, HG_PLANAR_HEADING, HEADING, hg_wrap_angle(heading - x[HEADING]),
-                    variance);
-    } else {
-        const hg_real widened = variance + hg_square(LEAST_VECTOR_SIGMA);
-        hg_real sine;
-        hg_real cosine;
-        hg_sin_cos(heading, &sine, &cosine);
-        hg_fuse_state(self, HEADING, cosine - x[COSINE], widened);
-        hg_fuse_state(self, SCALE, sine - x[SINE], widened);
-    }
-}
-
-static void sense_stillness(hg_context *self)
-{
-    const hg_planar *model = self->parameters;
-    const hg_real step_s = hg_seconds(self->config->step_us);
-    const hg_real noise = hg_square(model->heading_walk) / step_s;
-    const hg_real rate = hg_planar_yaw_rate(self);
-    if (((self->signals->lost & MOTION_CHANNELS) == 0U) &&
-        (hg_abs(self->signals->value[HG_PLANAR_SPEED]) < STANDING_M_S) &&
-        (hg_square(rate) < (HG_R(9.0) * (noise + hg_state_variance(self, GYRO_BIAS))))) {
-        hg_fuse_state(self, GYRO_BIAS, rate, noise + (hg_square(CREEP_WALK) / step_s));
-    }
-}
-
 static void planar_sense(hg_context *self)
 {
-    const hg_planar *model = self->parameters;
-    const hg_signals *signals = self->signals;
-    if (hg_fresh(self, (size_t)HG_PLANAR_SPEED)) {
-        sense_state(self, HG_PLANAR_SPEED, SPEED,
-                    signals->value[HG_PLANAR_SPEED] - self->estimate.nominal[SPEED],
-                    hg_sample_variance(self, (size_t)HG_PLANAR_SPEED, model->speed_sigma));
-    }
-    if (hg_fresh(self, (size_t)HG_PLANAR_HEADING)) {
-        sense_heading(self);
-    }
-    if (model->still_when_stopped) {
-        sense_stillness(self);
-    }
+    hg_aids_sense(self);
     hg_planar_revise_heading(self);
     hg_planar_revise_direction(self);
     doubt_calibration(self);
 }
 
 /* Adds a vector given along and to the right of the vehicle to a pair of predicted rows. */
-static void planar_add_body_vector(hg_observation *observation, size_t first_row,
+static void planar_add_body_vector(hg_context *self, size_t first_row,
                                    const hg_planar_vector *forward, hg_real along, hg_real right)
 {
+    hg_observation *observation = &self->observation;
     for (size_t axis = 0U; axis < 2U; axis++) {
         const size_t other = 1U - axis;
         const hg_real across = (axis == NORTH) ? -right : right;
         observation->innovation[first_row + axis] -=
             (along * forward->value[axis]) + (across * forward->value[other]);
-        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+        for (size_t j = 0U; j < self->shape.states; j++) {
             observation->jacobian[first_row + axis][j] +=
                 (along * forward->gradient[axis][j]) + (across * forward->gradient[other][j]);
         }
@@ -219,28 +220,32 @@ static void planar_measure(hg_context *self, const hg_fix *fix)
             (place[axis] + fix->value[axis]) - self->estimate.nominal[axis];
         observation->jacobian[axis][axis] = HG_ONE;
         observation->innovation[row] = fix->value[row] - velocity.value[axis];
-        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+        for (size_t j = 0U; j < self->shape.states; j++) {
             observation->jacobian[row][j] = velocity.gradient[axis][j];
         }
+        const hg_real across = (axis == NORTH) ? -velocity.value[EAST] : velocity.value[NORTH];
+        observation->trend[axis] = velocity.value[axis];
+        observation->trend[row] =
+            (self->estimate.kept[COURSE_RATE] * across) +
+            (hg_planar_option(self, ACCELERATION) * velocity.gradient[axis][SPEED]);
         observation->noise.at[row][row] =
             hg_planar_unexplained_speed_variance(self) + turning_variance;
     }
-    planar_add_body_vector(observation, (size_t)HG_PLANAR_FIX_NORTH, &forward, ahead, right);
-    planar_add_body_vector(observation, (size_t)HG_PLANAR_FIX_VN, &forward, -rate * right,
-                           rate * ahead);
+    planar_add_body_vector(self, (size_t)HG_PLANAR_FIX_NORTH, &forward, ahead, right);
+    planar_add_body_vector(self, (size_t)HG_PLANAR_FIX_VN, &forward, -rate * right, rate * ahead);
 }
 
 static void planar_inject(hg_context *self, const hg_real *correction)
 {
     hg_real *x = self->estimate.nominal;
     const bool aligned = hg_planar_aligned(self);
-    x[NORTH] += correction[NORTH];
-    x[EAST] += correction[EAST];
-    x[aligned ? HEADING : COSINE] += correction[HEADING];
-    x[aligned ? SCALE : SINE] += correction[SCALE];
-    x[SPEED] += correction[SPEED];
-    x[GYRO_BIAS] += correction[GYRO_BIAS];
-    x[DIRECTION] += correction[DIRECTION];
+    for (size_t i = 0U; i < self->shape.states; i++) {
+        if (aligned || (i < HEADING) || (i > SCALE)) {
+            x[i] += correction[i];
+        } else {
+            self->estimate.kept[COSINE + (i - HEADING)] += correction[i];
+        }
+    }
 }
 
 static hg_real report_heading(const hg_context *self, hg_real *gradient)
@@ -251,7 +256,7 @@ static hg_real report_heading(const hg_context *self, hg_real *gradient)
         heading = hg_wrap_angle(x[HEADING]);
         gradient[HEADING] = HG_ONE;
     } else {
-        heading = hg_free_angle(self, &x[COSINE], HEADING, gradient);
+        heading = hg_free_angle(self, &self->estimate.kept[COSINE], HEADING, gradient);
     }
     return (heading < HG_ZERO) ? (heading + (HG_TWO * HG_PI)) : heading;
 }
@@ -262,7 +267,7 @@ static hg_real report_velocity(const hg_context *self, size_t axis, hg_real *gra
     hg_planar_vector velocity;
     hg_planar_forward(self, &forward);
     hg_planar_velocity(self, &forward, &velocity);
-    for (size_t j = 0U; j < PLANAR_STATES; j++) {
+    for (size_t j = 0U; j < self->shape.states; j++) {
         gradient[j] = velocity.gradient[axis][j];
     }
     if (velocity.value[axis] == HG_ZERO) {
@@ -311,6 +316,7 @@ const hg_model *hg_planar_model(void)
                                    planar_inject,
                                    planar_report,
                                    NULL,
+                                   planar_aid,
                                    true};
     return &model;
 }

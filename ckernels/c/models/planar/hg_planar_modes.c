@@ -11,8 +11,8 @@ void hg_planar_forget_heading(hg_context *self, hg_transition *transition)
     self->estimate.mode = 0U;
     x[HEADING] = HG_ZERO;
     x[SCALE] = HG_ONE;
-    x[COSINE] = HG_ZERO;
-    x[SINE] = HG_ZERO;
+    self->estimate.kept[COSINE] = HG_ZERO;
+    self->estimate.kept[SINE] = HG_ZERO;
     x[DIRECTION] = HG_ONE;
     hg_transition_forget(transition, HEADING, HG_HALF);
     hg_transition_forget(transition, SCALE, HG_HALF);
@@ -23,8 +23,8 @@ static void align(hg_context *self, hg_real length)
 {
     const hg_planar *model = self->parameters;
     hg_real *x = self->estimate.nominal;
-    const hg_real cosine = x[COSINE] / length;
-    const hg_real sine = x[SINE] / length;
+    const hg_real cosine = self->estimate.kept[COSINE] / length;
+    const hg_real sine = self->estimate.kept[SINE] / length;
     const hg_real expected_scale = x[SCALE];
     hg_transition *transition = hg_begin_transition(self);
     transition->column[HEADING][HEADING] = -sine / length;
@@ -47,29 +47,29 @@ static void align(hg_context *self, hg_real length)
 static void unalign(hg_context *self)
 {
     hg_real *x = self->estimate.nominal;
-    hg_sin_cos(x[HEADING], &x[SINE], &x[COSINE]);
+    hg_sin_cos(x[HEADING], &self->estimate.kept[SINE], &self->estimate.kept[COSINE]);
     hg_transition *transition = hg_begin_transition(self);
-    transition->column[HEADING][HEADING] = -x[SINE];
-    transition->column[HEADING][SCALE] = x[COSINE];
+    transition->column[HEADING][HEADING] = -self->estimate.kept[SINE];
+    transition->column[HEADING][SCALE] = self->estimate.kept[COSINE];
     transition->column[SCALE][SCALE] = HG_ZERO;
     /* The circle curves away from its tangent, so the length is in doubt too. */
     hg_real *along = hg_transition_noise(transition, hg_square(HG_LOST_ABOVE));
-    along[HEADING] = x[COSINE];
-    along[SCALE] = x[SINE];
+    along[HEADING] = self->estimate.kept[COSINE];
+    along[SCALE] = self->estimate.kept[SINE];
     hg_apply_transition(self);
     self->estimate.mode &= ~ALIGNED;
 }
 
 void hg_planar_revise_heading(hg_context *self)
 {
-    const hg_real *x = self->estimate.nominal;
     const hg_real variance = hg_state_variance(self, HEADING);
     if (hg_planar_aligned(self)) {
         if (variance > hg_square(HG_LOST_ABOVE)) {
             unalign(self);
         }
     } else {
-        const hg_real length_squared = hg_square(x[COSINE]) + hg_square(x[SINE]);
+        const hg_real length_squared =
+            hg_square(self->estimate.kept[COSINE]) + hg_square(self->estimate.kept[SINE]);
         const hg_real each = HG_HALF * (variance + hg_state_variance(self, SCALE));
         if (each < (hg_square(HG_ALIGN_BELOW) * length_squared)) {
             align(self, hg_sqrt(length_squared));
@@ -86,16 +86,17 @@ static void turn_about(hg_context *self)
     hg_real cosine;
     hg_sin_cos(x[HEADING], &sine, &cosine);
     /* The fixes placed the antenna, so it is the antenna that stays where it is. */
-    const hg_real north =
-        HG_TWO * ((model->antenna_forward[0] * cosine) - (model->antenna_right[0] * sine));
-    const hg_real east =
-        HG_TWO * ((model->antenna_forward[0] * sine) + (model->antenna_right[0] * cosine));
+    const hg_real north = HG_TWO * ((model->antenna_forward[self->estimate.source] * cosine) -
+                                    (model->antenna_right[self->estimate.source] * sine));
+    const hg_real east = HG_TWO * ((model->antenna_forward[self->estimate.source] * sine) +
+                                   (model->antenna_right[self->estimate.source] * cosine));
     x[NORTH] += north;
     x[EAST] += east;
     hg_ud_mix(self->estimate.ud, self->states, NORTH, HEADING, -east);
     hg_ud_mix(self->estimate.ud, self->states, EAST, HEADING, north);
     x[HEADING] = hg_wrap_angle(x[HEADING] + HG_PI);
     x[DIRECTION] = HG_ONE;
+    self->estimate.jumps++;
 }
 
 static void set_direction(hg_context *self, hg_real direction, hg_real variance)
@@ -116,8 +117,11 @@ void hg_planar_revise_direction(hg_context *self)
     if (model->max_reverse_speed == HG_ZERO) {
         return;
     }
-    if (hg_planar_speed_lost(self)) {
-        /* The speed itself is then free to change its sign. */
+    const bool proven = (self->estimate.mode & PROVEN) != 0U;
+    if (too_fast && hg_planar_aligned(self) && (x[DIRECTION] == HG_ONE) && (x[SPEED] > HG_ZERO)) {
+        self->estimate.mode |= PROVEN;
+    }
+    if (hg_planar_speed_free(self)) {
         if ((self->estimate.mode & DIRECTION_OPEN) != 0U) {
             set_direction(self, (x[DIRECTION] < HG_ZERO) ? -HG_ONE : HG_ONE, HG_ZERO);
             self->estimate.mode &= ~DIRECTION_OPEN;
@@ -132,7 +136,8 @@ void hg_planar_revise_direction(hg_context *self)
         const bool sure = (hg_state_variance(self, DIRECTION) < hg_square(DIRECTION_SURE_SIGMA)) &&
                           (hg_abs(x[DIRECTION]) > HG_HALF);
         if (sure || too_fast) {
-            const hg_real direction = (x[DIRECTION] < HG_ZERO) ? -HG_ONE : HG_ONE;
+            const bool back = (x[DIRECTION] < HG_ZERO) && !(too_fast && proven);
+            const hg_real direction = back ? -HG_ONE : HG_ONE;
             hg_fuse_state(self, DIRECTION, direction - x[DIRECTION], EXACT);
             set_direction(self, direction, HG_ZERO);
             self->estimate.mode &= ~DIRECTION_OPEN;

@@ -8,6 +8,10 @@
 
 /* About how long a turn, or an error in speed, lasts. It turns such errors into walks. */
 #define MANOEUVRE_S HG_R(4.0)
+#define ACCELERATION_LASTS_S HG_R(3.0)
+
+/* Even without leeway the course's rate is smoothed, as it is a gradient. */
+#define LEAST_FOLLOWING_S HG_R(0.1)
 
 void hg_planar_forward(const hg_context *self, hg_planar_vector *forward)
 {
@@ -19,8 +23,8 @@ void hg_planar_forward(const hg_context *self, hg_planar_vector *forward)
         forward->gradient[0][HEADING] = -forward->value[1];
         forward->gradient[1][HEADING] = forward->value[0];
     } else {
-        forward->value[0] = x[COSINE];
-        forward->value[1] = x[SINE];
+        forward->value[0] = self->estimate.kept[COSINE];
+        forward->value[1] = self->estimate.kept[SINE];
         forward->gradient[0][HEADING] = HG_ONE;
         forward->gradient[1][SCALE] = HG_ONE;
     }
@@ -35,6 +39,33 @@ static hg_real evident_speed(const hg_context *self)
     return (hg_square(speed) > (HG_R(16.0) * noise)) ? speed : HG_ZERO;
 }
 
+/* What moves it other than along its heading: swinging about its pivot, sliding out of a turn, and
+ * the current. */
+static void add_sway(const hg_context *self, const hg_planar_vector *forward, hg_real speed,
+                     hg_planar_vector *velocity)
+{
+    const uint8_t *option = self->shape.option;
+    const hg_real rate = self->estimate.kept[COURSE_RATE];
+    const hg_real sway =
+        rate * (hg_planar_option(self, PIVOT) - (hg_planar_option(self, LEEWAY) * speed));
+    for (size_t axis = 0U; hg_planar_aligned(self) && (axis < 2U); axis++) {
+        const hg_real right = forward->gradient[axis][HEADING];
+        hg_real *gradient = velocity->gradient[axis];
+        velocity->value[axis] += sway * right;
+        gradient[HEADING] -= sway * forward->value[axis];
+        if (option[PIVOT] != HG_NO_STATE) {
+            gradient[option[PIVOT]] = rate * right;
+        }
+        if (option[LEEWAY] != HG_NO_STATE) {
+            gradient[option[LEEWAY]] = -rate * speed * right;
+        }
+    }
+    for (size_t axis = 0U; (option[CURRENT] != HG_NO_STATE) && (axis < 2U); axis++) {
+        velocity->value[axis] += self->estimate.nominal[option[CURRENT] + axis];
+        velocity->gradient[axis][option[CURRENT] + axis] = HG_ONE;
+    }
+}
+
 void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
                         hg_planar_vector *velocity)
 {
@@ -45,7 +76,7 @@ void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
     for (size_t axis = 0U; axis < 2U; axis++) {
         const hg_real along = forward->value[axis];
         velocity->value[axis] = x[SCALE] * moving * x[DIRECTION] * along;
-        for (size_t j = 0U; j < PLANAR_STATES; j++) {
+        for (size_t j = 0U; j < self->shape.states; j++) {
             velocity->gradient[axis][j] = ground_speed * forward->gradient[axis][j];
         }
         velocity->gradient[axis][SPEED] = x[SCALE] * x[DIRECTION] * along;
@@ -54,6 +85,7 @@ void hg_planar_velocity(const hg_context *self, const hg_planar_vector *forward,
             velocity->gradient[axis][SCALE] = speed * x[DIRECTION] * along;
         }
     }
+    add_sway(self, forward, ground_speed, velocity);
 }
 
 /* The product of the speed's error and the free vector's, which no gradient shows. */
@@ -75,7 +107,9 @@ static bool blind(const hg_context *self)
 hg_real hg_planar_yaw_rate(const hg_context *self)
 {
     const hg_real reading = self->signals->value[HG_PLANAR_YAW_RATE];
-    return blind(self) ? HG_ZERO : (reading - self->estimate.nominal[GYRO_BIAS]);
+    const hg_real error =
+        self->estimate.nominal[GYRO_BIAS] + (hg_planar_option(self, GYRO_SCALE) * reading);
+    return blind(self) ? HG_ZERO : (reading - error);
 }
 
 static void rotate(hg_real *x_part, hg_real *y_part, hg_real sine, hg_real cosine)
@@ -94,7 +128,7 @@ static void turn(hg_context *self, hg_real angle)
         hg_real sine;
         hg_real cosine;
         hg_sin_cos(angle, &sine, &cosine);
-        rotate(&x[COSINE], &x[SINE], sine, cosine);
+        rotate(&self->estimate.kept[COSINE], &self->estimate.kept[SINE], sine, cosine);
         for (size_t j = HEADING; j <= SCALE; j++) {
             hg_real *column = self->transition.column[j];
             rotate(&column[HEADING], &column[SCALE], sine, cosine);
@@ -110,7 +144,6 @@ static void add_walk(hg_transition *transition, size_t state, hg_real density, h
 static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
 {
     const hg_planar *model = self->parameters;
-    const hg_real *x = self->estimate.nominal;
     hg_transition *transition = &self->transition;
     const hg_real biased_s = blind(self) ? HG_ZERO : dt;
     const hg_real density =
@@ -121,11 +154,39 @@ static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
     add_walk(transition, HEADING, density, dt);
     if (hg_planar_aligned(self)) {
         transition->column[GYRO_BIAS][HEADING] = -biased_s;
+        if (self->shape.option[GYRO_SCALE] != HG_NO_STATE) {
+            transition->column[self->shape.option[GYRO_SCALE]][HEADING] =
+                -biased_s * self->estimate.kept[COURSE_RATE];
+        }
         add_walk(transition, SCALE, hg_square(model->speed_scale_walk), dt);
     } else {
-        transition->column[GYRO_BIAS][HEADING] = biased_s * x[SINE];
-        transition->column[GYRO_BIAS][SCALE] = -biased_s * x[COSINE];
+        transition->column[GYRO_BIAS][HEADING] = biased_s * self->estimate.kept[SINE];
+        transition->column[GYRO_BIAS][SCALE] = -biased_s * self->estimate.kept[COSINE];
         add_walk(transition, SCALE, density, dt);
+    }
+}
+
+static void move_options(hg_context *self, hg_real rate, hg_real dt)
+{
+    const hg_planar *model = self->parameters;
+    const size_t acceleration = self->shape.option[ACCELERATION];
+    const size_t current = self->shape.option[CURRENT];
+    const hg_real following =
+        hg_max(hg_planar_option(self, LEEWAY), LEAST_FOLLOWING_S + (HG_HALF * model->leeway_sigma));
+    hg_real *x = self->estimate.nominal;
+    hg_real *course_rate = &self->estimate.kept[COURSE_RATE];
+    *course_rate += (rate - *course_rate) * (dt / (dt + following));
+    if (acceleration != HG_NO_STATE) {
+        const hg_real kept = ACCELERATION_LASTS_S / (dt + ACCELERATION_LASTS_S);
+        x[SPEED] += x[acceleration] * dt;
+        x[acceleration] *= kept;
+        self->transition.column[acceleration][SPEED] = dt;
+        self->transition.column[acceleration][acceleration] = kept;
+        add_walk(&self->transition, acceleration, hg_square(model->acceleration_sigma),
+                 (HG_ONE - kept) * (HG_ONE + kept));
+    }
+    for (size_t axis = 0U; (current != HG_NO_STATE) && (axis < 2U); axis++) {
+        add_walk(&self->transition, current + axis, hg_square(model->current_walk), dt);
     }
 }
 
@@ -151,7 +212,7 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
     acceleration[SPEED] = HG_ONE;
     for (size_t axis = 0U; axis < 2U; axis++) {
         x[axis] += velocity.value[axis] * dt;
-        for (size_t j = HEADING; j < PLANAR_STATES; j++) {
+        for (size_t j = HEADING; j < self->shape.states; j++) {
             transition->column[j][axis] = velocity.gradient[axis][j] * dt;
         }
         acceleration[axis] = HG_HALF * velocity.gradient[axis][SPEED] * dt;
@@ -160,5 +221,6 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
     turn(self, (HG_HALF * rate * dt) + hg_origin_follow(&self->estimate.origin, x));
     add_heading_errors(self, rate, dt);
     add_walk(transition, GYRO_BIAS, hg_square(model->gyro_bias_walk), dt);
+    move_options(self, rate, dt);
     hg_apply_transition(self);
 }

@@ -19,13 +19,34 @@
 #define DIRECTION 6U /* 1, or -1 when a sensor without a sign is reversing. */
 #define PLANAR_STATES 7U
 
-/* Further nominal values. */
-#define COSINE 7U
-#define SINE 8U
+#define PLANAR_MOST_STATES 13U
+
+/* Its options. */
+#define ACCELERATION 0U
+#define GYRO_SCALE 1U
+#define PIVOT 2U
+#define LEEWAY 3U
+#define CURRENT 4U
+
+/* What it keeps besides. */
+#define COSINE 0U
+#define SINE 1U
+#define COURSE_RATE 2U /* The yaw rate, as the course follows it. */
+#define PLANAR_KEPT 3U
+
+#define PLANAR_MOTION_CHANNELS 0x3U
 
 /* Bits of the mode. */
 #define ALIGNED 1U
 #define DIRECTION_OPEN 2U
+#define PROVEN 4U /* It has kept this heading at a speed too high for reverse. */
+
+/* The value of an option's state, or zero without one. */
+static inline hg_real hg_planar_option(const hg_context *self, size_t option)
+{
+    const size_t state = self->shape.option[option];
+    return (state != HG_NO_STATE) ? self->estimate.nominal[state] : HG_ZERO;
+}
 
 static inline bool hg_planar_aligned(const hg_context *self)
 {
@@ -37,10 +58,20 @@ static inline bool hg_planar_speed_lost(const hg_context *self)
     return hg_has(self->signals->lost, (size_t)HG_PLANAR_SPEED);
 }
 
+/* A car may stop, reverse and drive off between two samples this far apart. */
+#define SLOW_SENSOR_US 1500000
+
+/* Then, and while its sensor is lost, the speed itself is free to change its sign. */
+static inline bool hg_planar_speed_free(const hg_context *self)
+{
+    return hg_planar_speed_lost(self) ||
+           (hg_sensor_of(self->config, (size_t)HG_PLANAR_SPEED)->period_us > SLOW_SENSOR_US);
+}
+
 /* A vector, north and east, with its gradient over the errors. */
 typedef struct {
     hg_real value[2];
-    hg_real gradient[2][PLANAR_STATES];
+    hg_real gradient[2][PLANAR_MOST_STATES];
 } hg_planar_vector;
 
 #endif

@@ -1,6 +1,6 @@
-/* How much of the past a configuration keeps. An export sizes its memory by this. */
-#ifndef HG_HISTORY_SIZE_H
-#define HG_HISTORY_SIZE_H
+/* How much a configuration needs. An export sizes its memory by this. */
+#ifndef HG_NEEDS_H
+#define HG_NEEDS_H
 
 #include "../hilgate.h"
 
@@ -13,5 +13,8 @@ typedef struct {
 } hg_history_size;
 
 hg_history_size hg_history_size_of(const hg_config *config);
+
+/* The filter's states: the model's, its aids' and its sources'. 0 if it is not valid. */
+size_t hg_states_of(const hg_config *config);
 
 #endif

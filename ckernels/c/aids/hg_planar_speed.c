@@ -1,0 +1,43 @@
+/* The speed along the heading, as its sensor reads it. */
+#include "../core/hg_aiding.h"
+#include "../models/planar/hg_planar_motion.h"
+
+static bool planar_speed_start(hg_context *self, const hg_aid_turn *turn, hg_start_cause cause)
+{
+    if (cause != HG_START_FIRST) {
+        hg_set_state(self, SPEED, self->signals->value[turn->channel],
+                     hg_sample_variance(self, turn->channel, turn->setting[HG_PLANAR_SPEED_SIGMA]));
+    }
+    return true;
+}
+
+static size_t planar_speed_predict(hg_context *self, const hg_aid_turn *turn)
+{
+    const hg_planar *model = self->parameters;
+    const size_t acceleration = self->shape.option[ACCELERATION];
+    const hg_real *x = self->estimate.nominal;
+    hg_real *row = hg_begin_observation(self, 1U)->jacobian[0];
+    hg_real speed = x[SPEED] - (x[DIRECTION] * hg_planar_yaw_rate(self) * turn->aid->lever_arm[1]);
+    row[SPEED] = HG_ONE;
+    if (acceleration != HG_NO_STATE) {
+        speed -= turn->aid->latency * x[acceleration];
+        row[acceleration] = -turn->aid->latency;
+    }
+    hg_real reading = self->signals->value[turn->channel];
+    if (hg_planar_speed_free(self) && (reading < model->max_reverse_speed) && (speed < HG_ZERO) &&
+        (hg_square(speed) > hg_state_variance(self, SPEED))) {
+        reading = -hg_abs(reading); /* The fixes have shown that it is reversing. */
+    }
+    hg_set_row(self, 0U, reading - speed,
+               hg_sample_variance(self, turn->channel, turn->setting[HG_PLANAR_SPEED_SIGMA]));
+    return 1U;
+}
+
+const hg_aid_kind hg_aid_planar_speed = {
+    .needs = HG_NEEDS_PLANAR,
+    .channels = 1U,
+    .triggers = 0x1U,
+    .positive = 0x1U,
+    .start = planar_speed_start,
+    .predict = planar_speed_predict,
+};

@@ -1,0 +1,180 @@
+#include "hg_aiding.h"
+
+/* As with fixes, an aid that has been in use only briefly holds out this many times as long. */
+#define AID_PATIENCE_PER_SUPPORT 4
+
+static bool valid_aid(const hg_aid *aid, uint32_t model, const hg_shape *shape)
+{
+    bool valid = (aid->kind != NULL) && ((aid->kind->needs & model) != 0U) &&
+                 (aid->kind->channels <= shape->channels) &&
+                 (aid->channel <= (shape->channels - aid->kind->channels)) &&
+                 (aid->interval_us >= 0) && (aid->reset_after_us >= 0) &&
+                 hg_sane_time(aid->interval_us) && hg_not_negative(aid->gate) &&
+                 hg_not_negative(aid->latency) && hg_not_negative(aid->correlation_time) &&
+                 hg_all_finite(aid->lever_arm, 3U);
+    for (size_t i = 0U; valid && (i < (size_t)HG_MAX_AID_SETTINGS); i++) {
+        valid = hg_has(aid->kind->positive, i) ? hg_positive(aid->setting[i])
+                                               : hg_not_negative(aid->setting[i]);
+    }
+    return valid;
+}
+
+static bool claims(const hg_aid *aid)
+{
+    bool all = true;
+    for (size_t i = 0U; i < (size_t)HG_MAX_AID_SETTINGS; i++) {
+        all = all && (!hg_has(aid->kind->optional, i) || (aid->setting[i] > HG_ZERO));
+    }
+    return all;
+}
+
+bool hg_aids_describe(const void *parameters, const hg_config *config, uint32_t model,
+                      hg_shape *shape)
+{
+    for (size_t i = 0U; i <= (size_t)HG_MAX_AIDS; i++) {
+        hg_aid room;
+        const hg_aid *aid = config->model->aid(parameters, i, &room);
+        if ((aid == NULL) || (i == (size_t)HG_MAX_AIDS) || !valid_aid(aid, model, shape)) {
+            shape->aids = i;
+            return aid == NULL;
+        }
+        const hg_aid_kind *kind = aid->kind;
+        shape->aid_needs |= kind->needs;
+        shape->aid_state[i] = claims(aid)
+                                  ? hg_claim(shape, kind->states, kind->states - kind->hidden)
+                                  : (uint8_t)HG_NO_STATE;
+    }
+    return false;
+}
+
+static uint32_t fresh_channels(const hg_context *self, const hg_aid *aid)
+{
+    uint32_t fresh = 0U;
+    for (size_t i = 0U; i < aid->kind->channels; i++) {
+        fresh |= hg_fresh(self, aid->channel + i) ? hg_bit(aid->channel + i) : 0U;
+    }
+    return fresh;
+}
+
+static uint32_t heard_channels(const hg_context *self, const hg_aid *aid)
+{
+    return (hg_first_bits(aid->kind->channels) << aid->channel) & self->signals->seen &
+           ~self->signals->lost;
+}
+
+static void note_surprise(hg_context *self, const hg_aid *aid, hg_real surprise)
+{
+    for (size_t c = aid->channel; c < (aid->channel + aid->kind->channels); c++) {
+        self->surprise[c] = hg_has(heard_channels(self, aid), c) ? surprise : -HG_ONE;
+    }
+}
+
+/* Reports the rows, and returns the largest squared innovation over its variance. */
+static hg_real test_rows(const hg_context *self, size_t rows, hg_aid_report *report)
+{
+    hg_real surprise = HG_ZERO;
+    for (size_t row = 0U; row < rows; row++) {
+        const hg_real variance = hg_observed_covariance(self, row, row);
+        report->innovation[row] = self->observation.innovation[row];
+        report->innovation_sigma[row] = self->rerunning ? HG_ZERO : hg_sqrt(variance);
+        surprise = hg_max(surprise, hg_square(report->innovation[row]) / variance);
+    }
+    return surprise;
+}
+
+static bool admits(const hg_context *self, const hg_aid *aid, hg_real surprise)
+{
+    const uint32_t channels = heard_channels(self, aid);
+    hg_real gate = aid->gate;
+    for (size_t c = aid->channel; c < (aid->channel + aid->kind->channels); c++) {
+        gate = hg_has(channels, c) ? hg_sensor_of(self->config, c)->gate : gate;
+    }
+    return ((gate == HG_ZERO) || (surprise <= hg_square(gate))) &&
+           !(aid->kind->shy && ((self->signals->doubted & channels) != 0U));
+}
+
+static bool start_aid(hg_context *self, size_t index, const hg_aid_turn *turn, hg_start_cause cause)
+{
+    const hg_aid_kind *kind = turn->aid->kind;
+    const bool started = (kind->start == NULL) || kind->start(self, turn, cause);
+    if (started) {
+        hg_aid_state *state = &self->estimate.aid[index];
+        state->started_us = self->elapsed_us;
+        state->used_us = self->elapsed_us;
+        state->refused_us = 0;
+        self->estimate.aids_started |= hg_bit(index);
+    }
+    return started;
+}
+
+static hg_aid_decision refuse(hg_context *self, size_t index, const hg_aid_turn *turn,
+                              int64_t since_us)
+{
+    hg_aid_state *state = &self->estimate.aid[index];
+    const int64_t limit_us = turn->aid->reset_after_us;
+    const int64_t support_us = state->used_us - state->started_us;
+    state->refused_us += since_us;
+    const bool expired =
+        (limit_us > 0) && ((state->refused_us >= limit_us) ||
+                           (state->refused_us >= (AID_PATIENCE_PER_SUPPORT * support_us)));
+    const hg_start_cause cause = (support_us < limit_us) ? HG_START_UNDO : HG_START_AGAIN;
+    return (expired && (turn->aid->kind->start != NULL) && start_aid(self, index, turn, cause))
+               ? HG_AID_RESET
+               : HG_AID_REFUSED;
+}
+
+static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
+{
+    hg_aid_state *state = &self->estimate.aid[index];
+    hg_aid_report *report = &self->aid_report[index];
+    const bool started = hg_has(self->estimate.aids_started, index);
+    const int64_t since_us = started ? (self->elapsed_us - state->tested_us) : 0;
+    const hg_aid_turn turn = {aid, aid->setting, aid->channel, self->shape.aid_state[index],
+                              hg_seconds(since_us)};
+    if (started && (since_us < aid->interval_us)) {
+        /* So that a flag takes as many samples to rise, whatever the interval. */
+        note_surprise(self, aid, state->surprise);
+        return;
+    }
+    state->tested_us = self->elapsed_us;
+    state->surprise = -HG_ONE;
+    if (!started && !start_aid(self, index, &turn, HG_START_FIRST)) {
+        return;
+    }
+    const size_t rows = aid->kind->predict(self, &turn);
+    if (rows == 0U) {
+        state->refused_us = 0;
+        return;
+    }
+    const hg_real surprise = test_rows(self, rows, report);
+    state->surprise = hg_max(surprise, self->surprise[aid->channel]);
+    note_surprise(self, aid, state->surprise);
+    if (admits(self, aid, surprise)) {
+        for (size_t row = 0U; (since_us > 0) && (row < rows); row++) {
+            self->observation.noise.at[row][row] *=
+                hg_max(aid->correlation_time / turn.seconds, HG_ONE);
+        }
+        hg_fuse(self, hg_first_bits(rows));
+        state->used_us = self->elapsed_us;
+        state->refused_us = 0;
+        report->decision = HG_AID_USED;
+    } else {
+        /* A silence is no refusal. */
+        const int64_t timeout_us = hg_sensor_of(self->config, aid->channel)->timeout_us;
+        const bool silence = (aid->kind->channels > 0U) && (timeout_us > 0) &&
+                             (since_us > (timeout_us + aid->interval_us));
+        report->decision = refuse(self, index, &turn, silence ? 0 : since_us);
+    }
+}
+
+void hg_aids_sense(hg_context *self)
+{
+    for (size_t i = 0U; i < self->shape.aids; i++) {
+        hg_aid room;
+        const hg_aid *aid = self->config->model->aid(self->parameters, i, &room);
+        if ((aid->kind->channels == 0U) ||
+            (((fresh_channels(self, aid) >> aid->channel) & aid->kind->triggers) != 0U)) {
+            take_turn(self, i, aid);
+        }
+    }
+}
