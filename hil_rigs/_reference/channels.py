@@ -17,6 +17,8 @@ class Signal(NamedTuple):
     noise_scale: float
     seen: bool
     lost: bool
+    doubted: bool = False  # Flagged as inconsistent.
+    clipped: bool = False
 
     @property
     def heard(self) -> bool:
@@ -34,9 +36,10 @@ class Channel:
         self._health, self._is_angle, self._step_us = Health(sensor, time_us), is_angle, step_us
         self._timeout_us, self._heard_us = in_us(sensor.timeout), time_us
         self._last = self._sum = 0.0
-        self._count, self._seen = 0, False
+        self._count, self._seen, self._clipped = 0, False, False
 
     def add(self, time_us: int, value: float, tick_us: int) -> None:
+        self._clipped |= self._health.clips(value)
         if self._count == _MOST_SAMPLES_PER_TICK or not self._health.accepts(time_us, value):
             return
         if self._is_angle:
@@ -59,8 +62,9 @@ class Channel:
     def close(self, tick_us: int) -> Signal:
         health, (mean, rise) = self._health, self._mean_and_rise(tick_us)
         fresh, lost = 0 if health.stuck else self._count, health.stuck or self._stale(tick_us)
-        self._sum, self._count = 0.0, 0
-        return Signal(mean, rise, fresh, health.noise_scale, self._seen, lost)
+        flags = self._seen, lost, health.inconsistent, self._clipped
+        self._sum, self._count, self._clipped = 0.0, 0, False
+        return Signal(mean, rise, fresh, health.noise_scale, *flags)
 
     @property
     def misled(self) -> bool:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ckernels import CustomModel
 from ckernels._support import Equation, Floats
-from hil_rigs._reference.estimate import Observation, Surroundings
-from hil_rigs._reference.fixes import HeldFix
+from hil_rigs._reference.estimate import Surroundings
+from hil_rigs._reference.fixes import HeldFix, Observation
 from hil_rigs._reference.plain import PlainEstimate
 
 
@@ -56,16 +56,16 @@ class CustomEstimate(PlainEstimate):
     ) -> Observation:
         x, count = self.x[: self._n], len(names)
         value, jacobian = self._model._evaluate(equation, x, self._input_values(), source)
-        rows = self._new_rows(count)
+        rows = self.new_rows(count)
         rows[:, : self._n] = jacobian[:count, : self._n]
         innovation = _wrapped(np.subtract(measured, value[:count]), names, angles)
         return Observation(innovation, rows, np.zeros((count, count)))
 
     def sense(self) -> None:
         if fresh := self._fresh_sensors():
-            z = [signal.value for signal in self._signals[: self._sensor_count]]
+            z = [signal.value for signal in self.signals[: self._sensor_count]]
             seen = self._compare("sensors", 0, z, self._model.sensors, self._model.angles)
-            noise = np.diag([self._signals[c].variance(self._sigmas[c]) for c in fresh])
+            noise = np.diag([self.signals[c].variance(self._sigmas[c]) for c in fresh])
             self._fuse_sensors(fresh, seen.only(fresh)._replace(noise=noise))
 
     def _measure(self, fix: HeldFix) -> Observation:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence, Set
+from typing import NamedTuple
 
 from ckernels import Hypothesis, Source, Status
 from ckernels._support import Floats
@@ -49,18 +50,40 @@ class _Agreement:
             self._place, self._values, self._innovations = fix.place, values, innovations
 
 
+class _Refusal(NamedTuple):
+    since_us: int
+    lasted_us: int  # Less the source's outages.
+
+
 class _Watch:
     """What is remembered of one source."""
 
     def __init__(self, source: Source, bank: Sequence[Hypothesis], overlap: float) -> None:
         self.source, self.bank, self.overlap = source, bank, overlap
         self.onset, self.agreement = Onset(source, bank), _Agreement()
-        self.heard_us = self.tested_us = 0
+        self.heard_us = self.tested_us = self.interval_us = 0
+        self.seen_us: dict[str, int] = {}
         self.used: set[str] = set()
-        self.refused_since_us: dict[str, int] = {}
+        self.refusals: dict[str, _Refusal] = {}
 
     def is_silent(self, time_us: int) -> bool:
         return time_us - self.heard_us > in_us(self.source.timeout)
+
+    @property
+    def in_use(self) -> set[str]:
+        """The components that it still gives, and that are used."""
+        source = self.source
+        limit_us = in_us(source.timeout if source.timeout < math.inf else source.reset_after)
+        return {c for c in self.used if self.tested_us - self.seen_us[c] <= limit_us}
+
+    def refusal(self, component: str, epoch_us: int) -> _Refusal:
+        """If this fix's is refused. An outage counts as one usual interval."""
+        if not (earlier := self.refusals.get(component)):
+            return _Refusal(epoch_us, 0)
+        gap_us = max(epoch_us - self.seen_us[component], 0)
+        if self.interval_us and gap_us > max(in_us(self.source.timeout), 2 * self.interval_us):
+            gap_us = self.interval_us
+        return _Refusal(earlier.since_us, earlier.lasted_us + gap_us)
 
 
 class Decisions:
@@ -76,7 +99,7 @@ class Decisions:
         invalid_after: float,
     ) -> None:
         self._watches = [_Watch(*each) for each in zip(sources, banks, overlaps, strict=True)]
-        self._anchors = anchors
+        self._anchors, self.resets = anchors, 0
         self._coast_after_us, self._invalid_after_us = in_us(coast_after), in_us(invalid_after)
 
     def start(self, time_us: int) -> None:
@@ -84,7 +107,7 @@ class Decisions:
         self._started_us = self._aided_us = time_us
         for watch in self._watches:
             watch.onset.clear()
-            watch.tested_us, watch.used, watch.refused_since_us = time_us, set(), {}
+            watch.tested_us, watch.interval_us, watch.used, watch.refusals = time_us, 0, set(), {}
 
     def lose_patience(self, time_us: int) -> None:
         self._started_us = time_us
@@ -100,7 +123,7 @@ class Decisions:
 
     def _in_use(self, time_us: int, but: _Watch | None = None) -> set[str]:
         others = (w for w in self._watches if w is not but and not w.is_silent(time_us))
-        return {name for watch in others for name in watch.used}
+        return {name for watch in others for name in watch.in_use}
 
     def faulty_everywhere(self, time_us: int) -> set[str]:
         """The components under a lasting fault that no source contradicts."""
@@ -114,27 +137,34 @@ class Decisions:
             return 0
         return min(in_us(source.reset_after), 4 * (self._aided_us - self._started_us))
 
-    def decide(self, fix: HeldFix, innovation: Floats, W: Floats, sensed: Set[str]) -> Verdict:
-        """`sensed` are the components that a healthy sensor measures too."""
+    def decide(
+        self,
+        fix: HeldFix,
+        innovation: Floats,
+        W: Floats,
+        sensed: tuple[Set[str], int],
+        rough: Set[str],
+    ) -> Verdict:
+        """`sensed` has the components that a healthy sensor measures too, and since when."""
         watch, tested = self._watches[fix.source], set(fix.names)
         source, bank, onset = watch.source, watch.bank, watch.onset
-        variances = fix.covariance.diagonal()[fix.rows]
         evidence = Evidence(
-            source, bank, watch.overlap, fix.names, innovation, W, variances, fix.kernel_report
+            source, bank, watch.overlap, fix.names, innovation, W, fix.variances, fix.kernel_report
         )
         if evidence.best is not None:
-            onset.update(evidence, (fix.epoch_us - watch.tested_us) / 1e6)
+            onset.update(evidence, (fix.epoch_us - watch.tested_us) / 1e6, rough)
         anomalous = set() if evidence.flagged is None else evidence.blamed[evidence.flagged]
         excluded = anomalous | (onset.faulty & tested)
 
-        ongoing = bool(excluded & watch.refused_since_us.keys())
+        ongoing = bool(excluded & watch.refusals.keys())
         watch.agreement.add(fix, innovation, W, excluded, ongoing)
-        since_us = {c: watch.refused_since_us.get(c, fix.epoch_us) for c in excluded}
-        settled_us = self._started_us + in_us(source.reset_after)
-        vouched = {c for c in excluded & sensed if since_us[c] >= settled_us}
+        refusals = {c: watch.refusal(c, fix.epoch_us) for c in excluded}
+        # A sensor's zero is learnt from the fixes, so it cannot vouch against the first.
+        settled_us = max(self._started_us, sensed[1]) + in_us(source.reset_after)
+        vouched = {c for c in excluded & sensed[0] if refusals[c].since_us >= settled_us}
         vouched |= excluded & self._in_use(fix.arrival_us, but=watch)
         patience_us = self._patience_us(source, fix.epoch_us)
-        expired = any(fix.epoch_us - since_us[c] >= patience_us for c in excluded - vouched)
+        expired = any(refusals[c].lasted_us >= patience_us for c in excluded - vouched)
 
         withheld: set[str] = set()
         inflation = None
@@ -143,6 +173,7 @@ class Decisions:
             onset.clear()
             if anomalous - vouched:
                 decision, excluded, withheld = "reset", excluded - vouched, vouched
+                self.resets += 1
             else:
                 decision, excluded = "partial" if anomalous else "used", anomalous
         elif excluded and source.policy == "inflate":
@@ -151,17 +182,18 @@ class Decisions:
             decision = "rejected"
 
         refused = withheld if decision == "reset" else excluded
-        self._remember(watch, fix, {c: since_us[c] for c in refused})
+        self._remember(watch, fix, {c: refusals[c] for c in refused})
         log_ratio = math.nan if evidence.best is None else evidence.log_ratios[evidence.best]
         return Verdict(
             decision, excluded, withheld, evidence.marginal, inflation, log_ratio, onset.probability
         )
 
-    def _remember(self, watch: _Watch, fix: HeldFix, refused_since_us: dict[str, int]) -> None:
-        used = set(fix.names) - refused_since_us.keys()
-        earlier = watch.refused_since_us.items()
-        watch.refused_since_us = {c: t for c, t in earlier if c not in used} | refused_since_us
-        watch.used = (watch.used | used) - refused_since_us.keys()
-        watch.tested_us = max(watch.tested_us, fix.epoch_us)
+    def _remember(self, watch: _Watch, fix: HeldFix, refusals: dict[str, _Refusal]) -> None:
+        used = set(fix.names) - refusals.keys()
+        watch.refusals = {c: each for c, each in watch.refusals.items() if c not in used} | refusals
+        watch.used = (watch.used | used) - refusals.keys()
+        watch.seen_us.update(dict.fromkeys(fix.names, fix.epoch_us))
+        if fix.epoch_us > watch.tested_us:
+            watch.interval_us, watch.tested_us = fix.epoch_us - watch.tested_us, fix.epoch_us
         if used & self._anchors:
             self._aided_us = max(self._aided_us, fix.epoch_us)

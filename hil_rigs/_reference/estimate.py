@@ -1,17 +1,18 @@
 """What every model's estimate has: a mean and a covariance, and the Kalman filter's steps."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence, Set
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ckernels import Model, Sensor, Source
+from ckernels import AidDecision, Model, Sensor, Source
 from ckernels._support import Floats
 from hil_rigs._reference.channels import Signal
-from hil_rigs._reference.fixes import HeldFix, Verdict
+from hil_rigs._reference.drift import Drift
+from hil_rigs._reference.fixes import HeldFix, Observation, Verdict
 
 
 class Surroundings(NamedTuple):
@@ -20,18 +21,14 @@ class Surroundings(NamedTuple):
     step_us: int
 
 
-class Observation(NamedTuple):
+class AidReport(NamedTuple):
+    decision: AidDecision
     innovation: Floats
-    rows: Floats
-    noise: Floats
-
-    def only(self, chosen: Sequence[int]) -> "Observation":
-        at = np.array(chosen, dtype=int)
-        return Observation(self.innovation[at], self.rows[at], self.noise[at][:, at])
+    sigma: Floats
 
 
 class Estimate(ABC):
-    """`x` has the model's states, and then a Gauss-Markov state for each correlated fix error.
+    """`x` has the model's states, then those of any aids, and then its sources'.
 
     Only `x` and `P` may be changed in place, since copies share everything else.
     """
@@ -42,20 +39,21 @@ class Estimate(ABC):
     witnesses: Set[str] = frozenset()  # Components that a stuck sensor would contradict.
 
     def __init__(self, model: Model, states: int, surroundings: Surroundings) -> None:
-        self._sources, sensors, self._step_us = surroundings
-        self._n, self._gates = states, [sensor.gate for sensor in sensors]
-        correlated = [
-            (source, name)
-            for source, names in enumerate(model.component_names)
-            for name in names
-            if self._sources[source].correlated_share.get(name)
-        ]
-        self._drifts = {key: states + index for index, key in enumerate(correlated)}
-        self._identity = np.eye(states + len(correlated))
-        self.x, self.P = np.zeros(len(self._identity)), np.zeros_like(self._identity)
-        self.started = self.failed = False
-        self._signals: Sequence[Signal] = ()
+        sources, self.sensors, self.step_us = surroundings
+        self._n = states
+        self._drifts: list[Drift] = []
+        for source, names in zip(sources, model.component_names, strict=True):
+            self._drifts.append(Drift(source, names, states))
+            states = self._drifts[-1].states.stop
+        self.identity = np.eye(states)
+        self.x, self.P = np.zeros(states), np.zeros_like(self.identity)
+        self.started = False
+        self.failures = 0  # Times that the numbers overflowed.
+        self.jumps = 0  # Times that the model found itself wrong, and moved at once.
+        self.start_us = self.elapsed_us = 0  # The filter's start, and from then to the tick's.
+        self.signals: Sequence[Signal] = ()
         self.surprises: dict[int, float] = {}
+        self.aid_reports: dict[int, AidReport] = {}
 
     @abstractmethod
     def _start(self, fix: HeldFix | None) -> bool:
@@ -85,9 +83,13 @@ class Estimate(ABC):
         """None where fixes are on the earth, and each brings its own."""
         return None
 
-    def sensed(self) -> Set[str]:
-        """The components of a fix that a healthy sensor measures too."""
-        return frozenset()
+    def _trend(self) -> Floats:
+        """How fast each component of a fix changes. Only a navigation model learns lags."""
+        raise NotImplementedError
+
+    def sensed(self) -> tuple[Set[str], int]:
+        """The components of a fix that a healthy sensor measures too, and since when."""
+        return frozenset(), 0
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -95,16 +97,21 @@ class Estimate(ABC):
         return other
 
     def try_start(self, fix: HeldFix | None) -> bool:
-        self.x, self.P = np.zeros_like(self.x), self._identity.copy()
-        self.P[: self._n] = 0
+        self.x, self.P = np.zeros_like(self.x), np.zeros_like(self.P)
+        for drift in self._drifts:
+            self.P[drift.states, drift.states] = drift.prior()
+        self._drifted_us = dict.fromkeys(range(len(self._drifts)), self.start_us)
+        self._placed_by = fix.source if fix else 0
         self.started = self._start(fix)
         return self.started
 
     def abandon(self) -> None:
-        self.started, self.failed = False, True
+        self.started = False
+        self.failures += 1
 
     def begin_tick(self, signals: Sequence[Signal], elapsed_us: int) -> None:
-        self._signals, self.surprises = signals, {}
+        self.signals, self.elapsed_us = signals, elapsed_us
+        self.surprises, self.aid_reports = {}, {}
         if not self.started:
             self.try_start(None)
 
@@ -112,26 +119,28 @@ class Estimate(ABC):
         if not (self.started and duration_us):
             return
         seconds = duration_us / 1e6
-        transition, noise = self._identity.copy(), np.zeros(self.P.shape)
+        transition, noise = self.identity.copy(), np.zeros(self.P.shape)
         self._move(seconds, transition, noise)
-        for (source, _), state in self._drifts.items():
-            kept = math.exp(-seconds / self._sources[source].correlation_time)
-            transition[state, state], noise[state, state] = kept, 1 - kept**2
-            self.x[state] *= kept
-        self._transform(transition)
+        self.transform(transition)
         self.P += noise
+
+    def catch_up(self, fix: HeldFix) -> None:
+        """Only its own fixes see a source's states, so they move only from one to the next."""
+        drift, since_us = self._drifts[fix.source], fix.epoch_us - self._drifted_us[fix.source]
+        if drift.states.stop > drift.states.start:
+            self._fade(drift.states, *drift.transition(fix, since_us / 1e6))
+            self._drifted_us = self._drifted_us | {fix.source: fix.epoch_us}
 
     def observe(self, fix: HeldFix) -> Observation:
         """Of the components that the fix has."""
-        innovation, rows, noise = self._measure(fix).only(fix.rows)
-        V = fix.covariance[np.ix_(fix.rows, fix.rows)]
-        persisting = self._sources[fix.source].correlated_share
-        shares = np.array([persisting.get(name, 0) for name in fix.names])
-        for row in np.flatnonzero(shares):
-            state = self._drifts[fix.source, fix.names[row]]
-            rows[row, state] = math.sqrt(shares[row] * V[row, row])
-            innovation[row] -= rows[row, state] * self.x[state]
-        return Observation(innovation, rows, noise + V * np.sqrt(np.outer(1 - shares, 1 - shares)))
+        drift = self._drifts[fix.source]
+        return drift.observe(self.x, fix, self._measure(fix), self._trend() if drift.lags else None)
+
+    def persistent_errors(self, fix: HeldFix) -> Floats:
+        return self._drifts[fix.source].persistent_errors(self.x, fix)
+
+    def latency(self, source: int) -> float:
+        return self._drifts[source].latency(self.x)
 
     def innovation_covariance(self, observation: Observation) -> Floats:
         return observation.rows @ self.P @ observation.rows.T + observation.noise
@@ -143,25 +152,49 @@ class Estimate(ABC):
             left_out = verdict.withheld
         observation = self.observe(fix)
         if anomaly := verdict.inflation:
-            variances = fix.covariance.diagonal()[fix.rows] * np.isin(fix.names, list(left_out))
+            variances = fix.variances * np.isin(fix.names, list(left_out))
             observation.innovation[:] -= anomaly.shift * np.sqrt(variances)
             observation.noise[:] += np.diag(anomaly.spread * variances)
             left_out = set()
         self._fuse(observation.only([i for i, c in enumerate(fix.names) if c not in left_out]))
+        if (self.anchors & set(fix.names)) - left_out:
+            self._placed_by = fix.source
 
-    def _new_rows(self, count: int) -> Floats:
+    def new_rows(self, count: int) -> Floats:
         return np.zeros((count, len(self.x)))
 
-    def _transform(self, jacobian: Floats) -> None:
+    def transform(self, jacobian: Floats) -> None:
         self.P = jacobian @ self.P @ jacobian.T
 
-    def _widen(self, state: int, variance: float) -> None:
+    def widen(self, state: int, variance: float) -> None:
         self.P[state, state] += variance
 
-    def _forget(self, state: int, variance: float) -> None:
+    def forget(self, state: int, variance: float) -> None:
         """Its error becomes a new one, of this variance."""
         self.P[state] = self.P[:, state] = 0
-        self._widen(state, variance)
+        self.widen(state, variance)
+
+    def set_state(self, state: int, value: float, variance: float) -> None:
+        self.x[state] = value
+        self.forget(state, variance)
+
+    def widen_each(self, states: slice, variances: ArrayLike) -> None:
+        at = np.arange(states.start, states.stop)
+        self.P[at, at] += np.asarray(variances)
+
+    def forget_each(self, states: slice, variances: ArrayLike) -> None:
+        self.P[states] = self.P[:, states] = 0
+        self.widen_each(states, variances)
+
+    def set_states(self, states: slice, values: ArrayLike, variances: ArrayLike) -> None:
+        self.x[states] = values
+        self.forget_each(states, variances)
+
+    def _fade(self, states: slice, kept: Floats, gained: Floats) -> None:
+        self.x[states] *= kept
+        self.P[states] *= kept[:, None]
+        self.P[:, states] *= kept
+        self.widen_each(states, gained)
 
     def _correct(self, correction: Floats) -> None:
         self.x += correction
@@ -173,33 +206,13 @@ class Estimate(ABC):
         seen = rows @ self.P
         W = seen @ rows.T + noise
         gain = (seen / W if len(rows) == 1 else np.linalg.solve(W, seen)).T
-        self._transform(self._identity - gain @ rows)
+        self.transform(self.identity - gain @ rows)
         self.P += gain @ noise @ gain.T
         self.P = (self.P + self.P.T) / 2
         self._correct(gain @ innovation)
 
-    def _admit(self, channel: int, innovation: float, variance: float) -> bool:
-        """Notes how surprising a sample is. False if it is beyond its sensor's gate."""
-        self.surprises[channel] = surprise = innovation * innovation / variance
-        return self._gates[channel] == math.inf or bool(surprise <= self._gates[channel] ** 2)
-
-    def _fuse_one(
-        self,
-        gradient: dict[int, float],
-        innovation: float,
-        variance: float,
-        channel: int | None = None,
-    ) -> bool:
-        """With a `channel`, only if its gate admits it."""
-        rows = self._new_rows(1)
-        for state, slope in gradient.items():
-            rows[0, state] = slope
-        admitted = channel is None or self._admit(
-            channel, innovation, rows[0] @ self.P @ rows[0] + variance
-        )
-        if admitted:
-            self._fuse(Observation(np.array([innovation]), rows, np.array([[variance]])))
-        return admitted
+    def _fuse_state(self, state: int, innovation: float, variance: float) -> None:
+        self._fuse(Observation.of(innovation, self.identity[[state]], variance))
 
     def _doubt(self, state: int, expected: float, sigma: float) -> float:
         """How far a learnt calibration is from its prior, as a surprise."""

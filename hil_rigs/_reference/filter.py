@@ -4,7 +4,7 @@ import bisect
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 import numpy as np
@@ -31,6 +31,7 @@ from hil_rigs._reference.decisions import Decisions
 from hil_rigs._reference.estimate import Estimate, Surroundings
 from hil_rigs._reference.fixes import HeldFix, Verdict, is_definite
 from hil_rigs._reference.ins import InsEstimate
+from hil_rigs._reference.learner import Learner
 from hil_rigs._reference.linear import LinearEstimate, discretise
 from hil_rigs._reference.planar import PlanarEstimate
 
@@ -41,6 +42,9 @@ Masks = NDArray[np.uint32]
 _UNWATCHED = Sensor(compare=False)
 _UNUSABLE = Verdict("unusable")
 _FURTHEST_US = 2**58
+_AID_REPORT = np.dtype(
+    [("decision", int), ("innovation", float, 3), ("innovation_sigma", float, 3)]
+)
 # Where C goes on with infinity or NaN, math and numpy.linalg raise these.
 _OVERFLOWS = (ArithmeticError, ValueError)
 
@@ -52,6 +56,8 @@ class ReferenceEstimates:
     state: Floats
     sigma: Floats
     status: NDArray[np.uint32]
+    resets: NDArray[np.uint32]
+    aids: NDArray[np.void]
     verdicts: list[Verdict]
     stale_channels: Masks
     stuck_channels: Masks
@@ -118,13 +124,17 @@ class ReferenceFilter:
         self._decisions = Decisions(
             sources, banks, overlaps, self._estimate.anchors, coast_after, invalid_after
         )
-        self.restart(start_us)
-        self._restarted = False
+        self._restarts = 0
+        self._begin_at(start_us)
 
     def restart(self, time_us: int) -> None:
         """Drops the estimate and goes on from `time_us`."""
-        self._start_us = self._time_us = time_us = int(time_us)
-        self._restarted, estimate = True, self._estimate
+        self._restarts += 1
+        self._begin_at(time_us)
+
+    def _begin_at(self, time_us: int) -> None:
+        estimate = self._estimate
+        estimate.start_us = self._start_us = self._time_us = time_us = int(time_us)
         self._channels = [
             (Input if name in estimate.inputs else Channel)(
                 sensor, name in estimate.angles, self._step_us, time_us
@@ -134,8 +144,11 @@ class ReferenceFilter:
         # A fix can arrive just after one tick, with an epoch just before another.
         self._history: deque[_Tick] = deque(maxlen=self._max_delay_us // self._step_us + 2)
         self._decisions.start(time_us)
-        for source in range(len(self._sources)):
-            self._decisions.hear(source, time_us)
+        self._learners: dict[int, Learner] = {}
+        for index, source in enumerate(self._sources):
+            self._decisions.hear(index, time_us)
+            if source.learn_up_to:
+                self._learners[index] = Learner(source, self._model.component_names[index])
         estimate.started = False
 
     @property
@@ -158,7 +171,8 @@ class ReferenceFilter:
             fix.kernel_report = report
         coming_fixes, coming_samples = deque(held), deque(_in_order(samples, len(self._channels)))
         state, sigma = np.full((2, ticks, len(self._model.state_names)), np.nan)
-        status = np.zeros(ticks, np.uint32)
+        status, resets = np.zeros((2, ticks), np.uint32)
+        aids = np.zeros((ticks, len(self._model._aid_rows)), _AID_REPORT)
         flags = np.zeros((ticks, len(self._channels), 5), bool)
         with np.errstate(all="ignore"):
             for row in range(ticks):
@@ -166,12 +180,13 @@ class ReferenceFilter:
                 self._tick(coming_samples, coming_fixes)
                 if found := self._values_and_sigmas():
                     state[row], sigma[row] = found
-                status[row] = self._status()
+                status[row], resets[row] = self._status(), self._resets()
+                self._write_aid_reports(aids[row])
                 if self._channels:
                     flags[row] = self._review_channels()
         masks = flags.transpose(2, 0, 1) @ (1 << np.arange(len(self._channels), dtype=np.uint32))
         verdicts = [fix.verdict or _UNUSABLE for fix in held]
-        return ReferenceEstimates(state, sigma, status, verdicts, *masks)
+        return ReferenceEstimates(state, sigma, status, resets, aids, verdicts, *masks)
 
     def _held(self, fix: Fix, last_tick_us: int) -> HeldFix:
         return HeldFix(
@@ -235,15 +250,28 @@ class ReferenceFilter:
         """A fix is judged the first time only."""
         if not estimate.started and estimate.try_start(fix) and not fix.verdict:
             self._decisions.start(fix.epoch_us)
+        if not fix.verdict and (learner := self._learners.get(fix.source)):
+            fix.accuracy = learner.prepare(fix)
         if not estimate.started:
             return
-        if not fix.verdict:
-            observation = estimate.observe(fix)
-            innovation, W = observation.innovation, estimate.innovation_covariance(observation)
-            if not (is_definite(W) and math.isfinite(innovation @ np.linalg.solve(W, innovation))):
-                return
-            fix.verdict = self._decisions.decide(fix, innovation, W, estimate.sensed())
-        estimate.take(fix, fix.verdict)
+        estimate.catch_up(fix)
+        fix.verdict = fix.verdict or self._judge(estimate, fix)
+        if fix.verdict:
+            estimate.take(fix, fix.verdict)
+
+    def _judge(self, estimate: Estimate, fix: HeldFix) -> Verdict | None:
+        observation, learner = estimate.observe(fix), self._learners.get(fix.source)
+        innovation, W = observation.innovation, estimate.innovation_covariance(observation)
+        if not (is_definite(W) and math.isfinite(innovation @ np.linalg.solve(W, innovation))):
+            return None
+        rough: set[str] = set()
+        if learner:
+            rough = learner.rough(fix, observation, estimate.persistent_errors(fix))
+        verdict = self._decisions.decide(fix, innovation, W, estimate.sensed(), rough)
+        if learner:
+            learner.update(fix, observation, W, verdict, rough)
+        latency_us = round(max(estimate.latency(fix.source), 0) * 1e6)
+        return replace(verdict, epoch_us=fix.epoch_us - latency_us)
 
     def _values_and_sigmas(self) -> tuple[Floats, Floats] | None:
         estimate = self._estimate
@@ -259,7 +287,17 @@ class ReferenceFilter:
     def _status(self) -> Status:
         if self._estimate.started:
             return self._decisions.status(self._time_us)
-        return Status.INVALID if self._restarted or self._estimate.failed else Status.INIT
+        return Status.INVALID if self._restarts or self._estimate.failures else Status.INIT
+
+    def _resets(self) -> int:
+        estimate = self._estimate
+        return self._decisions.resets + estimate.jumps + estimate.failures + self._restarts
+
+    def _write_aid_reports(self, records: NDArray[np.void]) -> None:
+        for index, (decision, innovation, sigma) in self._estimate.aid_reports.items():
+            records["decision"][index] = decision
+            records["innovation"][index, : len(sigma)] = innovation
+            records["innovation_sigma"][index, : len(sigma)] = sigma
 
     def _review_channels(self) -> list[tuple[bool, ...]]:
         estimate, now_us = self._estimate, self._time_us

@@ -3,12 +3,44 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ckernels import Fix, FixReport, Hypothesis
 from ckernels._support import Floats
 from hil_rigs._reference.settings import square
+
+
+class Observation(NamedTuple):
+    innovation: Floats
+    rows: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, innovation: Floats | float, rows: Floats, variance: float) -> "Observation":
+        """Whose rows have independent noises of one size."""
+        return cls(np.array(innovation, dtype=float, ndmin=1), rows, variance * np.eye(len(rows)))
+
+    def only(self, chosen: Sequence[int]) -> "Observation":
+        at = np.array(chosen, dtype=int)
+        return Observation(self.innovation[at], self.rows[at], self.noise[at][:, at])
+
+
+class Accuracy(NamedTuple):
+    """How each component of one fix is weighed."""
+
+    white: Floats  # Factors on the two shares of its stated variance,
+    drift: Floats
+    haste: Floats  # and on how fast the second fades.
+    level: Floats  # If above 0, the variance that is the drift's unit,
+    kept: Floats  # and what is left of the drift after a change of that.
+    step: Floats  # A variance that the drift gains at once.
+
+    @classmethod
+    def as_stated(cls, components: int) -> "Accuracy":
+        one, zero = np.ones(components), np.zeros(components)
+        return cls(white=one, drift=one, haste=one, level=zero, kept=one, step=zero)
 
 
 @dataclass(frozen=True)
@@ -22,6 +54,7 @@ class Verdict:
     inflation: Hypothesis | None = None
     log_ratio: float = math.nan
     fault_probability: float = math.nan
+    epoch_us: int | None = None  # Of a fix that was tested, less any latency that is learnt.
 
 
 def is_definite(covariance: Floats) -> bool:
@@ -59,6 +92,8 @@ class HeldFix:
             if name not in ignored and not math.isnan(self.values[row])
         ]
         self.names = [components[row] for row in self.rows]
+        self.variances = self.covariance.diagonal()[self.rows]
+        self.accuracy = Accuracy.as_stated(len(components))
         self.kernel_report: FixReport | None = None
         self.verdict: Verdict | None = None
 

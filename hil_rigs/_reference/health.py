@@ -9,6 +9,9 @@ from hil_rigs._reference.settings import in_us
 
 _RECENT_SAMPLES = 20
 _OUT_OF_RANGE_FOR_US = 1_000_000
+_NOISY_REVERSALS, _WHITE_REVERSALS = 0.33, 0.6
+_FROZEN_SAMPLES, _FEWEST_REPEATS, _HELD_CHANGES = 8, 3, 64
+_CLIPPED_SHARE = 0.99
 
 
 class Health:
@@ -18,7 +21,12 @@ class Health:
         self.in_range_from_us = self._changed_us = self._agreeing_us = time_us
         self._sensor, self._stuck_after_us = sensor, in_us(sensor.stuck_after)
         self._low, self._high = sensor.range or (-sys.float_info.max, sys.float_info.max)
-        self._last = self._reversals = self._surprise = 0.0
+        self._last = self._reversals = self._surprise = self._peak = 0.0
+        self._repeats = 0
+        self._held_us = 0  # The longest that it has lately held a value, away from rest.
+        # Between slower samples, a steady stretch passes for a freeze.
+        period_us = 0 if sensor.period == math.inf else in_us(sensor.period)
+        self._fast = period_us * _FROZEN_SAMPLES <= self._stuck_after_us
         self._rising = self._lively = False
         self._assumed = assumed = (sensor.noise or 0) ** 2
         self._learner = NoiseLearner(
@@ -44,19 +52,36 @@ class Health:
             return False
         return math.isfinite(value)
 
+    def clips(self, value: float) -> bool:
+        """Whether a sample, in range or not, may have been cut off at the sensor's full scale."""
+        size, peak = abs(value), self._peak
+        if not size > self._sensor.clips_above:
+            return False
+        if not self._low <= value <= self._high:
+            return True
+        self._peak = max(peak, size)
+        return min(size, peak) >= _CLIPPED_SHARE * max(size, peak)
+
     def add(self, time_us: int, value: float) -> None:
         sensor, learner = self._sensor, self._learner
         changed, rising, resting = value != self._last, value > self._last, value == sensor.rest
         reversed_ = changed and rising != self._rising
         self._reversals += (reversed_ - self._reversals) / _RECENT_SAMPLES
+        self._repeats = 0 if changed else self._repeats + 1
         if changed:
+            held_us = 0 if self.stuck or self._last == sensor.rest else time_us - self._changed_us
+            longest_us = self._held_us
+            faded_us = longest_us - longest_us // _HELD_CHANGES
+            self._held_us = held_us if held_us > longest_us else faded_us
             self._last, self._rising, self._changed_us, self.stuck = value, rising, time_us, False
-            jittering = self._reversals > 0.33 and learner.variance > (2 * sensor.resolution) ** 2
-            self._lively = jittering and not resting
+            fine = learner.variance > (2 * sensor.resolution) ** 2
+            jittering = self._reversals > _NOISY_REVERSALS and fine
+            self._lively = jittering and self._fast and not resting
         if self._assumed and (changed or not (self.stuck or resting)):
             learner.add(time_us, value)
             limit = sensor.noisy_above * (0.8 if self.noisy else 1)
-            self.noisy = learner.variance > limit**2 * self._assumed
+            white = self.noisy or self._reversals > _WHITE_REVERSALS
+            self.noisy = white and learner.variance > limit**2 * self._assumed
 
     def review(self, time_us: int, heard: bool, surprise: float, contradicted: bool) -> None:
         """After each tick. `surprise` is its squared innovation over the variance, or NaN."""
@@ -68,6 +93,10 @@ class Health:
             self.inconsistent = bool(self._surprise > (3 if self.inconsistent else 9))
         if not (contradicted or self.inconsistent):
             self._agreeing_us = time_us
-        if time_us - self._changed_us > self._stuck_after_us:
-            self.stuck |= self._lively or time_us - self._agreeing_us > self._stuck_after_us
+        still_us = time_us - self._changed_us
+        if self._repeats >= _FEWEST_REPEATS and still_us > self._stuck_after_us:
+            # A coarse sensor may only be doing what it often does, while the fixes are wrong.
+            unusual = still_us > 2 * self._held_us
+            opposed = time_us - self._agreeing_us > self._stuck_after_us
+            self.stuck |= self._lively or (unusual and opposed)
         self.misled = contradicted and self._lively and self.stuck and not was_stuck

@@ -1,7 +1,7 @@
 """The tests of one source's fixes: is this one anomalous, and is there a lasting fault?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 from scipy import special
@@ -133,11 +133,13 @@ class Onset:
     def probability(self) -> float:
         return float(special.expit(self._odds.max(initial=_IMPOSSIBLE)))
 
-    def update(self, evidence: Evidence, interval_s: float) -> None:
+    def update(self, evidence: Evidence, interval_s: float, rough: Set[str]) -> None:
+        """Components that are merely `rough` begin no fault, and speak for the end of one."""
         source = self._source
+        outlier = evidence.flagged is not None and evidence.blamed[evidence.flagged] <= rough
         if self.declared is not None:
-            self._watch_for_recovery(evidence, self.declared)
-        elif source.shiryaev or source.false_fault_interval < math.inf:
+            self._watch_for_recovery(evidence, self.declared, rough)
+        elif not outlier and (source.shiryaev or source.false_fault_interval < math.inf):
             self._watch_for_onset(evidence, *onset_rule(source, len(self._bank), interval_s))
 
     def _watch_for_onset(self, evidence: Evidence, prior: float, alarm: float) -> None:
@@ -151,7 +153,7 @@ class Onset:
             if flagged is not None and evidence.blamed[flagged] < evidence.blamed[self.declared]:
                 self.declared = flagged
 
-    def _watch_for_recovery(self, evidence: Evidence, declared: int) -> None:
+    def _watch_for_recovery(self, evidence: Evidence, declared: int, rough: Set[str]) -> None:
         fault, blamed = self._bank[declared], evidence.blamed[declared]
         ratio = evidence.log_ratios[declared]
         size = evidence.nis_without(set()) - evidence.nis_without(blamed)
@@ -160,6 +162,7 @@ class Onset:
         if blamed:
             self._faulty_fixes = min(self._faulty_fixes + 1, 32)
             self._severity += (size / len(blamed) - self._severity) / self._faulty_fixes
+            ratio = -_CERTAIN if blamed <= rough else ratio
         say = np.minimum(-ratio, most_say(self._source, _RECOVERY_PRIOR, 0))
         self._recovery = np.maximum(shiryaev(self._recovery, _RECOVERY_PRIOR, say), _IMPOSSIBLE)
         self._odds = -np.atleast_1d(self._recovery)

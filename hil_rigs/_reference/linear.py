@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ckernels import LinearModel, Memory
 from ckernels._support import Floats
 from hil_rigs._reference.channels import Signal
-from hil_rigs._reference.estimate import Observation, Surroundings
-from hil_rigs._reference.fixes import HeldFix, Verdict
+from hil_rigs._reference.estimate import Surroundings
+from hil_rigs._reference.fixes import HeldFix, Observation, Verdict
 from hil_rigs._reference.plain import PlainEstimate
 from hil_rigs._reference.settings import in_us, square
 
@@ -47,9 +47,9 @@ class LinearEstimate(PlainEstimate):
         B = np.zeros((n, 0)) if model.B is None else np.reshape(model.B, (n, -1)).astype(float)
         F = np.reshape(model.F, (n, n)).astype(float)
         self._discretised = lru_cache(partial(discretise, F, B, self._Q))
-        periods = np.ravel(self._step_us / 1e6 if model.periods is None else model.periods)
+        periods = np.ravel(self.step_us / 1e6 if model.periods is None else model.periods)
         self._R = R / np.maximum.outer(periods, periods)
-        self._H = self._new_rows(0) if model.H is None else self._padded(model.H)
+        self._H = self.new_rows(0) if model.H is None else self._padded(model.H)
         self._G = [self._padded(each.G) for each in model.fixes]
 
     def _padded(self, matrix: ArrayLike) -> Floats:
@@ -59,19 +59,19 @@ class LinearEstimate(PlainEstimate):
     def _remember(self, memories: Sequence[Memory], from_present: bool = False) -> None:
         if not memories:
             return
-        copying, names = self._identity.copy(), self._names
+        copying, names = self.identity.copy(), self._names
         for memory in memories:
             for state in names[self._present]:
                 if (held := f"{memory.name}_{state}") in names:
                     origin = state if from_present or not memory.of else f"{memory.of}_{state}"
-                    copying[names.index(held)] = self._identity[names.index(origin)]
+                    copying[names.index(held)] = self.identity[names.index(origin)]
         self.x = copying @ self.x
-        self._transform(copying)
+        self.transform(copying)
 
     def _is_due(self, memory: Memory, elapsed_us: int) -> bool:
         since_us = elapsed_us - in_us(memory.at)
         period_us = in_us(memory.every or math.inf)
-        return memory.after_fix is None and since_us >= 0 and since_us % period_us < self._step_us
+        return memory.after_fix is None and since_us >= 0 and since_us % period_us < self.step_us
 
     def _start(self, fix: HeldFix | None) -> bool:
         super()._start(fix)
@@ -93,7 +93,7 @@ class LinearEstimate(PlainEstimate):
 
     def sense(self) -> None:
         if fresh := self._fresh_sensors():
-            signals = [self._signals[channel] for channel in fresh]
+            signals = [self.signals[channel] for channel in fresh]
             z, counts, scales = np.transpose([(s.value, s.fresh, s.noise_scale) for s in signals])
             # Two sensors' samples pair up as far as they can.
             shared = np.sqrt(np.outer(scales, scales)) / np.maximum.outer(counts, counts)

@@ -1,13 +1,14 @@
 """What the linear and the custom model share: states that are plain numbers, with a prior."""
 
+import math
 from collections.abc import Set
 
 import numpy as np
 
 from ckernels import CustomModel, LinearModel
 from ckernels._support import Floats
-from hil_rigs._reference.estimate import Estimate, Observation, Surroundings
-from hil_rigs._reference.fixes import HeldFix
+from hil_rigs._reference.estimate import Estimate, Surroundings
+from hil_rigs._reference.fixes import HeldFix, Observation
 from hil_rigs._reference.settings import square
 
 _RESET_WIDTH = 100
@@ -35,10 +36,16 @@ class PlainEstimate(Estimate):
         return True
 
     def _input_values(self) -> Floats:
-        return np.array([signal.value for signal in self._signals[self._sensor_count :]])
+        return np.array([signal.value for signal in self.signals[self._sensor_count :]])
 
     def _fresh_sensors(self) -> list[int]:
-        return [channel for channel in range(self._sensor_count) if self._signals[channel].fresh]
+        return [channel for channel in range(self._sensor_count) if self.signals[channel].fresh]
+
+    def _admit(self, channel: int, innovation: float, variance: float) -> bool:
+        """Notes how surprising a sample is. False if it is beyond its sensor's gate."""
+        self.surprises[channel] = surprise = innovation * innovation / variance
+        gate = self.sensors[channel].gate
+        return gate == math.inf or bool(surprise <= gate**2)
 
     def _fuse_sensors(self, channels: list[int], observation: Observation) -> None:
         variances = self.innovation_covariance(observation).diagonal()
@@ -53,4 +60,4 @@ class PlainEstimate(Estimate):
                 self.P += np.outer(row, row) * (_RESET_WIDTH * miss / (row @ row)) ** 2
 
     def report(self) -> tuple[Floats, Floats]:
-        return self.x[: self._n], self._identity[: self._n]
+        return self.x[: self._n], self.identity[: self._n]

@@ -67,7 +67,7 @@ def under_way(kind):
     estimate.begin_tick([Signal(v, 0, 1, 1, True, False) for v in rng.normal(size=channels)], 0)
     fix = HeldFix(Fix(np.ones(len(names)), np.ones(len(names))), 0, names, (), None)
     assert estimate.try_start(fix)
-    estimate._aligned = kind != "planar without a heading"
+    estimate.aligned = kind != "planar without a heading"
     estimate._correct(rng.uniform(0.5, 1, len(estimate.x)) + 3 * np.eye(len(estimate.x))[4])
     estimate.P = 1e-3 * np.eye(len(estimate.x))
     return estimate, fix
@@ -93,7 +93,7 @@ def test_the_jacobians_are_the_finite_differences(kind):
     def moved(each):
         each._move(seconds, np.eye(size), np.zeros((size, size)))
         if kind == "ins":
-            each.x[6:9] = Rotation.from_matrix(each._attitude @ after._attitude.T).as_rotvec()
+            each.x[6:9] = Rotation.from_matrix(each.attitude @ after.attitude.T).as_rotvec()
         return each.x
 
     # The earth's rate is left out, and so is the step's second order.

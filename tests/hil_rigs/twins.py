@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ckernels import Filter, Status
+from ckernels import AidDecision, Filter, Status
 from hil_rigs._reference.filter import ReferenceFilter
 
 FLAGS = ("stale", "stuck", "out_of_range", "noisy", "inconsistent")
@@ -22,8 +22,17 @@ def sigmas_apart(model, kernel, reference):
     return np.nan_to_num(apart / np.maximum(kernel.sigma, 1e-9))
 
 
+def aids_apart(kernel, reference):
+    """For each tick, aid and row, in deviations of the innovation."""
+    apart = [np.abs(kernel[name] - reference[name]) for name in ("innovation", "innovation_sigma")]
+    return np.maximum(*apart) / np.maximum(kernel["innovation_sigma"], 1e-9)
+
+
 class Twins:
-    """`seen` counts the decisions, flags and statuses on which they have agreed."""
+    """`seen` counts the decisions, flags and statuses on which they have agreed.
+
+    An aid's decisions are there as "barometer used".
+    """
 
     def __init__(self, model, sources, *, step_us=10_000, tolerance=1e-5, **options):
         self.kernel = kernel = Filter(model, sources, step_us=step_us, **options)
@@ -53,6 +62,8 @@ class Twins:
         for report, verdict in zip(ours.reports, theirs.verdicts, strict=True):
             told = report.decision.name.lower(), set(report.excluded), set(report.withheld)
             assert told == (verdict.decision, verdict.excluded, verdict.withheld), report
+            if verdict.epoch_us is not None:
+                assert abs(report.epoch_us - verdict.epoch_us) <= 1, report
             if report.hypothesis:
                 np.testing.assert_allclose(
                     [report.log_ratio, report.fault_probability],
@@ -62,7 +73,7 @@ class Twins:
                 )
             self.seen.update([verdict.decision])
             self.seen.update(name for name in ("faulty", "withheld") if getattr(report, name))
-        for name in ("status", *(f"{flag}_channels" for flag in FLAGS)):
+        for name in ("status", "resets", *(f"{flag}_channels" for flag in FLAGS)):
             np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), name)
         self.seen.update(flag for flag in FLAGS if getattr(ours, f"{flag}_channels").any())
         self.seen.update(Status(each).name.lower() for each in set(ours.status))
@@ -70,4 +81,13 @@ class Twins:
         np.testing.assert_array_equal(np.isnan(ours.sigma), np.isnan(theirs.sigma))
         apart = sigmas_apart(self.kernel.model, ours, theirs)
         assert apart.max() < self._tolerance, np.argwhere(apart >= self._tolerance)[0]
+        self._compare_aids(ours.aids, theirs.aids)
         return ours, theirs
+
+    def _compare_aids(self, ours, theirs):
+        np.testing.assert_array_equal(ours["decision"], theirs["decision"])
+        apart = aids_apart(ours, theirs)
+        assert apart.max(initial=0) < 10 * self._tolerance, np.argwhere(apart == apart.max())[0]
+        aids = getattr(self.kernel.model, "_aids", ())
+        for aid, decisions in zip(aids, ours["decision"].T.tolist(), strict=True):
+            self.seen.update(f"{aid.kind} {AidDecision(each).name.lower()}" for each in decisions)

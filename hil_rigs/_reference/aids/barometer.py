@@ -1,0 +1,39 @@
+"""Barometric height, whose offset from the altitude wanders."""
+
+from hil_rigs._reference.aiding import AidKind, Cause
+from hil_rigs._reference.earth import pressure_height
+from hil_rigs._reference.fixes import Observation
+from hil_rigs._reference.ins_aiding import InsAided
+from hil_rigs._reference.ins_state import DOWN
+
+
+class Barometer(AidKind[InsAided]):
+    reads, claims, hidden = ("baro", "pressure"), 1, 1
+
+    def _offset(self, estimate: InsAided) -> tuple[float, float] | None:
+        """As the sample shows it, and its variance. None for a pressure that no air has."""
+        baro, pressure = (estimate.signals[channel] for channel in self.channels)
+        if baro.fresh:
+            height, variance = baro.value, baro.variance(self.settings["sigma"])
+        elif pressure.value > 1:
+            height, slope = pressure_height(pressure.value)
+            variance = pressure.variance(slope * self.settings["pressure_sigma"])
+        else:
+            return None
+        return height + estimate.x[DOWN] + estimate.point_of(self.aid).offset[2], variance
+
+    def start(self, estimate: InsAided, cause: Cause) -> bool:
+        if shown := self._offset(estimate):
+            jacobian = estimate.identity.copy()
+            estimate.x[self.state], jacobian[self.state] = shown[0], estimate.identity[DOWN]
+            estimate.transform(jacobian)
+            estimate.widen(self.state, shown[1])
+        return shown is not None
+
+    def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
+        estimate.widen(self.state, self.settings["walk"] ** 2 * seconds)
+        if not (shown := self._offset(estimate)):
+            return None
+        (offset, variance), rows = shown, estimate.new_rows(1)
+        rows[0, DOWN], rows[0, self.state] = -1, 1
+        return Observation.of(offset - estimate.x[self.state], rows, variance)

@@ -1,0 +1,46 @@
+"""A multirotor's drag, which its accelerometer feels across the thrust."""
+
+import numpy as np
+
+from hil_rigs._reference.aiding import AidKind, Cause
+from hil_rigs._reference.fixes import Observation
+from hil_rigs._reference.ins_aiding import InsAided
+from hil_rigs._reference.ins_smoothing import ACCELEROMETER
+from hil_rigs._reference.ins_state import ACCEL_BIAS, VELOCITY
+
+_COEFFICIENT_WALK = 0.002
+
+
+class Drag(AidKind[InsAided]):
+    """After the coefficient, its states are the noise forward and right since its last turn."""
+
+    claims, hidden, feels_wind = 3, 2, True
+
+    def start(self, estimate: InsAided, cause: Cause) -> bool:
+        prior = self.settings["coefficient"], self.settings["coefficient_sigma"] ** 2
+        estimate.set_state(self.state, *prior)
+        estimate.doubt_wind(cause)
+        return True
+
+    def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
+        accounts = estimate.dragged and seconds > 0
+        flying = estimate.aligned and estimate.reckons and not estimate.may_rest
+        estimate.dragged = flying and not estimate.clipped[ACCELEROMETER].any()
+        if not (accounts and estimate.dragged):
+            return None
+        point, across = estimate.point_of(self.aid), estimate.mounting[:2]
+        coefficient, noises = estimate.x[self.state], slice(self.state + 1, self.states.stop)
+        estimate.widen(self.state, _COEFFICIENT_WALK**2 * seconds)
+
+        # The noise that spoils this measurement has also gone into the velocity.
+        estimate.set_states(noises, 0, 0)
+        effect = estimate.identity[:, noises].copy()
+        effect[VELOCITY] = -point.axes[:, :2] * seconds
+        densities = across**2 @ estimate.noise_densities()[ACCELEROMETER]
+        estimate.P += effect * (densities / seconds) @ effect.T
+
+        speeds, rows = estimate.speeds_along(point, np.eye(2, 3), through_air=True)
+        rows *= -coefficient
+        rows[:, self.state], rows[:, noises], rows[:, ACCEL_BIAS] = -speeds, np.eye(2), across
+        _, force = estimate.read_smooth()
+        return Observation.of(force[:2] + coefficient * speeds, rows, self.settings["sigma"] ** 2)
