@@ -9,8 +9,9 @@ import numpy as np
 from ckernels import Filter, Fix, LinearModel, PlanarModel, Samples
 from ckernels._support import Floats
 from gateway._config import Sensor, Setup
+from gateway._loop import declination
 from hil_rigs._simulation.air import FlightTable
-from hil_rigs._simulation.drive import Stamps
+from hil_rigs._simulation.drive import START_US, Stamps
 from hil_rigs._simulation.motions import motion_of
 
 _SPARE_S = 20.0  # For the runs that follow.
@@ -78,6 +79,9 @@ class SettledFilter:
         ticks = max(1, round(seconds * 1e6 / self._kernel.step_us))
         end_us = self._kernel.time_us + ticks * self._kernel.step_us
         parts = [self._samples(sensor, end_us) for sensor in self._setup.plan.sensors]
+        for channel in self._setup.declination_channels:
+            north = declination(*FlightTable().start[:2], START_US)
+            parts.append(np.array([[self._kernel.time_us + 1], [channel], [north]]))
         fixes = [
             fix
             for index, table in enumerate(self._tables)

@@ -129,8 +129,10 @@ def _on_bus(fault: Fault, table: FaultTable, setup: Setup) -> Fault:
         chosen = [each for each in sensors if table.sensor in (each.name, each.place[1])]
         key, link = "sensor", chosen[0].bus
         names = [reader.name for each in chosen for reader in each.readers]
-    if any(name.startswith(PREFIX) or buses[link] not in setup.dbc_texts for name in names):
-        raise _Mistake(key, "is in no DBC; give its bus a fault instead")
+    if any(
+        name.startswith((PREFIX, "fixes.")) or buses[link] not in setup.dbc_texts for name in names
+    ):
+        raise _Mistake(key, "is in no DBC; give its bus or its source a fault instead")
     try:
         dbc = Dbc(buses[link], setup.dbc_texts[buses[link]]) if names else None
         signals = [dbc.find(name) for name in names if dbc]
@@ -149,7 +151,7 @@ def _on_port(fault: Fault, table: FaultTable, setup: Setup) -> list[Fault]:
     sources = list(setup.config.fixes)
     index = _one_of("source", table.source or next(iter(sources), ""), sources)
     if index in setup.bus_sources:
-        raise _Mistake("source", "is on DroneCAN; give its bus a fault instead")
+        raise _Mistake("source", "is on DroneCAN; give its bus or its source a fault instead")
     names, groups = list(setup.plan.model.component_names[index]), setup.plan.groups
     if radar := setup.radars.get(sources[index]):
         if table.components and not table.kind:

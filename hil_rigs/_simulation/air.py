@@ -5,7 +5,7 @@ with the kernel's north-east-down ones.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -22,6 +22,7 @@ _SPIN = np.array([0, 0, 7.292115e-5])
 _GRID_S = 0.01
 _TAKE_OFF_M_S2, _CLIMB_SHARE = 3.0, 0.1
 _ATTACK_RAD = 0.05
+_DRAG_PER_S = 0.25  # A multirotor's drag, over its speed through the air.
 
 
 class FlightTable(Table):
@@ -57,9 +58,19 @@ def _gravity(lat: Floats, alt: Floats) -> Floats:
 
 
 class AirPath:
-    """Its methods take times in seconds, and give one row for each."""
+    """Its methods take times in seconds, and give one row for each.
 
-    def __init__(self, plan: FlightTable, seconds: float) -> None:
+    The `vehicle` decides how it lies on its path, in a `wind` to the north and east.
+    """
+
+    def __init__(
+        self,
+        plan: FlightTable,
+        seconds: float,
+        vehicle: str | None = None,
+        wind: Sequence[float] = (0, 0),
+    ) -> None:
+        self._vehicle, self._wind = vehicle, np.array([*wind, 0.0])
         self._plan, self._run_s = plan, plan.speed / _TAKE_OFF_M_S2
         self._grid = grid = (
             np.arange(round(seconds / _GRID_S) + 200, dtype=np.float64) * _GRID_S - 1
@@ -101,12 +112,31 @@ class AirPath:
             [speed * np.cos(track), speed * np.sin(track), -_rate(self.alt, time)]
         )
 
+    def _through_air(self, time: Floats) -> Floats:
+        """On the ground it does not yield to the wind."""
+        return self.velocity(time) - np.outer(self._speed(time) / self._plan.speed, self._wind)
+
+    def _tilted(self, time: Floats) -> tuple[Floats, Floats]:
+        """The roll and pitch at which a multirotor's thrust overcomes its weight and its drag."""
+        thrust = _rate(self.velocity, time) - [0, 0, 9.8] + _DRAG_PER_S * self._through_air(time)
+        ahead, right, down = Rotation.from_euler("Z", -self._track(time)[:, None]).apply(thrust).T
+        return np.arctan2(right, np.hypot(ahead, down)), np.arctan2(-ahead, -down)
+
     def angles(self, time: Floats) -> Floats:
-        """Roll, pitch and heading, in a turn without slip."""
-        speed = self._speed(time)
+        """Roll, pitch and heading. A wing turns without slip, and wheels stay on the ground."""
+        speed, heading = self._speed(time), self._track(time)
         roll = np.arctan(speed * _rate(self._track, time) / 9.8)
         pitch = np.arctan2(_rate(self.alt, time), speed + 1) + _ATTACK_RAD
-        return np.column_stack([roll, pitch, self._track(time) % (2 * np.pi)])
+        if self._vehicle == "multirotor":
+            roll, pitch = self._tilted(time)
+        elif self._vehicle in ("car", "boat"):
+            roll, pitch = 0 * roll, np.arctan2(_rate(self.alt, time), speed + 1e-3)
+        elif self._vehicle == "fixed_wing":
+            ahead, right, _ = (
+                Rotation.from_euler("Z", -heading[:, None]).apply(self._through_air(time)).T
+            )
+            heading = heading + np.arctan2(right, ahead + 1e-3) * _eased(speed / self._plan.speed)
+        return np.column_stack([roll, pitch, heading % (2 * np.pi)])
 
     def attitude(self, time: Floats) -> Rotation:
         return Rotation.from_euler("ZYX", self.angles(time)[:, ::-1])

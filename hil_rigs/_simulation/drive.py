@@ -13,6 +13,7 @@ from ckernels._support import Floats
 Stamps = NDArray[np.int64]
 Knots = Sequence[tuple[float, float]]
 
+START_US = 1_767_225_600_000_000  # The date of every simulation.
 STEP_S = 0.01
 _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 

@@ -14,17 +14,17 @@ from cantools.database.can import Message, Signal
 from ckernels import CustomModel
 from ckernels._support import Floats
 from firmware_iface._bus import Dbc, Frame, candump_line, dbc_key, stamp_text
-from firmware_iface._serial import sentence
+from firmware_iface._serial import HeadingReader, sentence
 from gateway import RunError
 from gateway._config import Sensor, Setup
 from gateway._loop import Input, Kind
 from hil_rigs._faults.frames import nearest_raw
 from hil_rigs._faults.injector import Injector
+from hil_rigs._simulation.drive import START_US
 from hil_rigs._simulation.flight import Flight, Readings
 from hil_rigs._simulation.receiver import clock_text, nmea_epoch
 
 # 2026-01-01 UTC. A seed alone decides the files.
-_START_US = 1_767_225_600_000_000
 _FILE_KEY = re.compile(r"""(\b(?:dbc|file)\s*=\s*)("[^"\n]*"|'[^'\n]*')""")
 
 
@@ -145,7 +145,7 @@ def _messages(setup: Setup, index: int, epoch_us: int, values: Floats) -> list[s
 
 
 def start_us_of(setup: Setup) -> int:
-    return _START_US - _START_US % setup.step_us
+    return START_US - START_US % setup.step_us
 
 
 def _port_inputs(setup: Setup, flight: Flight, index: int) -> Iterator[Input]:
@@ -157,20 +157,36 @@ def _port_inputs(setup: Setup, flight: Flight, index: int) -> Iterator[Input]:
             yield Input(epoch_us + latency_us, Kind.BYTES, link, 0, f"{message}\r\n".encode())
 
 
+def _heading_inputs(
+    setup: Setup, reader: HeadingReader, sensor: Sensor, readings: Readings
+) -> Iterator[Input]:
+    link = len(setup.config.buses) + reader.source
+    degrees = (readings.values - sensor.offset) / sensor.factors[0] % 360
+    for time_us, value in zip(readings.time_us.tolist(), degrees.tolist(), strict=True):
+        yield Input(
+            start_us_of(setup) + time_us, Kind.BYTES, link, 0, sentence(f"GNHDT,{value:.3f},T")
+        )
+
+
 def wire_inputs(setup: Setup, flight: Flight) -> Iterator[Input]:
     """The frames and messages as they reach the gateway, faults and all."""
     _check_rates(setup)
-    start_us, series = start_us_of(setup), zip(setup.plan.sensors, flight.sensors, strict=True)
+    start_us, series, headings = start_us_of(setup), [], []
+    for sensor, readings in zip(setup.plan.sensors, flight.sensors, strict=True):
+        if isinstance(reader := sensor.readers[0], HeadingReader):
+            headings.append(_heading_inputs(setup, reader, sensor, readings))
+        else:
+            series.append((sensor, readings))
     frames = (Input(start_us + each[0], Kind.FRAME, *each[1:]) for each in encoded(setup, series))
     ports = (_port_inputs(setup, flight, index) for index in range(len(flight.fixes)))
-    inputs = heapq.merge(frames, *ports, key=itemgetter(0))
+    inputs = heapq.merge(frames, *ports, *headings, key=itemgetter(0))
     return Injector(setup, flight.wire_faults, flight.seed, start_us).applied(inputs)
 
 
 def truth_of(setup: Setup, flight: Flight, start_us: int) -> dict[str, Floats]:
     """By column, in the results' units."""
     truth = {"time": (start_us + np.arange(len(flight.truth)) * setup.step_us) / 1e6}
-    columns = zip(setup.plan.columns, flight.truth.T, strict=True)
+    columns = zip(setup.plan.columns[: setup.plan.own_columns], flight.truth.T, strict=True)
     return truth | {column.name: values * column.factor for column, values in columns}
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pymap3d
 
 from ckernels import Estimates, Filter, Fix, LinearModel, Samples
-from ckernels._support import Floats
-from gateway._config import RadarPlan, Setup
+from ckernels._support import Floats, NavigationModel
+from gateway._config import RadarPlan, Sensor, Setup
+from gateway._loop import declination
 from hil_rigs._faults.table import Fault, FaultTable, bind_faults
-from hil_rigs._simulation.drive import Stamps, wandering
+from hil_rigs._simulation.drive import START_US, Stamps, wandering
 from hil_rigs._simulation.motions import Motion, draw, motion_of
 from hil_rigs._simulation.road import RoadMotion
 from hil_rigs._simulation.scenario import Scenario
@@ -115,6 +116,14 @@ def _fixes(scenario: Scenario, index: int, motion: Motion, rng: np.random.Genera
     return Readings(np.delete(time_us, lost), np.delete(values, lost, axis=0))
 
 
+def _latency_us(setup: Setup, sensor: Sensor) -> int:
+    model = setup.plan.model
+    if not isinstance(model, NavigationModel):
+        return 0
+    late = (aid.latency for aid in model._aids if sensor.name in model._kinds[aid.kind].channels)
+    return round(1e6 * next(late, setup.config.sensors[sensor.place[1]].latency or 0))
+
+
 def _sensors(setup: Setup, motion: Motion, rng: np.random.Generator) -> list[Readings]:
     model, last, step_us = setup.plan.model, len(motion.truth) - 1, setup.step_us
     # A linear model's sensors may share noise.
@@ -126,7 +135,7 @@ def _sensors(setup: Setup, motion: Motion, rng: np.random.Generator) -> list[Rea
     grain_us, readings = 1 if setup.config.navigates else step_us, []
     for sensor, watch in zip(setup.plan.sensors, setup.plan.watches, strict=True):
         time_us = _times(max(sensor.period_s, grain_us / 1e6), grain_us, last * step_us)
-        values = motion.sensor(sensor, time_us)
+        values = motion.sensor(sensor, np.maximum(time_us - _latency_us(setup, sensor), 0))
         if sensor.channel < shared.shape[1]:
             values = values + shared[time_us // step_us, sensor.channel]
         elif watch.noise:
@@ -162,6 +171,11 @@ def samples_of(setup: Setup, flight: Flight, after_us: int, until_us: int) -> Sa
         for each, span in zip(flight.sensors, spans, strict=True)
     ]
     channels = [sensor.channel for sensor in setup.plan.sensors]
+    for channel in setup.declination_channels:
+        parts.append(
+            (np.array([after_us + 1]), np.array([declination(*flight.truth[0, :2], START_US)]))
+        )
+        channels.append(channel)
     return Samples(
         np.concatenate([[], *(time_us for time_us, _ in parts)]),
         np.repeat(channels, [len(time_us) for time_us, _ in parts]),

@@ -9,9 +9,10 @@ from scipy.spatial.transform import Rotation
 from ckernels import CustomModel, InsModel, LinearModel
 from ckernels._support import Floats
 from gateway._config import Sensor, Setup
+from gateway._loop import declination
 from hil_rigs._reference.filter import discretise
 from hil_rigs._simulation.air import AirPath, FlightTable
-from hil_rigs._simulation.drive import Stamps
+from hil_rigs._simulation.drive import START_US, Stamps
 
 _FIELD_GAUSS = np.array([0.22, 0.0, 0.42])  # Towards magnetic north, at middle latitudes.
 
@@ -102,13 +103,18 @@ class _AirMotion:
         assert isinstance(model, InsModel)
         self._model, self._step_us, self._delay_s = model, setup.step_us, setup.config.ins.imu_delay
         time = np.arange(last + 1) * setup.step_us / 1e6
-        self._path = path = AirPath(plan, time[-1])
         starts = [model.gyro_bias_sigma] * 3 + [model.accel_bias_sigma] * 3
         walks = [model.gyro_bias_walk] * 3 + [model.accel_bias_walk] * 3
         starts += [30, model.wind_sigma, model.wind_sigma]
-        walks += [model.baro_walk, model.wind_walk, model.wind_walk]
+        # A vehicle turns with the wind, and could not follow one that jitters.
+        gusting = 0 if (vehicle := setup.config.filter.vehicle) else model.wind_walk
+        walks += [model.baro_walk, gusting, gusting]
         steps = draw(rng, np.diag(np.square(walks)) * time[1], last)
         self._slow = np.vstack([draw(rng, np.diag(np.square(starts)), 1), steps]).cumsum(axis=0)
+        self._path = path = AirPath(plan, time[-1], vehicle, self._slow[0, 7:].tolist())
+        self._declination = model.declination
+        if setup.declination_channels:
+            self._declination = declination(*plan.start[:2], START_US)
         self.truth = np.hstack(
             [path.place(time), path.velocity(time), path.angles(time), self._slow]
         )
@@ -130,12 +136,14 @@ class _AirMotion:
             biases = slow[:, :3] if kind == "gyro" else slow[:, 3:6]
             return np.array((vectors + biases)[:, "xyz".index(axis)])
         if kind == "mag":
-            field = Rotation.from_rotvec([0, 0, self._model.declination]).apply(_FIELD_GAUSS)
+            field = Rotation.from_rotvec([0, 0, self._declination]).apply(_FIELD_GAUSS)
             vectors = self._on_sensor("mag_mounting", path.attitude(time).inv().apply(field))
             return vectors[:, "xyz".index(axis)]
         if kind == "airspeed":
             wind = np.pad(slow[:, 7:], ((0, 0), (0, 1)))
             return np.array(np.linalg.norm(path.velocity(time) - wind, axis=1))
+        if kind == "speed":
+            return np.array(path.attitude(time).inv().apply(path.velocity(time))[:, 0])
         if kind == "heading":
             return path.angles(time)[:, 2]
         height = path.alt(time) + slow[:, 6]

@@ -30,9 +30,12 @@ def differences(states, others):
 
 
 class Run:
-    """`spoil` may change any sensor's values, or return which of its samples to keep."""
+    """`spoil` may change any sensor's values, or return which of its samples to keep.
 
-    def __init__(self, setup, seconds, seed=0, faults=(), spoil=None, **plan):
+    With a `filter_setup`, the filter is told that and not what was simulated.
+    """
+
+    def __init__(self, setup, seconds, seed=0, faults=(), spoil=None, filter_setup=None, **plan):
         tables = [FaultTable(**fault) for fault in faults]
         self.flight = flight = fly(Scenario(setup, seconds, tables, FlightTable(**plan)), seed)
         for index, each in enumerate(flight.sensors if spoil else ()):
@@ -41,10 +44,11 @@ class Run:
                 flight.sensors[index] = replace(
                     each, time_us=each.time_us[kept], values=each.values[kept]
                 )
-        self.kernel = setup.new_filter(0)
+        self.kernel = (filter_setup or setup).new_filter(0)
         self.estimates = estimates = filtered(setup, flight, self.kernel)
-        self.time, self.sigma = estimates.time_us / 1e6, estimates.sigma
-        self.errors = differences(estimates.state, flight.truth[1:])
+        self.time, self.sigma = estimates.time_us / 1e6, estimates.sigma[:, : flight.truth.shape[1]]
+        self.state = dict(zip(self.kernel.model.state_names, estimates.state.T, strict=True))
+        self.errors = differences(estimates.state[:, : flight.truth.shape[1]], flight.truth[1:])
 
     def worst(self, states, since=0.0, until=np.inf):
         return np.abs(self.errors[(self.time >= since) & (self.time <= until), states]).max()
