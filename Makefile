@@ -7,11 +7,13 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py firmware_iface/ho
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
 CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LANES -UHG_UNROLLED_STATES \
 	-ickernels/c/hg_kernel.c
+# A -D keeps it to that one configuration. Only hg_math.c has code of its own for doubles.
+MISRA := $(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt
 ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint
 
-.PHONY: demo test lint assure figures fuzz bench clean
+.PHONY: demo test lint assure figures scores fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
@@ -35,7 +37,8 @@ lint: .venv/installed-dev
 	$(CPPCHECK) --enable=warning,style,performance,portability -I$(EXPORT)/kernel -I$(EXPORT)/app \
 		-I$(EXPORT)/programs $(addprefix $(EXPORT)/,app programs boards)
 	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
-	$(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt ckernels/c
+	$(MISRA) -D__GNUC__ ckernels/c
+	$(MISRA) -DHG_FLOAT64 ckernels/c/math/hg_math.c
 
 # The kernel's tests under the sanitizers, and their coverage.
 assure: .venv/installed-dev
@@ -44,6 +47,11 @@ assure: .venv/installed-dev
 # The figures of the manual. It needs the recordings.
 figures: .venv/installed-dev
 	$(BIN)/pytest -q -s -m figures
+
+# Every recording that has a score.toml, as a newcomer would run it.
+scores: .venv/installed
+	../shared/tools/scorecard --hilgate $(BIN)/hilgate --only clean,outages \
+		$(dir $(wildcard ../shared/recordings/*/score.toml))
 
 # The parsers' property tests, unseeded and with many more examples.
 fuzz: .venv/installed-dev

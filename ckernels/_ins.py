@@ -160,6 +160,8 @@ class InsModel(NavigationModel):
     def _bind(self, native: Native, step_us: int) -> Binding:
         geometry = {name: _quaternion(each) for name, each in self._mountings().items()}
         antennas = [list(each) for each in self.antennas]
-        members = {**self._numbers(), **geometry, "antenna": antennas} | self._bind_aids(native)
+        members = {**self._numbers(), **geometry, "antenna": antennas} | self._bind_aids(
+            native, self.aids
+        )
         model = native.ffi.new("hg_ins *", members | {"declination": self.declination})
-        return Binding(native.lib.hg_ins_model(), model, [members["aids"]])
+        return Binding(native.lib.hg_ins_model(), model, [members.get("aids", ())])

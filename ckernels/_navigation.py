@@ -54,9 +54,12 @@ class NavigationModel(Model):
     def _aid_rows(self) -> Sequence[Mapping[str, str]]:
         return [rows_of(aid, self._kinds[aid.kind]) for aid in self._aids]
 
-    def _bind_aids(self, native: Native) -> dict[str, Any]:
-        structs = aid_structs(native, self._aids, self._kinds, self.channel_names)
-        return {"aids": structs, "aid_count": len(self._aids)}
+    def _bind_aids(self, native: Native, aids: Sequence[Aid] | None) -> dict[str, Any]:
+        """Without a list, the kernel makes the usual ones itself."""
+        if aids is None:
+            return {}
+        structs = aid_structs(native, aids, self._kinds, self.channel_names)
+        return {"aids": structs, "aid_count": len(aids)}
 
     def _default_covariance(self, source: int) -> None:
         return None

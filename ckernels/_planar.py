@@ -110,6 +110,6 @@ class PlanarModel(NavigationModel):
     def _bind(self, native: Native, step_us: int) -> Binding:
         forward, right = zip(*self.antennas, strict=True)
         numbers = self._numbers() | {"antenna_forward": forward, "antenna_right": right}
-        aids = self._bind_aids(native)
+        aids = self._bind_aids(native, self.aids)
         model = native.ffi.new("hg_planar *", numbers | aids)
-        return Binding(native.lib.hg_planar_model(), model, [aids["aids"]])
+        return Binding(native.lib.hg_planar_model(), model, [aids.get("aids", ())])

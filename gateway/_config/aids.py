@@ -14,7 +14,8 @@ from gateway._config.vehicles import Defaults
 
 _CONSTRAINT_GATE = 3.0
 _CONSTRAINT_INTERVAL_S = 0.1
-_CORRELATION_TIMES_S = {"magnetometer": 1.0}  # Its errors are the vehicle's own currents.
+# A magnetometer's errors are the vehicle's own currents, so more samples would tell no more.
+_OWN_KEYS = {"magnetometer": {"correlation_time": 1.0, "interval": 0.1}}
 _TWO_ANTENNAS_SIGMA = math.radians(1)
 _SENSOR_KEYS = ("latency", "lever_arm", "reset_after")
 _IN_DEGREES = {
@@ -53,7 +54,7 @@ def plan_aids(
         table = config.aids.get(name, AidTable())
         own = [sensors[channel] for channel in kind.channels if channel in sensors]
         keys: dict[str, Any] = {"interval": defaults.interval}
-        keys["correlation_time"] = _CORRELATION_TIMES_S.get(name, 0)
+        keys |= _OWN_KEYS.get(name, {})
         usual_settings = defaults.aids.get(name, {})
         if kind.channels:
             user = "a sensor's aid, which takes that from [sensors],"

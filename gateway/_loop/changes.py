@@ -32,15 +32,12 @@ class ChangeFinder:
         self._aid_names = (
             [a.kind for a in model._aids] if isinstance(model, NavigationModel) else []
         )
+        self._reset_last = [False] * len(self._aid_names)
         self._last = [0] * (2 + len(SENSOR_FLAGS))
 
     def find(self, estimates: Estimates) -> list[Event]:
         events = [event for report in estimates.reports for event in self._of_fix(report)]
-        if (resets := estimates.aids["decision"] == AidDecision.RESET).any():
-            events += [
-                Event(int(estimates.time_us[row]), "aid_reset", self._aid_names[aid], {})
-                for row, aid in np.argwhere(resets).tolist()
-            ]
+        events += self._of_aids(estimates)
         columns = np.array(_WATCHED(estimates))
         # A live tick is one row, and need not pay for the search.
         rows = [0]
@@ -50,6 +47,22 @@ class ChangeFinder:
             if (now := columns[:, row].tolist()) != self._last:
                 events += self._of_tick(int(estimates.time_us[row]), self._last, now)
                 self._last = now
+        return events
+
+    def _of_aids(self, estimates: Estimates) -> list[Event]:
+        """An aid that is reset again and again, and never used, is told of once."""
+        decisions, events = estimates.aids["decision"], []
+        if not any(self._reset_last) and AidDecision.RESET not in decisions:
+            return []
+        for row, aid in np.argwhere(
+            np.isin(decisions, (AidDecision.USED, AidDecision.RESET))
+        ).tolist():
+            reset = decisions[row, aid] == AidDecision.RESET
+            if reset and not self._reset_last[aid]:
+                events.append(
+                    Event(int(estimates.time_us[row]), "aid_reset", self._aid_names[aid], {})
+                )
+            self._reset_last[aid] = bool(reset)
         return events
 
     def _of_tick(self, time_us: int, before: list[int], now: list[int]) -> list[Event]:

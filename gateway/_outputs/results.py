@@ -5,11 +5,13 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckernels import Estimates, Fix, FixReport, Status
+from ckernels._support import Floats
 from firmware_iface._bus import candump_lines, stamp_text
 from firmware_iface._text import Format, RowFormatter
 from gateway._config.setup import Setup
@@ -56,14 +58,14 @@ class ResultsWriter:
             every_digit if c.decimals is None else (c.decimals, "f") for c in columns[:own]
         ]
         formats += [every_digit] * own + [_BRIEF_FORMAT] * len(self._learning)
-        self._aid_rows = [
-            (index, row, name, math.degrees(1) if unit.startswith("rad") else 1.0)
-            for index, rows in enumerate(setup.plan.model._aid_rows)
-            for row, (name, unit) in enumerate(rows.items())
-        ]
-        later = [_ADDED_FORMAT] * 2 * (len(columns) - own) + [_BRIEF_FORMAT] * 2 * len(
-            self._aid_rows
-        )
+        aids = setup.plan.model._aid_rows
+        self._aid_names = [name for rows in aids for name in rows]
+        self._aids = [index for index, rows in enumerate(aids) for _ in rows]
+        self._rows = [row for rows in aids for row in range(len(rows))]
+        angles = [unit.startswith("rad") for rows in aids for unit in rows.values()]
+        self._aid_factors = np.where(angles * 2, math.degrees(1), 1)
+        self._held = np.zeros(2 * len(angles))
+        later = [_ADDED_FORMAT] * 2 * (len(columns) - own) + [_BRIEF_FORMAT] * 2 * len(angles)
         self._state_rows = RowFormatter(_STATUS_NAMES, formats + later, 2 * own, len(later))
         self._value_names = list(dict.fromkeys(n for e in setup.plan.fix_value_names for n in e))
         components = setup.plan.model.component_names
@@ -96,7 +98,7 @@ class ResultsWriter:
         names = [column.name for column in own] + [column.sigma_name for column in own]
         names += [f"noise_{sensor.name}" for sensor in self._learning]
         names += [column.name for column in added] + [column.sigma_name for column in added]
-        names += [f"{kind}_{name}" for kind in _PER_AID_ROW for _, _, name, _ in self._aid_rows]
+        names += [f"{kind}_{name}" for kind in _PER_AID_ROW for name in self._aid_names]
         self._state.write(_line(["time", "status", *names]))
         values = [f"fix_{name}" for name in self._value_names]
         rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
@@ -121,18 +123,21 @@ class ResultsWriter:
             estimates.sigma * self._factors,
             self._own,
         )
-        aids = estimates.aids
-        innovations = [
-            np.where(
-                aids["innovation_sigma"][:, aid, row], aids[kind][:, aid, row] * factor, np.nan
-            )
-            for kind in _PER_AID_ROW
-            for aid, row, _, factor in self._aid_rows
-        ]
+        innovations = self._latest_innovations(estimates.aids)
         rows = np.column_stack(
-            [state[:, :own], sigma[:, :own], *noises, state[:, own:], sigma[:, own:], *innovations]
+            [state[:, :own], sigma[:, :own], *noises, state[:, own:], sigma[:, own:], innovations]
         )
         self._state.writelines(self._state_rows.text(estimates.time_us, estimates.status, rows))
+
+    def _latest_innovations(self, aids: NDArray[Any]) -> Floats:
+        """Each aid's hold until its next test, so that a row with an estimate has no empty cell."""
+        fresh = np.hstack([aids[kind][:, self._aids, self._rows] for kind in _PER_AID_ROW])
+        tested = np.tile(aids["innovation_sigma"][:, self._aids, self._rows] > 0, 2)
+        table = np.vstack([self._held, fresh * self._aid_factors])
+        latest = np.maximum.accumulate(tested * np.arange(1, len(table))[:, None])
+        held: Floats = np.take_along_axis(table, latest, 0)
+        self._held = held[-1]
+        return held
 
     def _fix_row(self, fix: Fix, report: FixReport) -> bytes:
         source = self._source_names[report.source]

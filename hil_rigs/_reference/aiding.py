@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ckernels import Aid, AidDecision
+from ckernels import Aid, AidDecision, Sensor
 from ckernels._support import NavigationModel, settings_of
 from hil_rigs._reference.estimate import AidReport, Estimate, Surroundings
 from hil_rigs._reference.fixes import HeldFix, Observation
@@ -120,12 +120,14 @@ class Aided(Estimate):
         # The aid may have noted one that its rows do not show.
         noted = max([surprise, *(self.surprises.get(c, 0) for c in kind.channels[:1])])
         self._note_surprise(kind, noted)
-        if self._admits(kind, surprise):
+        gate = self._watch_of(kind).gate if kind.reads else kind.aid.gate
+        doubted = kind.shy and any(self.signals[channel].doubted for channel in self._heard(kind))
+        if not doubted and (gate == math.inf or surprise <= gate**2):
             as_one = max(kind.aid.correlation_time * 1e6 / since_us, 1) if since_us else 1
             self._fuse(Observation(innovation, rows, noise * as_one))
             decision, standing = AidDecision.USED, standing._replace(used_us=now_us, refused_us=0)
         else:
-            decision, standing = self._refuse(kind, standing, since_us)
+            decision, standing = self._refuse(kind, standing, since_us, doubted)
         self._standings[kind] = standing._replace(tested_us=now_us, surprise=noted)
         return AidReport(decision, innovation, sigma)
 
@@ -136,20 +138,17 @@ class Aided(Estimate):
         if surprise is not None:
             self.surprises.update(dict.fromkeys(self._heard(kind), surprise))
 
-    def _admits(self, kind: AidKind[Any], surprise: float) -> bool:
-        heard = self._heard(kind)
-        gate = self.sensors[heard[-1]].gate if heard else kind.aid.gate
-        doubted = kind.shy and any(self.signals[channel].doubted for channel in heard)
-        return (gate == math.inf or surprise <= gate**2) and not doubted
+    def _watch_of(self, kind: AidKind[Any]) -> Sensor:
+        return self.sensors[max(c for c in kind.channels if self.signals[c].fresh)]
 
     def _refuse(
-        self, kind: AidKind[Any], standing: Standing, since_us: int
+        self, kind: AidKind[Any], standing: Standing, since_us: int, doubted: bool
     ) -> tuple[AidDecision, Standing]:
-        timeout_us = in_us(self.sensors[kind.channels[0]].timeout) if kind.reads else math.inf
+        timeout_us = in_us(self._watch_of(kind).timeout) if kind.reads else math.inf
         if since_us <= timeout_us + kind.interval_us:  # A silence is no refusal.
             standing = standing._replace(refused_us=standing.refused_us + since_us)
         limit_us, support_us = in_us(kind.aid.reset_after), standing.used_us - standing.started_us
-        patience_us = min(limit_us, _PATIENCE_PER_SUPPORT * support_us)
+        patience_us = limit_us if doubted else min(limit_us, _PATIENCE_PER_SUPPORT * support_us)
         if limit_us < math.inf and standing.refused_us >= patience_us:
             cause = Cause.UNDO if support_us < limit_us else Cause.AGAIN
             if anew := self._start_aid(kind, cause):

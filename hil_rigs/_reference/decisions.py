@@ -194,6 +194,8 @@ class Decisions:
         watch.used = (watch.used | used) - refusals.keys()
         watch.seen_us.update(dict.fromkeys(fix.names, fix.epoch_us))
         if fix.epoch_us > watch.tested_us:
-            watch.interval_us, watch.tested_us = fix.epoch_us - watch.tested_us, fix.epoch_us
+            most_us = max(2 * watch.interval_us, in_us(watch.source.timeout))
+            watch.interval_us = int(min(fix.epoch_us - watch.tested_us, most_us))
+            watch.tested_us = fix.epoch_us
         if used & self._anchors:
             self._aided_us = max(self._aided_us, fix.epoch_us)

@@ -40,6 +40,7 @@ _UNKNOWN = {"north": 0, "east": 0, "alt": 3000, "vn": 100, "ve": 100, "vd": 10}
 _SIGNS = np.array([1, 1, -1, 1, 1, 1])
 _WIDE, _EVIDENT_VARIANCES, _BARO_IN_USE_US = 1e4, 4.0, 2_000_000
 _OUT_WIND = slice(16, 18)  # After the barometer's offset.
+_STANDING_BELOW_M_S = 0.2
 
 
 class InsEstimate(Checking):
@@ -125,9 +126,16 @@ class InsEstimate(Checking):
         evident = acceleration @ acceleration > _EVIDENT_VARIANCES * noise
         return np.append(self.x[VELOCITY] * _SIGNS[POSITION], acceleration * evident)
 
+    def _note_cruising(self) -> None:
+        speed, cruising = math.hypot(*self.x[VELOCITY]), self.smoothed.cruising
+        cruising |= speed**2 > 9 * self.P[LEVEL_VELOCITY, LEVEL_VELOCITY].diagonal().max()
+        quiet = self.smoothed.unrest < 1 and speed >= _STANDING_BELOW_M_S
+        self.smoothed = self.smoothed._replace(cruising=bool(cruising and quiet))
+
     def sense(self) -> None:
         model = self.model
         self.smoothed = self.smoothed.after(self._means, self.step_us / 1e6)
+        self._note_cruising()
         self._wander()
         self._sense_aids()
         self._revise_attitude()

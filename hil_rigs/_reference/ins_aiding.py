@@ -74,7 +74,7 @@ class InsAided(Aligning):
 
     @property
     def may_rest(self) -> bool:
-        quiet = self.reckons and self.smoothed.unrest < 1
+        quiet = self.reckons and self.smoothed.unrest < 1 and not self.smoothed.cruising
         return quiet and math.hypot(*self.x[VELOCITY]) < _RESTING_BELOW_M_S
 
     def heed_compass(self, seconds: float) -> None:

@@ -109,6 +109,12 @@ class Strapdown(InsState):
         scatter = max(self.signals[axis].noise_scale - 1, 0) * (self.sensors[axis].noise or 0) ** 2
         return _RECTIFIED_WALK * load * scatter
 
+    def _feels_wind(self) -> bool:
+        """Of the usual aids, only one that is heard does."""
+        felt = (kind for kind in self.aids if kind.feels_wind)
+        listed = self.model.aids is not None
+        return any(listed or self.signals[kind.channels[0]].seen for kind in felt)
+
     def _wander(self) -> None:
         """The slow states take turns, one to a tick."""
         model, slow = self.model, range(GYRO_BIAS.start, WIND.stop)
@@ -122,5 +128,5 @@ class Strapdown(InsState):
         elif not self.aligned:
             lost = seconds / (seconds + _HEADING_FADES_S)
             self._fade(slice(state, state + 1), np.array([1 - lost]), np.array([lost]))
-        elif any(kind.feels_wind for kind in self.aids):
+        elif self._feels_wind():
             self.widen(state, model.wind_walk**2 * seconds)

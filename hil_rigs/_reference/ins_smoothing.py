@@ -18,6 +18,7 @@ class Smoothed(NamedTuple):
     steady: Floats  # Without the manoeuvres too.
     sway: Floats  # For each axis of the force, the mean square between those two.
     unrest: float  # Below 1 at rest.
+    cruising: bool = False  # It was seen to move, and has felt nothing since.
 
     @classmethod
     def starting_at(cls, readings: Floats) -> "Smoothed":
@@ -31,4 +32,4 @@ class Smoothed(NamedTuple):
         force, rate = apart.reshape(2, 3).sum(axis=1).tolist()
         unrest = min(max(force / _QUIET_M_S2**2, rate / _QUIET_RAD_S**2), _RESTLESS)
         unrest = self.unrest + (unrest - self.unrest) * (seconds / (seconds + _UNREST_S))
-        return Smoothed(smooth, steady, sway, unrest)
+        return Smoothed(smooth, steady, sway, unrest, self.cruising)

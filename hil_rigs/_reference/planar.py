@@ -83,8 +83,7 @@ class PlanarEstimate(PlanarModes):
     def sense(self) -> None:
         self._sense_aids()
         self._revise_heading()
-        if self.model.max_reverse_speed:
-            self._revise_gear()
+        self._revise_gear()
         if self.aligned:
             self.surprises[YAW_RATE] = self._doubt(BIAS, 0, self.model.gyro_bias_sigma)
             if SPEEDOMETER in self.surprises:

@@ -52,8 +52,10 @@ class PlanarModes(PlanarMotion):
     def _revise_gear(self) -> None:
         speed, gear, proven = abs(self.x[SPEED]), self.x[GEAR], self.proven
         too_fast, likelier = speed > self.model.max_reverse_speed, -1 if gear < 0 else 1
-        if too_fast and self.aligned and gear == 1 and self.x[SPEED] > 0:
+        if too_fast and self.aligned and gear == 1 and self.x[SPEED] > _STOPPED_M_S:
             self.proven = True
+        if not self.model.max_reverse_speed:
+            return
         if self.speed_is_free:
             if self._gear_open:
                 self._set_gear(likelier, 0)

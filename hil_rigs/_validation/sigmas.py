@@ -13,6 +13,7 @@ from hil_rigs._reference.filter import ReferenceFilter
 from hil_rigs._simulation.drive import miss
 from hil_rigs._validation.steps import Stretch
 
+_NANODEGREE_M = 1.2e-4  # To which the kernel rounds a position. It tells against RTK's deviations.
 _Choice = tuple[str, set[str]]
 
 
@@ -57,6 +58,8 @@ class _Tally:
         apart = np.maximum(
             np.abs(differences(self._model, state, exact.state)), np.abs(sigma - exact.sigma)
         )
+        if isinstance(self._model, NavigationModel):
+            apart[:, :2] = np.maximum(apart[:, :2] - _NANODEGREE_M, 0)
         apart = np.nan_to_num(apart / unit)
         names = self._model.state_names
         row, column = map(int, np.unravel_index(apart.argmax(), apart.shape))

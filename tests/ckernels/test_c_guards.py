@@ -1,14 +1,17 @@
 """What the C refuses by itself. Python's wrapper would not let these through."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ckernels import (
+    Aid,
     Filter,
     Fix,
     InsModel,
+    KernelError,
     LinearFixes,
     LinearModel,
     Memory,
@@ -70,6 +73,10 @@ SOURCE = cases(
     false_fault_interval_us=[-1],
     onset_prior=[0.5, 1],
     correlation_time_us=[0],
+    learn_up_to=[0.5, 2000],
+    least_step=[-1],
+    latency_sigma=[NAN],
+    velocity_lag_sigma=[-1],
     correlated_share__0=[-0.5, 1],
     hypotheses__0__components=[0, 16],
     hypotheses__0__shift=[NAN],
@@ -83,6 +90,7 @@ SENSOR = cases(
     adapt_least=[-1, 0, 9],
     period_us=[-1, HUGE_TIME],
     lead_us=[-1],
+    clips_above=[-1],
     window=[3, 33],
     degree=[3],
     noise=[0, math.inf],
@@ -106,6 +114,20 @@ def test_a_wrong_configuration(path, value):
     assert not is_valid(kernel)
 
 
+AID = cases(
+    kind=[NULL],
+    channel=[31, 2**32 - 1],
+    interval_us=[-1, HUGE_TIME],
+    reset_after_us=[-1],
+    gate=[-1],
+    latency=[NAN],
+    correlation_time=[-1],
+    lever_arm__2=[NAN],
+    setting__0=[0],
+    setting__2=[-1],
+)
+
+
 def real_fields(model, name):
     fields = Filter(model)._native.ffi.typeof(name).fields
     return [key for key, field in fields if field.type.cname == "double"]
@@ -124,6 +146,7 @@ def real_fields(model, name):
             (InsModel(), *each)
             for each in cases(mounting__0=[2], mag_mounting__1=[1], antenna__0__2=[NAN])
         ),
+        *((InsModel(aids=[Aid("barometer")]), f"aids.0.{path}", value) for path, value in AID),
         *(
             (PENDULUM, *each)
             for each in cases(
@@ -218,3 +241,51 @@ def test_without_an_estimate_there_is_no_covariance():
     kernel.advance(1)
     assert np.isnan(kernel.covariance).all()
     assert np.isnan(kernel.innovation_covariance(Fix(np.zeros(6), np.ones(6)))).all()
+
+
+def test_an_aid_of_another_model_or_one_too_many():
+    kernel = Filter(InsModel(aids=[Aid("heading")]))
+    ffi, lib, model = kernel._native.ffi, kernel._native.lib, kernel._binding.parameters
+    model.aids = many = ffi.new("hg_aid[]", [model.aids[0]] * (lib.HG_MAX_AIDS + 1))
+    model.aid_count = lib.HG_MAX_AIDS
+    assert is_valid(kernel)
+    model.aid_count += 1
+    assert not is_valid(kernel)
+    model.aid_count, many[0].kind = 1, ffi.addressof(lib, "hg_aid_planar_heading")
+    assert not is_valid(kernel)
+
+
+def test_only_a_navigation_model_learns_a_latency():
+    with pytest.raises(KernelError):
+        Filter(LINEAR, [Source(latency_sigma=0.1)])
+
+
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        (PlanarModel(pivot_sigma=1), {"pivot_sigma": 0, "leeway_sigma": 1}),
+        (InsModel(aids=[Aid("airspeed")]), {"aids": [Aid("airspeed", {"scale_sigma": 0})]}),
+        (InsModel(aids=[Aid("zero_rate")]), {"aids": [Aid("zero_velocity")]}),
+    ],
+)
+def test_a_running_filter_keeps_its_states_and_aids(model, change):
+    kernel = Filter(model)
+    with pytest.raises(KernelError, match="another kind or size"):
+        kernel.model = replace(model, **change)
+
+
+@pytest.mark.parametrize("model", [InsModel(), PlanarModel(), PlanarModel(still_when_stopped=True)])
+def test_the_kernels_usual_aids_are_those_that_python_reports(model):
+    listed, unlisted = Filter(replace(model, aids=model._aids)), Filter(model)
+    inertial = isinstance(model, InsModel)
+    z, u = (
+        ([10, np.nan, 12, 0.1, 0.2, 0, 0.4], [0, 0, -9.8, 0, 0, 0]) if inertial else ([0, 1], [0])
+    )
+    noise = np.random.default_rng(0).normal(0, 1e-3, (100, len(z)))
+    size = len(model.component_names[0])
+    fix = Fix([47, 8, *[9] * (size - 2)], np.ones(size), arrival_us=50_000)
+    first, second = (
+        each.run(z + noise, np.tile(u, (100, 1)), [fix]) for each in (listed, unlisted)
+    )
+    assert (first.aids["decision"] > 0).any(axis=0).all()
+    assert first.to_bytes() == second.to_bytes()

@@ -58,8 +58,8 @@ def test_no_files_need_each_other_in_a_circle(tmp_path):
         needs.setdefault(path.stem, set()).update(private - {path.stem})
         if path.suffix == ".c":
             output_of("cc", "-c", path, "-o", tmp_path / "one.o")
-            symbols = re.findall(r"([TU]) (hg_\w+)", output_of("nm", tmp_path / "one.o"))
-            defined |= {name: path.stem for kind, name in symbols if kind == "T"}
+            symbols = re.findall(r"([TUDR]) (hg_\w+)", output_of("nm", tmp_path / "one.o"))
+            defined |= {name: path.stem for kind, name in symbols if kind != "U"}
             called[path.stem] = [name for kind, name in symbols if kind == "U"]
     for file, names in called.items():
         needs[file].update(defined[name] for name in names)

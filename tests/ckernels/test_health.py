@@ -167,3 +167,38 @@ def test_a_speed_in_the_wrong_unit_is_inconsistent():
     run = Run(drive(TOWN, WINDING), spoil_sensors=in_kilometres, sensors=WATCHED)
     assert "inconsistent" in raised(run.estimates, 0)
     assert run.state["speed_scale"][-1] == pytest.approx(1.03 / 3.6, rel=0.02)
+
+
+def flags_of_a_speed(speeds, period, fixes=(), **watch):
+    ticks = round(len(speeds) * period * 10)
+    times = np.arange(len(speeds)) * round(period * 1e6)
+    samples = Samples(np.r_[times, 0], np.r_[np.zeros(len(speeds)), 1], np.r_[speeds, 0])
+    sensor = Sensor(noise=0.1, window=5, stuck_after=3, resolution=0.28, period=period, **watch)
+    kernel = Filter(PlanarModel(), step_us=100_000, sensors={"speed": sensor})
+    return raised(kernel.advance(ticks, samples, fixes))
+
+
+def test_a_slow_speed_is_stuck_neither_between_its_samples_nor_on_cruise_control():
+    traffic = np.round(np.random.default_rng(0).uniform(5, 25, 100) / 0.28) * 0.28
+    traffic[60:80] = traffic[60]
+    assert "stuck" not in flags_of_a_speed(traffic, 7)
+
+
+def test_brisk_driving_is_not_taken_for_a_slow_sensors_noise():
+    assert flags_of_a_speed(15 + 12 * np.sin(np.arange(300) * 0.8), 2) == {}
+
+
+@pytest.mark.parametrize(("usual_hold", "stuck"), [(1, True), (24, False)])
+def test_a_coarse_speed_is_blamed_only_for_a_hold_that_is_unlike_it(usual_hold, stuck):
+    """It holds still from 60 s on, and from 62 s on the receiver's velocity disagrees."""
+    speeds = 20 + 0.28 * (np.minimum(np.arange(145), 120) // usual_hold % 2)
+    north = np.cumsum(np.interp(np.arange(1, 73), np.arange(145) / 2, speeds)) / 111_170
+    fixes = [
+        Fix(
+            [47 + lat, 8, 20.1 + 3 * (second > 62), 0],
+            [2, 2, 0.04, 0.04],
+            arrival_us=second * 10**6,
+        )
+        for second, lat in enumerate(north, 1)
+    ]
+    assert ("stuck" in flags_of_a_speed(speeds, 0.5, fixes)) == stuck

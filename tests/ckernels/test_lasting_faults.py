@@ -106,3 +106,43 @@ def test_status_and_flags_follow_the_silence():
     assert quiet.silent_sources.tolist() == [0] * 50 + [1] * 200
     back = kernel.step([0], fixes=[Fix([0])])
     assert (back.status[0], back.stale_channels[0], back.silent_sources[0]) == (Status.OK, 0, 0)
+
+
+def test_an_outage_does_not_count_towards_a_reset():
+    track = noise(700)
+    track[299], track[300:500], track[500:510] = 30, np.nan, track[500:510] + 30
+    estimates = run(track)
+    assert where(estimates, lambda report: report.faulty)
+    assert resets(estimates) == []
+    assert np.abs(estimates.state[100:]).max() < 1
+
+
+def test_nor_do_two_with_one_fix_between():
+    track = noise(900)
+    track[300:710] += 30
+    track[301:500] = track[501:700] = np.nan
+    assert resets(run(track)) == []
+
+
+def test_a_fault_that_outlasts_an_outage_is_timed_without_it():
+    track = noise(800)
+    track[300:] += 30
+    track[350:550] = np.nan
+    # Five of the fifteen seconds come before the outage.
+    assert resets(run(track)) == [pytest.approx(650, abs=1)]
+
+
+def test_a_source_vouches_only_for_what_it_still_gives():
+    both = LinearFixes(np.eye(2), [1, 1], ["x", "v"])
+    model = LinearModel(F=np.zeros((2, 2)), Q=[0.01, 0.01], P0=[1, 1], fixes=[both, both])
+    shifted, dwindling = np.zeros((2, 700, 2)) + noise(1400).reshape(700, 2)
+    shifted[300:, 0] += 30
+    dwindling[250:, 0] = np.nan
+    fixes = [
+        Fix(y, source=source, arrival_us=100_000 * (tick + 1))
+        for source, track in enumerate((shifted, dwindling))
+        for tick, y in enumerate(track)
+    ]
+    estimates = Filter(model, step_us=100_000).advance(700, fixes=fixes)
+    assert estimates.resets[-1] == 1
+    assert estimates.state[-1, 0] == pytest.approx(30, abs=1)

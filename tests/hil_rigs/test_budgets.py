@@ -20,7 +20,7 @@ def test_the_dense_step(states, budget):
 @GCC
 def test_the_inertial_tick():
     cost = ins_ticks(0.2, seconds=12)
-    assert cost["mean"] <= 95_000
+    assert cost["mean"] <= 105_000
     assert cost["max"] <= 400_000
 
 

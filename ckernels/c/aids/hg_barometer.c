@@ -47,7 +47,7 @@ static bool barometer_start(hg_context *self, const hg_aid_turn *turn, hg_start_
         return false;
     }
     hg_transition *transition = hg_begin_transition(self);
-    hg_transition_forget(transition, turn->state, variance);
+    hg_transition_forget(transition, turn->state, HG_WIDE_PRIOR * variance);
     transition->column[INS_DOWN][turn->state] = HG_ONE;
     hg_apply_transition(self);
     self->estimate.nominal[turn->state] = offset;

@@ -17,6 +17,7 @@
 /* What noise cannot explain is a change of the vehicle's own field, which takes about this long.
  * It must go to the hard iron, and not to the attitude. */
 #define DISTURBANCE_S HG_R(3.0)
+#define MOST_ABSORBED HG_R(16.0) /* In variances, so that a large change is flagged first. */
 
 static bool field_heard(const hg_context *self, const hg_aid_turn *turn)
 {
@@ -123,8 +124,8 @@ static size_t magnetometer_predict(hg_context *self, const hg_aid_turn *turn)
         row[turn->state + DOWNWARD] = axis.at[2];
         row[turn->state + VARIATION] = -turning.at[2];
         const hg_real miss = bearing.body.at[i] - hg_dot(axis, field);
-        const hg_real excess =
-            hg_min(hg_square(miss), hg_square(UNKNOWN_FIELD)) - bearing.entry_variance;
+        const hg_real excess = hg_min(hg_square(miss), MOST_ABSORBED * bearing.entry_variance) -
+                               bearing.entry_variance;
         hg_widen(self, turn->state + i, (hg_max(excess, HG_ZERO) * turn->seconds) / DISTURBANCE_S);
         hg_set_row(self, i, miss,
                    bearing.entry_variance + (hg_square(MAG_TIMING_S) * hg_dot(sweep, sweep)));

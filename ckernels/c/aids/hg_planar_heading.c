@@ -38,9 +38,14 @@ static size_t planar_heading_predict(hg_context *self, const hg_aid_turn *turn)
     hg_real sine;
     hg_real cosine;
     hg_sin_cos(heading, &sine, &cosine);
-    observation->jacobian[1][SCALE] = HG_ONE;
-    hg_set_row(self, 0U, cosine - kept[COSINE], variance + hg_square(LEAST_VECTOR_SIGMA));
-    hg_set_row(self, 1U, sine - kept[SINE], variance + hg_square(LEAST_VECTOR_SIGMA));
+    /* Across the measured direction, which is nearly the angle, and then along it. */
+    const hg_real widened = variance + hg_square(LEAST_VECTOR_SIGMA);
+    observation->jacobian[0][HEADING] = -sine;
+    observation->jacobian[0][SCALE] = cosine;
+    observation->jacobian[1][HEADING] = cosine;
+    observation->jacobian[1][SCALE] = sine;
+    hg_set_row(self, 0U, (sine * kept[COSINE]) - (cosine * kept[SINE]), widened);
+    hg_set_row(self, 1U, HG_ONE - ((cosine * kept[COSINE]) + (sine * kept[SINE])), widened);
     return 2U;
 }
 

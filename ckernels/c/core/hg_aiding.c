@@ -82,15 +82,20 @@ static hg_real test_rows(const hg_context *self, size_t rows, hg_aid_report *rep
     return surprise;
 }
 
-static bool admits(const hg_context *self, const hg_aid *aid, hg_real surprise)
+/* Of its channels, the last that has a sample says how it is watched. */
+static const hg_sensor *watch_of(const hg_context *self, const hg_aid *aid)
 {
-    const uint32_t channels = heard_channels(self, aid);
-    hg_real gate = aid->gate;
+    size_t channel = aid->channel;
     for (size_t c = aid->channel; c < (aid->channel + aid->kind->channels); c++) {
-        gate = hg_has(channels, c) ? hg_sensor_of(self->config, c)->gate : gate;
+        channel = hg_fresh(self, c) ? c : channel;
     }
-    return ((gate == HG_ZERO) || (surprise <= hg_square(gate))) &&
-           !(aid->kind->shy && ((self->signals->doubted & channels) != 0U));
+    return hg_sensor_of(self->config, channel);
+}
+
+static bool within_gate(const hg_context *self, const hg_aid *aid, hg_real surprise)
+{
+    const hg_real gate = (aid->kind->channels > 0U) ? watch_of(self, aid)->gate : aid->gate;
+    return (gate == HG_ZERO) || (surprise <= hg_square(gate));
 }
 
 static bool start_aid(hg_context *self, size_t index, const hg_aid_turn *turn, hg_start_cause cause)
@@ -107,16 +112,18 @@ static bool start_aid(hg_context *self, size_t index, const hg_aid_turn *turn, h
     return started;
 }
 
+/* While it is doubted it is not used, and so cannot earn any support. */
 static hg_aid_decision refuse(hg_context *self, size_t index, const hg_aid_turn *turn,
-                              int64_t since_us)
+                              int64_t since_us, bool doubted)
 {
     hg_aid_state *state = &self->estimate.aid[index];
     const int64_t limit_us = turn->aid->reset_after_us;
     const int64_t support_us = state->used_us - state->started_us;
     state->refused_us += since_us;
     const bool expired =
-        (limit_us > 0) && ((state->refused_us >= limit_us) ||
-                           (state->refused_us >= (AID_PATIENCE_PER_SUPPORT * support_us)));
+        (limit_us > 0) &&
+        ((state->refused_us >= limit_us) ||
+         (!doubted && (state->refused_us >= (AID_PATIENCE_PER_SUPPORT * support_us))));
     const hg_start_cause cause = (support_us < limit_us) ? HG_START_UNDO : HG_START_AGAIN;
     return (expired && (turn->aid->kind->start != NULL) && start_aid(self, index, turn, cause))
                ? HG_AID_RESET
@@ -149,7 +156,9 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
     const hg_real surprise = test_rows(self, rows, report);
     state->surprise = hg_max(surprise, self->surprise[aid->channel]);
     note_surprise(self, aid, state->surprise);
-    if (admits(self, aid, surprise)) {
+    const bool doubted =
+        aid->kind->shy && ((self->signals->doubted & heard_channels(self, aid)) != 0U);
+    if (!doubted && within_gate(self, aid, surprise)) {
         for (size_t row = 0U; (since_us > 0) && (row < rows); row++) {
             self->observation.noise.at[row][row] *=
                 hg_max(aid->correlation_time / turn.seconds, HG_ONE);
@@ -160,10 +169,10 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
         report->decision = HG_AID_USED;
     } else {
         /* A silence is no refusal. */
-        const int64_t timeout_us = hg_sensor_of(self->config, aid->channel)->timeout_us;
+        const int64_t timeout_us = watch_of(self, aid)->timeout_us;
         const bool silence = (aid->kind->channels > 0U) && (timeout_us > 0) &&
                              (since_us > (timeout_us + aid->interval_us));
-        report->decision = refuse(self, index, &turn, silence ? 0 : since_us);
+        report->decision = refuse(self, index, &turn, silence ? 0 : since_us, doubted);
     }
 }
 

@@ -47,8 +47,10 @@ static void write_place(const hg_context *context, hg_output *output)
 {
     hg_real place[2] = {context->estimate.nominal[0], context->estimate.nominal[1]};
     const hg_real late = -hg_drift_latency(context, context->estimate.source);
-    for (size_t i = 0U; (late > HG_ZERO) && (i < 2U); i++) {
-        place[i] += late * output->value[(context->shape.components[0] / 2U) + i];
+    if (late > HG_ZERO) {
+        const hg_real *velocity = &output->value[context->shape.components[0] / 2U];
+        place[0] += late * velocity[0];
+        place[1] += late * velocity[1];
     }
     hg_origin_place(&context->estimate.origin, place, &output->latitude_ndeg,
                     &output->longitude_ndeg);

@@ -188,7 +188,11 @@ static void note_decision(hg_judge *self, const hg_report *report)
         }
     }
     if (report->epoch_us > watch->tested_us) {
-        watch->interval_us = report->epoch_us - watch->tested_us;
+        const int64_t gap_us = report->epoch_us - watch->tested_us;
+        const int64_t timeout_us = self->config->sources[report->source].timeout_us;
+        const int64_t most_us =
+            ((2 * watch->interval_us) > timeout_us) ? (2 * watch->interval_us) : timeout_us;
+        watch->interval_us = (gap_us < most_us) ? gap_us : most_us;
         watch->tested_us = report->epoch_us;
     }
     if (((used & self->shape->anchors) != 0U) && (report->epoch_us > self->standing.aided_us)) {

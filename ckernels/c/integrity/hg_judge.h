@@ -14,7 +14,7 @@ typedef struct {
     int64_t tested_us; /* Epoch of its latest tested fix. */
     uint32_t used;     /* Components, as of the latest fix that had them. */
     uint32_t excluded;
-    int64_t interval_us;                /* Between its latest two tested fixes. */
+    int64_t interval_us; /* Its usual one between fixes; an outage at most doubles it. */
     int64_t seen_us[HG_MAX_COMPONENTS]; /* Epoch of the latest tested fix that had each. */
     int64_t excluded_since_us[HG_MAX_COMPONENTS];
     int64_t refused_us[HG_MAX_COMPONENTS]; /* The time since then, less its outages. */

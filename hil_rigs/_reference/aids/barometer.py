@@ -6,6 +6,8 @@ from hil_rigs._reference.fixes import Observation
 from hil_rigs._reference.ins_aiding import InsAided
 from hil_rigs._reference.ins_state import DOWN
 
+_WIDE = 1e4
+
 
 class Barometer(AidKind[InsAided]):
     reads, claims, hidden = ("baro", "pressure"), 1, 1
@@ -27,7 +29,7 @@ class Barometer(AidKind[InsAided]):
             jacobian = estimate.identity.copy()
             estimate.x[self.state], jacobian[self.state] = shown[0], estimate.identity[DOWN]
             estimate.transform(jacobian)
-            estimate.widen(self.state, shown[1])
+            estimate.widen(self.state, _WIDE * shown[1])
         return shown is not None
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:

@@ -14,7 +14,7 @@ from hil_rigs._reference.ins_state import ATTITUDE
 from hil_rigs._reference.rotations import angle_of, crossing, direction, from_euler, wrapped
 
 _UNKNOWN_FIELD, _PLAUSIBLE_VARIATION = 0.2, 0.2
-_TIMING_S, _DISTURBANCE_S = 0.02, 3.0
+_TIMING_S, _DISTURBANCE_S, _MOST_ABSORBED = 0.02, 3.0, 16
 
 
 class Magnetometer(AidKind[InsAided]):
@@ -86,7 +86,9 @@ class Magnetometer(AidKind[InsAided]):
         miss = body - to_body @ field
 
         # What noise cannot explain must go to the hard iron, and not to the attitude.
-        excess = np.maximum(np.minimum(miss**2, _UNKNOWN_FIELD**2) - bearing.entry_variance, 0)
+        excess = bearing.entry_variance * np.clip(
+            miss**2 / bearing.entry_variance - 1, 0, _MOST_ABSORBED - 1
+        )
         wander = self.settings["hard_iron_walk"] ** 2 + excess / _DISTURBANCE_S
         strength = slice(self._field.start, self._field.stop - 1)
         estimate.widen_each(self._iron, wander * seconds)

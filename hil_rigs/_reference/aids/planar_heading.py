@@ -1,5 +1,9 @@
 """The planar model's heading, from a compass or from two antennas."""
 
+import math
+
+import numpy as np
+
 from hil_rigs._reference.aiding import AidKind, Cause
 from hil_rigs._reference.fixes import Observation
 from hil_rigs._reference.planar_modes import PlanarModes
@@ -25,5 +29,6 @@ class PlanarHeading(AidKind[PlanarModes]):
         variance = signal.variance(self.settings["sigma"])
         if estimate.aligned:
             return Observation.of(wrapped(heading - estimate.x[HEADING]), rows[:1], variance)
-        miss = direction(heading) - estimate.x[VECTOR]
-        return Observation.of(miss, rows, variance + _LEAST_VECTOR_SIGMA**2)
+        across_and_along = np.array([direction(heading + math.pi / 2), direction(heading)])
+        miss = across_and_along @ (direction(heading) - estimate.x[VECTOR])
+        return Observation.of(miss, across_and_along @ rows, variance + _LEAST_VECTOR_SIGMA**2)

@@ -64,6 +64,7 @@ bool hg_ins_may_rest(const hg_context *self)
 {
     const hg_vector velocity = hg_vector_of(&self->estimate.nominal[INS_VELOCITY]);
     return hg_ins_reckons(self) && (self->estimate.kept[INS_UNREST] < HG_ONE) &&
+           !hg_ins_is(self, INS_CRUISING) &&
            (hg_dot(velocity, velocity) < hg_square(RESTING_BELOW_M_S));
 }
 

@@ -27,7 +27,7 @@ static void mix_calibration(hg_context *self, size_t to, hg_ins_channel sensor, 
                             hg_real dt)
 {
     const bool gyro = sensor == HG_INS_GYRO;
-    const size_t bias = gyro ? INS_GYRO_BIAS : INS_ACCEL_BIAS;
+    const size_t bias = gyro ? (size_t)INS_GYRO_BIAS : (size_t)INS_ACCEL_BIAS;
     const size_t scale = self->shape.option[gyro ? INS_GYRO_SCALE : INS_ACCEL_SCALE];
     for (size_t j = 0U; j < 3U; j++) {
         mix(self, to, bias + j, -axis.at[j] * dt);

@@ -14,6 +14,8 @@
 #define QUIET_M_S2 HG_R(0.1)
 #define QUIET_RAD_S HG_R(0.005)
 
+#define STANDING_BELOW_M_S HG_R(0.2)
+
 /* The earth as seen from the vehicle. */
 typedef struct {
     hg_vector spin;      /* Its own rate, */
@@ -108,6 +110,22 @@ void hg_ins_propagate(hg_context *self, int64_t duration_us)
     move(self, &earth, acceleration, dt);
 }
 
+/* A smooth ride feels like rest, and in an outage the speed's doubt would soon cover zero. */
+static void note_cruising(hg_context *self)
+{
+    const hg_vector velocity = hg_vector_of(&self->estimate.nominal[INS_VELOCITY]);
+    const hg_real square = hg_dot(velocity, velocity);
+    if (!(self->estimate.kept[INS_UNREST] < HG_ONE) || (square < hg_square(STANDING_BELOW_M_S))) {
+        self->estimate.mode &= ~INS_CRUISING;
+    } else if (!hg_ins_is(self, INS_CRUISING)) {
+        const hg_real variance = hg_max(hg_state_variance(self, INS_VELOCITY),
+                                        hg_state_variance(self, INS_VELOCITY + 1U));
+        self->estimate.mode |= (square > (HG_R(9.0) * variance)) ? INS_CRUISING : 0U;
+    } else {
+        /* It goes on as it was. */
+    }
+}
+
 void hg_ins_smooth(hg_context *self)
 {
     hg_real *kept = self->estimate.kept;
@@ -128,4 +146,5 @@ void hg_ins_smooth(hg_context *self)
         hg_max(apart[0] / hg_square(QUIET_M_S2), apart[1] / hg_square(QUIET_RAD_S));
     /* Held to a few times its limit, so that it soon falls below that after a stop. */
     kept[INS_UNREST] += (hg_min(unrest, INS_RESTLESS) - kept[INS_UNREST]) * (dt / (dt + UNREST_S));
+    note_cruising(self);
 }

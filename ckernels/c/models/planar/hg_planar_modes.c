@@ -114,12 +114,13 @@ void hg_planar_revise_direction(hg_context *self)
     const hg_real *x = self->estimate.nominal;
     const hg_real speed = hg_abs(x[SPEED]);
     const bool too_fast = speed > model->max_reverse_speed;
+    const bool proven = (self->estimate.mode & PROVEN) != 0U;
+    if (too_fast && hg_planar_aligned(self) && (x[DIRECTION] == HG_ONE) &&
+        (x[SPEED] > STOPPED_BELOW_M_S)) {
+        self->estimate.mode |= PROVEN;
+    }
     if (model->max_reverse_speed == HG_ZERO) {
         return;
-    }
-    const bool proven = (self->estimate.mode & PROVEN) != 0U;
-    if (too_fast && hg_planar_aligned(self) && (x[DIRECTION] == HG_ONE) && (x[SPEED] > HG_ZERO)) {
-        self->estimate.mode |= PROVEN;
     }
     if (hg_planar_speed_free(self)) {
         if ((self->estimate.mode & DIRECTION_OPEN) != 0U) {
