@@ -12,6 +12,11 @@ _PATH = click.Path(path_type=Path)
 @click.option("--can", type=_PATH, metavar="FILE", help="A log, to see what comes and how often.")
 @click.option("--fixes", type=_PATH, metavar="FILE", help="The receiver's capture, for its rate.")
 @click.option("--model", type=click.Choice(["planar", "ins"]), help="Guessed from the signals.")
+@click.option(
+    "--vehicle",
+    type=click.Choice(["car", "boat", "multirotor", "fixed_wing"]),
+    help="Guessed from the signals.",
+)
 @click.option("--out", type=_PATH, metavar="FILE", help="Write it here, instead of printing it.")
 @click.option("--force", is_flag=True, help="Replace that file.")
 def init(
@@ -19,16 +24,20 @@ def init(
     can: Path | None,
     fixes: Path | None,
     model: str | None,
+    vehicle: str | None,
     out: Path | None,
     force: bool,
 ) -> None:
     """Write a first configuration from a DBC."""
     from gateway._config.draft import claim_file, path_from, write_file
     from gateway._tuning.starter import starter
+    from gateway._tuning.vehicle import AIRCRAFT
 
+    if model == "planar" and vehicle in AIRCRAFT:
+        raise click.UsageError(f"the planar model cannot follow a {vehicle}; use --model ins")
     if out is None:
-        click.echo(starter(dbc, dbc.as_posix(), can, fixes, model), nl=False)
+        click.echo(starter(dbc, dbc.as_posix(), can, fixes, model, vehicle), nl=False)
         return
     claim_file(out, force)
-    write_file(out, starter(dbc, path_from(out.parent, dbc), can, fixes, model))
+    write_file(out, starter(dbc, path_from(out.parent, dbc), can, fixes, model, vehicle))
     click.echo(f"Wrote {out}. See to its lines marked CHECK, and then run hilgate tune on it.")

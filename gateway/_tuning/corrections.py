@@ -33,24 +33,33 @@ def other_units(setup: Setup, sensor: Sensor) -> dict[str, float]:
     return gains
 
 
+def _own_scale_error(setup: Setup, sensor: Sensor) -> float:
+    """What a sensor in the right unit may be off by. A boat's log may be far off."""
+    sigma = getattr(setup.plan.model, "speed_scale_sigma", 0) if sensor.name == "speed" else 0
+    return max(_UNIT_TOLERANCE, 2 * sigma)
+
+
 def correction(setup: Setup, sensor: Sensor, gain: Gain) -> tuple[Changes, list[str]]:
+    """A unit is named only if it is the one unit that fits, and the given one does not."""
     name, size = sensor.place[1], abs(gain.value)
     table, told = setup.config.sensors[name], []
     keys: dict[str, Any] = {}
     if gain.value < 0:
         keys["sign"] = -table.sign
         told.append(f"{name}: wrong sign; it runs against the fixes")
-    units = other_units(setup, sensor)
-    unit = min(units, key=lambda each: abs(math.log(size / units[each])), default=None)
-    tolerance = max(_UNIT_TOLERANCE, 3 * gain.doubt)
-    if unit and abs(math.log(size / units[unit])) < tolerance < abs(math.log(size)):
-        keys["unit"], size = unit, size / units[unit]
-        told.append(
-            f"{name}: wrong unit; it is in {unit}, not {table.unit or sensor.readers[0].unit}"
-        )
+    tolerance = max(_own_scale_error(setup, sensor), 2 * gain.doubt)
+    units = other_units(setup, sensor) if abs(math.log(size)) > tolerance else {}
+    fitting = [unit for unit in units if abs(math.log(size / units[unit])) < tolerance]
+    if len(fitting) == 1:
+        keys["unit"], size = fitting[0], size / units[fitting[0]]
+        given = table.unit or sensor.readers[0].unit
+        told.append(f"{name}: wrong unit; it is in {fitting[0]}, not {given}")
     if abs(math.log(size)) > max(3 * gain.doubt, _LEAST_SCALE_ERROR):
         keys["scale"] = float(f"{table.scale * size:.4g}")
-        told.append(f"{name}: reads {abs(1 / size - 1):.1%} too {'low' if size > 1 else 'high'}")
+        told.append(
+            f"{name}: reads {abs(1 / size - 1):.1%} too {'low' if size > 1 else 'high'}"
+            + (f"; it may be in {' or '.join(fitting)}" if fitting[1:] else "")
+        )
     return {(*sensor.place, key): value for key, value in keys.items()}, told
 
 

@@ -1,10 +1,11 @@
 """Compares sensors with the fixes' own motion. With no filter, no wrong sign can upset it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymap3d
+from numpy.typing import NDArray
 from scipy import integrate
 
 from ckernels._support import Floats
@@ -12,11 +13,14 @@ from gateway._config.signals import Sensor
 from gateway._tuning.trip import Trip
 
 _WINDOW_S = 2.0
+_CHORDS = (5, 10)  # In windows.
 _MOVING_M_S = 2.0
 _FEWEST_WINDOWS = 10
-_LAGS_S = np.arange(-500, 501) / 50
-_CLEAR_MATCH = 0.9
+_LAGS_S, _FINE_LAGS_S = np.arange(-50, 51) / 5, np.arange(-10, 11) / 50
+_MOST_DOUBT = 0.2
 _GRAVITY, _AIR_PRESSURE = 9.81, 95_000
+_CURRENT_M_S, _WIND_M_S = 0.5, 7.0
+CLEAR_MATCH = 0.9
 
 
 class Gain(NamedTuple):
@@ -24,6 +28,13 @@ class Gain(NamedTuple):
 
     value: float
     doubt: float
+
+
+class Match(NamedTuple):
+    """How much earlier the sensor tells of the fixes' motion, and the share that it explains."""
+
+    lag: float
+    share: float
 
 
 def _fit(felt: Floats, seen: Floats, with_bias: bool) -> tuple[Gain, float] | None:
@@ -41,30 +52,51 @@ def _fit(felt: Floats, seen: Floats, with_bias: bool) -> tuple[Gain, float] | No
     left = np.mean(misses[kept] ** 2)
     spread = np.var(felt[kept]) if with_bias else np.mean(felt[kept] ** 2)
     doubt = math.sqrt(left / max(spread * terms[0] ** 2, 1e-30) / kept.sum())
-    return Gain(float(terms[0]), 2 * doubt), float(1 - left / np.var(seen))
+    return Gain(float(terms[0]), 2 * doubt), float(1 - left / max(np.var(seen[kept]), 1e-30))
+
+
+def fit_adrift(felt: Floats, seen: NDArray[Any], drift_sigma: float, overlap: int) -> Gain | None:
+    """`seen` are complex velocities. A current or wind adds to their size on one course and takes
+    from it on the opposite one, so only a trip with both can tell it from a scale."""
+    known = np.isfinite(felt + seen) & (np.abs(seen) > _MOVING_M_S)
+    if known.sum() < _FEWEST_WINDOWS or not felt[known].any():
+        return None
+    felt, speed = felt[known], np.abs(seen[known])
+    drift = drift_sigma * seen[known] / speed
+    design, prior = np.column_stack([felt, drift.real, drift.imag]), np.diag([1e-9, 1, 1])
+    terms = np.array([speed.sum() / felt.sum(), 0, 0])
+    for _ in range(3):
+        misses = np.abs(speed - design @ terms)
+        kept = misses <= np.quantile(misses, 0.9)
+        # Neighbours share their fixes, and so their errors.
+        variance = max(overlap * np.mean(misses[kept] ** 2), 1e-6)
+        covariance = np.linalg.inv(design[kept].T @ design[kept] / variance + prior)
+        terms = covariance @ design[kept].T @ speed[kept] / variance
+    return Gain(float(terms[0]), 2 * math.sqrt(covariance[0, 0]) / abs(terms[0]))
 
 
 class Path:
-    """One source's speed and rate of turn, as means over windows that do not overlap."""
+    """One source's velocity and rate of turn, as means over windows that do not overlap."""
 
     def __init__(self, trip: Trip, source: int) -> None:
         self._trip = trip
-        fixes = [fix for fix in trip.fixes if fix.source == source]
+        own = np.flatnonzero(trip.sources == source)
         names = trip.setup.plan.fix_value_names[source]
-        table = np.reshape([fix.values for fix in fixes], (-1, len(names))).astype(float)
-        time = np.array([fix.epoch_us for fix in fixes], float) / 1e6
+        table = np.reshape([trip.fixes[i].values for i in own], (-1, len(names))).astype(float)
+        time = np.array([trip.fixes[i].epoch_us for i in own], float) / 1e6
         placed = np.flatnonzero(np.isfinite(table[:, 0]))
         rows = placed[np.unique(np.round(time[placed] / _WINDOW_S), return_index=True)[1]]
         self._time, self._values = time[rows], dict(zip(names, table[rows].T, strict=True))
+        self._held_back = np.where(trip.is_fitted[own[rows]], 0, np.nan)[:-1]
         lat, lon, vn, ve = (self._values[name] for name in ("lat", "lon", "vn", "ve"))
         north, east, _ = pymap3d.geodetic2ned(lat[1:], lon[1:], 0, lat[:-1], lon[:-1], 0)
         spans = np.diff(self._time)
         spans[spans > 2.5 * _WINDOW_S] = np.nan
-        chords, self._turn_time = np.arctan2(east, north), self._time
-        speed = np.hypot(north, east) / spans
+        self._spans, self._steps, self._turn_time = spans, north + 1j * east, self._time
+        speed = np.abs(self._steps) / spans
         course = np.where(np.hypot(vn, ve) > _MOVING_M_S, np.arctan2(ve, vn), np.nan)
-        if np.isfinite(vn).sum() < len(vn) / 2:
-            course = np.where(speed > _MOVING_M_S, chords, np.nan)
+        if np.count_nonzero(np.isfinite(course)) < np.count_nonzero(speed > _MOVING_M_S) / 2:
+            course = np.where(speed > _MOVING_M_S, np.angle(self._steps), np.nan)
             self._turn_time = (self._time[1:] + self._time[:-1]) / 2
         turns = (np.diff(course) + math.pi) % math.tau - math.pi
         self._turning = turns / np.diff(self._turn_time) + 0 * spans[: len(turns)]
@@ -75,38 +107,78 @@ class Path:
         if len(time) < 2:
             return np.full((len(lags), max(len(edges) - 1, 0)), np.nan)
         total = integrate.cumulative_trapezoid(value, time, initial=0)
-        return np.array(
-            np.diff(np.interp(edges - lags[:, None], time, total, np.nan, np.nan)) / np.diff(edges)
-        )
+        means = np.diff(np.interp(edges - lags[:, None], time, total, np.nan, np.nan))
+        if sensor.name.endswith("speed"):
+            # Unsigned, since the fixes' speed is. The way that it mostly goes is forwards.
+            means = np.abs(means) * np.sign(np.nansum(means))
+        return np.array(means / np.diff(edges))
 
-    def _fits(self, sensor: Sensor, lags: Floats) -> list[tuple[Gain, float] | None]:
+    def match(self, sensor: Sensor) -> Match:
+        """Of the planar model's speed or yaw rate."""
+        turns = sensor.name == "yaw_rate"
+        edges, seen = (self._turn_time, self._turning) if turns else (self._time, self._speed)
+        best = Match(0.0, 0.0)
+        for steps in (_LAGS_S, _FINE_LAGS_S):
+            lags = best.lag + steps
+            for lag, felt in zip(lags.tolist(), self._means(sensor, edges, lags), strict=True):
+                if (fit := _fit(felt, seen, turns)) and fit[1] > best.share:
+                    best = Match(round(lag, 2), fit[1])
+        return best
+
+    def _speed_gain(self, felt: Floats, turning: Floats) -> Gain | None:
+        """Noise lengthens a path of short steps, but hardly a long chord. So chords are compared,
+        the sensor's bent as the gyro says; what shorter ones add shows how much noise is left."""
+        if len(felt) <= max(_CHORDS):
+            return None
+        turns = np.nan_to_num(turning * self._spans)
+        steps = felt * self._spans * np.exp(1j * (turns.cumsum() - turns / 2))
+        # Each step is a chord too.
+        steps *= np.sinc(turns / math.tau)
+        current = 0 if self._trip.setup.config.filter.vehicle == "car" else _CURRENT_M_S
+        gains = []
+        for count in _CHORDS:
+            mine, seen, spans = (
+                np.convolve(each, np.ones(count), "same")
+                for each in (steps, self._steps, self._spans)
+            )
+            chords = np.abs(mine) / spans * np.sign(np.nansum(felt)) + self._held_back
+            with np.errstate(invalid="ignore"):
+                gains.append(fit_adrift(chords, seen / spans, current, count))
+        short, long = gains
+        if not (short and long):
+            return None
+        return Gain(long.value, long.doubt + abs(short.value / long.value - 1))
+
+    def _gain(self, sensor: Sensor, lag: float, turning: Floats) -> Gain | None:
+        edges = self._turn_time if sensor.name == "yaw_rate" else self._time
+        (felt,) = self._means(sensor, edges, np.array([lag]))
+        if sensor.name == "speed":
+            return self._speed_gain(felt, turning)
+        felt += self._held_back[: len(felt)]
         if sensor.name == "yaw_rate":
-            means = self._means(sensor, self._turn_time, lags)
-            return [_fit(felt, self._turning, True) for felt in means]
-        means = self._means(sensor, self._time, lags)
-        if sensor.name == "baro":
+            fit = _fit(felt, self._turning, True)
+            return fit[0] if fit else None
+        if sensor.name == "airspeed":
+            with np.errstate(invalid="ignore"):
+                gain = fit_adrift(felt, self._steps / self._spans, _WIND_M_S, max(_CHORDS))
+        else:
             heights = self._values["alt"]
-            return [_fit(felt, (heights[1:] + heights[:-1]) / 2, True) for felt in means]
-        # Unsigned, since the fixes' speed is. The way that it mostly goes is forwards.
-        return [_fit(np.abs(f) * np.sign(np.nansum(f)), self._speed, False) for f in means]
+            fit = _fit(felt, (heights[1:] + heights[:-1]) / 2, True)
+            gain = fit[0] if fit and fit[1] > CLEAR_MATCH else None
+        # Gusts, weather and a receiver's poor height leave only a gross error to be seen.
+        return gain and Gain(gain.value, max(gain.doubt, 0.1))
 
-    def lag(self) -> float | None:
-        """How much earlier the planar sensors tell of the same motion, if that is clear."""
-        shares = [
-            [fit[1] if fit else 0.0 for fit in self._fits(sensor, _LAGS_S)]
-            for sensor in self._trip.setup.plan.sensors[:2]
-        ]
-        clear = [each for each in shares if max(each) > _CLEAR_MATCH]
-        misfit = sum(np.log(1 + 1e-9 - np.array(each)) for each in clear)
-        return float(_LAGS_S[np.argmin(misfit)]) if clear else None
+    def turning(self, gyro: Sensor | None = None, lag: float = 0, gain: float = 1) -> Floats:
+        """In each window, by the gyro, or else by the fixes."""
+        if gyro:
+            return gain * self._means(gyro, self._time, np.array([lag])).ravel()
+        return np.append(self._turning, [0])[: len(self._spans)]
 
-    def gain(self, sensor: Sensor, lag: float) -> Gain | None:
+    def gain(self, sensor: Sensor, lag: float, turning: Floats) -> Gain | None:
+        """From the fitted half of the trip. None if that does not show it."""
         if sensor.name in ("speed", "yaw_rate", "baro", "airspeed"):
-            (fit,) = self._fits(sensor, np.array([lag]))
-            if not fit or fit[0].doubt > 0.1 or (sensor.name == "baro" and fit[1] < _CLEAR_MATCH):
-                return None
-            # Wind, weather and a receiver's poor height leave only a gross error to be seen.
-            return Gain(fit[0].value, 0.1) if sensor.name in ("baro", "airspeed") else fit[0]
+            gain = self._gain(sensor, lag, turning)
+            return gain if gain and gain.doubt <= _MOST_DOUBT else None
         kind = sensor.name.partition("_")[0]
         if kind not in ("accel", "pressure"):
             return None

@@ -1,155 +1,115 @@
-"""Learns a configuration's numbers from a recording: gross errors first, and then the rest."""
+"""Learns a configuration's numbers from a recording: mistakes first, and then the rest."""
 
-import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from gateway._config.draft import Changes, changed
+from gateway._config.draft import Changes
 from gateway._config.setup import Setup
 from gateway._errors import ConfigError
 from gateway._outputs.progress import counting
-from gateway._tuning.account import changed_keys, clock_offsets, consistency_table
-from gateway._tuning.corrections import correction, other_units, rounded, split_vector
-from gateway._tuning.kinematics import Gain, Path
-from gateway._tuning.search import Search, latency_keys, latency_knob, noise_knobs
+from gateway._tuning.account import changed_keys, clock_offsets, comparison, differences
+from gateway._tuning.corrections import rounded
+from gateway._tuning.judge import Claim, Judge, harm
+from gateway._tuning.knobs import Knob, deviation_knobs, finer, process_knobs
+from gateway._tuning.mistakes import by_motion, by_trial
+from gateway._tuning.noise import Scatter, learn_noise, scatter_by_table, subject_of
+from gateway._tuning.search import Search
+from gateway._tuning.timing import learn_latencies
+from gateway._tuning.trial import Trial
 from gateway._tuning.trip import Logs, Trip
 
-# Outside these, a lag is taken for two clocks that disagree.
-_LATENCIES_S = (-0.05, 1.0)
-_GROSS_GAIN_PER_FIX = 0.5
-_MOST_GROSS_ERRORS = 4
-_CURED_FLAGGED = 0.05
-_NOISY_ABOVE = 3
-_ROUNDS = 2
-_LEVEL_POSITION = slice(2)
 
-
-def _shifted(trip: Trip, setup: Setup, source: str, lag: float) -> Trip:
-    offset = (trip.alignments.get(source) or {}).get("offset", 0) - lag
-    return Trip(setup, trip.logs._replace(time_offset=round(offset, 3)))
-
-
-def _by_motion(trip: Trip, told: list[str]) -> Trip:
-    setup, source = trip.setup, next(iter(trip.setup.config.fixes))
-    path, is_planar = Path(trip, 0), setup.config.filter.model == "planar"
-    lag = path.lag() if is_planar else None
-    keys: dict[tuple[str, ...], Any] = {}
-    for sensor in {each.place: each for each in setup.plan.sensors}.values():
-        if gain := path.gain(sensor, lag or 0):
-            changes, words = correction(setup, sensor, gain)
-            keys |= changes
-            told += words
-        elif sensor.name in ("speed", "yaw_rate"):
-            told.append(f"{sensor.name}: too little motion matches it to show its scale")
-    latency = setup.config.fixes[source].latency + (lag or 0)
-    is_latency = _LATENCIES_S[0] <= latency <= _LATENCIES_S[1] and trip.shows_latency(source)
-    if lag and not is_latency and len(trip.logs.fixes) == 1:
-        return _shifted(trip, changed(setup, keys), source, lag)
-    keys |= latency_keys(setup, source, latency) if lag and is_latency else {}
-    return Trip(changed(setup, keys), trip.logs)
-
-
-def _gross_options(setup: Setup) -> list[tuple[Changes, list[str]]]:
-    options = []
-    for sensor in {each.place: each for each in setup.plan.sensors}.values():
-        if sensor.name.startswith(("gyro", "heading")) or not setup.config.navigates:
-            gains = [gain for gain in other_units(setup, sensor).values() if gain != 1]
-            options += [correction(setup, sensor, Gain(gain, 0)) for gain in gains]
-        # A receiver's height is too often the wrong one to convict a barometer by trial.
-        if not (setup.config.navigates and sensor.name in ("baro", "pressure")):
-            options.append(correction(setup, sensor, Gain(-1, 0)))
-    for sensor in setup.plan.sensors:
-        if (vector := sensor.place[1]) != sensor.name:
-            keys = dict(split_vector(setup, vector))
-            keys["sensors", sensor.name]["sign"] = -setup.config.sensors[vector].sign
-            options.append((keys, [f"{sensor.name}: wrong sign; it runs against the fixes"]))
-    return options
-
-
-def _by_trial(trip: Trip, count: Callable[[int], None], told: list[str]) -> Trip:
-    search = Search(trip, count)
-    flagged, found = search.flagged, []
-    for _ in range(_MOST_GROSS_ERRORS):
-        options = _gross_options(search.setup)
-        index = search.choose((keys for keys, _ in options), _GROSS_GAIN_PER_FIX * len(trip.fixes))
-        if index is None:
-            break
-        found += options[index][1]
-    # Against a faulty receiver almost any change gains. A true cure leaves little to flag.
-    if found and search.flagged > max(_CURED_FLAGGED, flagged / 4):
-        search = Search(trip, count)
-        found = [f"{flagged:.0%} of the fixes are flagged, and no sign or unit cures that"]
-    told += found
-    for source in filter(trip.shows_latency, trip.setup.config.fixes):
-        if trip.setup.config.filter.model != "planar":
-            search.choose(latency_keys(search.setup, source, tenths / 10) for tenths in range(8))
-    return Trip(search.setup, trip.logs)
-
-
-def _scatter(trip: Trip, setup: Setup) -> dict[str, tuple[float, float]]:
-    """By table, the noise that the kernel learns, in the signal's unit: usually, and at worst."""
-    estimates, found = trip.run(setup), dict[str, list[tuple[float, float]]]()
-    for sensor, watch in zip(setup.plan.sensors, setup.plan.watches, strict=True):
-        time, value = trip.series(sensor)
-        if watch.noise and np.any(np.diff(value)):
-            # A parked vehicle's sensors hold still, and say nothing of their noise.
-            lively = np.searchsorted(estimates.time_us / 1e6, time[1:][np.diff(value) != 0])
-            noise = estimates.noise[np.minimum(lively, len(estimates) - 1), sensor.channel]
-            noise = np.maximum(noise / abs(sensor.factors[0]), sensor.readers[0].step / 12**0.5)
-            found.setdefault(sensor.place[1], []).append((float(np.median(noise)), noise.max()))
+def _halfway(knobs: Sequence[Knob], setup: Setup, keys: Changes) -> Changes:
+    """In ratio, from where each number stands. Matrices go all the way."""
+    now = {path: value for knob in knobs for path, value in knob(setup, 0).items()}
     return {
-        name: (max(e[0] for e in each), max(e[1] for e in each)) for name, each in found.items()
+        path: rounded((now[path] * value) ** 0.5) if isinstance(value, float) else value
+        for path, value in keys.items()
     }
 
 
-def _by_likelihood(trip: Trip, count: Callable[[int], None]) -> Setup:
-    search, config = Search(trip, count), trip.setup.config
-    if not (config.linear and config.linear.R):
-        scatter = _scatter(trip, trip.setup)
-        search.adopt({("sensors", n, "noise"): rounded(e[0]) for n, e in scatter.items() if e[0]})
-    # First, while the filter is lively: with less process noise its own lag would count too.
-    for knob in map(latency_knob, filter(trip.shows_latency, config.fixes)):
-        search.adopt(knob(search.setup, search.summit(knob)[0]))
-        if config.navigates:
-            # Receivers smooth their velocity, so it may lag. Where it does, position decides.
-            search.turn(knob, _LEVEL_POSITION)
-    for knob in [*noise_knobs(trip)] * _ROUNDS:
-        search.turn(knob)
-    search.widen(list(noise_knobs(trip)))
-    # What a healthy sensor did on this trip must not raise its flag.
-    limits: Changes = {
-        ("sensors", name, "noisy_above"): math.ceil(1.5 * worst / table.noise)
-        for name, (_, worst) in _scatter(trip, search.setup).items()
-        if (table := search.setup.config.sensors[name]).noise
-        and 1.5 * worst > (table.noisy_above or _NOISY_ABOVE) * table.noise
+def _by_likelihood(judge: Judge, scatters: Mapping[str, Scatter]) -> None:
+    trip, search = judge.best.trip, Search(judge.best)
+    groups = {
+        "the fixes' deviations": list(deviation_knobs(trip)),
+        "the process noise": list(process_knobs(trip, scatters)),
     }
-    return changed(search.setup, limits)
+    knobs = [knob for group in groups.values() for knob in group]
+    # Each key's best value depends on the others.
+    for knob in [knob for knob in knobs if search.turn(knob)]:
+        search.settle(finer(knob))
+    search.widen(knobs)
+    keys = differences(judge.best.setup, search.best.setup)
+    # A model that holds is judged whole. Where none does, some of its keys may still gain.
+    if keys and search.best.is_white and not judge.objection(search.best, Claim.FITTED):
+        judge.best = search.best
+        return
+    for (subject, group), of_fixes in zip(groups.items(), (True, False), strict=True):
+        part = {path: value for path, value in keys.items() if (path[0] == "fixes") == of_fixes}
+        trial = search.best if part and part == keys else judge.best.with_keys(part)
+        if part and judge.objection(trial, Claim.FITTED):
+            trial = judge.best.with_keys(_halfway(group, judge.best.setup, part))
+        judge.consider(subject, trial, Claim.FITTED)
+
+
+def _learn_noises(judge: Judge) -> None:
+    linear = judge.best.setup.config.linear
+    scatters = {} if linear and linear.R else scatter_by_table(judge.best)
+    refused = learn_noise(judge, scatters)
+    unfitted = judge.best.setup.config.sensors
+    _by_likelihood(judge, scatters)
+    for name, scatter in scatters.items():
+        if judge.best.setup.config.sensors[name] != unfitted[name]:
+            judge.kept.pop(subject_of(name, scatter), None)
+            refused.pop(name, None)
+    if judge.best.is_white:
+        # Wrong deviations of the fixes may have spoken against a sensor's true noise.
+        learn_noise(judge, refused)
+
+
+def _replayed(trial: Trial) -> Trial:
+    """Decoded anew, as `replay` will: a trial only imitates a new latency or offset."""
+    trip, logs = trial.trip, trial.trip.logs
+    if trial.shift_us:
+        (alignment,) = trip.alignments.values()
+        offset = (alignment or {}).get("offset", 0) + trial.shift_us / 1e6
+        logs = logs._replace(time_offset=round(offset, 3))
+    elif trial.setup is trip.setup:
+        return trial
+    return Trial(Trip(trial.setup, logs), trial.setup, trial.count)
+
+
+def _checked(judge: Judge, first: Trial) -> Trial:
+    """The best, unless a replay of the whole recording shows harm that the trials did not."""
+    last = _replayed(judge.best)
+    if judge.best is judge.mended:
+        return last
+    mended = first if judge.mended is first else _replayed(judge.mended)
+    if objection := harm(mended, last):
+        judge.keep("all latencies, noises and deviations", f"in a whole replay, {objection}")
+        return mended
+    return last
 
 
 def tuned(setup: Setup, logs: Logs) -> tuple[str, list[str]]:
     """The new configuration's text, and the lines that tell of it."""
     if not setup.config.fixes:
         raise ConfigError(f"{setup.document.name}: has no fixes to learn from; add a [fixes.NAME]")
-    told: list[str] = []
     with counting("trial runs") as count:
-        first = Trip(setup, logs)
-        trip = _by_trial(_by_motion(first, told) if setup.config.navigates else first, count, told)
-        best, offset = _by_likelihood(trip, count), trip.logs.time_offset
-        if offset is not None and offset != logs.time_offset:
-            # Across two clocks only the sum shows, so the latency stays as it was given.
-            source, table = next(iter(setup.config.fixes.items()))
-            offset = round(offset + table.latency - best.config.fixes[source].latency, 3)
-            best = changed(best, latency_keys(best, source, table.latency))
-        last = Trip(best, logs._replace(time_offset=offset))
-    if offset != logs.time_offset:
-        told.append(f"the files' clocks differ; replay these two with --time-offset {offset}")
-    told += (
-        f"{name}: its latency stays, since only times of arrival on the sensors' clock show it"
-        for name in setup.config.fixes
-        if not first.shows_latency(name)
+        judge = Judge(first := Trial(Trip(setup, logs), setup, count))
+        lags = by_motion(judge) if setup.config.navigates else {}
+        by_trial(judge)
+        # First, while the filter is lively: with less process noise its own lag would count too.
+        learn_latencies(judge, lags)
+        _learn_noises(judge)
+        last = _checked(judge, first)
+        table = list(comparison(first, last))
+    if (offset := last.trip.logs.time_offset) != logs.time_offset:
+        judge.told.append(f"the files' clocks differ; replay these two with --time-offset {offset}")
+    lines = [*judge.told, *clock_offsets(last.trip), "\nChanged:"]
+    lines += list(changed_keys(setup, last.setup)) or ["  nothing"]
+    lines += (
+        ["\nKept as it was:", *(f"  {what}: {why}" for what, why in judge.kept.items())]
+        if judge.kept
+        else []
     )
-    keys = list(changed_keys(setup, last.setup)) or ["  nothing"]
-    lines = [*told, *clock_offsets(last), "\nChanged:", *keys, *consistency_table(first, last)]
-    return last.setup.document.text, lines
+    return last.setup.document.text, [*lines, *table]
