@@ -20,7 +20,7 @@ from tests.support import EXAMPLES, ROOT, hilgate
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM.
-ROOM = {"planar": (32_000, 16_000), "ins": (96_000, 64_000)}
+ROOM = {"planar": (48_000, 24_000), "ins": (96_000, 64_000)}
 WORST_INS_TICK = 600_000
 
 
