@@ -90,7 +90,7 @@ INS_KINDS = {
     "drag": Kind(
         "drag",
         (),
-        {"sigma": 1.0, "coefficient": 0.2, "coefficient_sigma": 0.15},
+        {"sigma": 1.0, "coefficient": 0.2, "coefficient_sigma": 0.1},
         _each("drag_x drag_y", "m/s^2"),
         {"drag_coefficient": "1/s"},
     ),

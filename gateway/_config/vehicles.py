@@ -63,7 +63,9 @@ _BY_VEHICLE = {
     ),
     ("ins", "car"): _inertial({"vibration_share": 1.0}, {**_AT_REST, "no_sideslip": {}}),
     ("ins", "boat"): _inertial({}, {}),
-    ("ins", "multirotor"): _inertial({"wind_walk": 0.2}, {**_AT_REST, "drag": {}}),
+    ("ins", "multirotor"): _inertial(
+        {"wind_walk": 0.2, "accel_scale_sigma": 0.03}, {**_AT_REST, "drag": {}}
+    ),
     ("ins", "fixed_wing"): _inertial(
         {"learnt_gyro_scale_sigma": 0.02}, {**_AT_REST, "sideslip": {}}
     ),

@@ -55,7 +55,7 @@ class InsEstimate(Checking):
         if not (fix and fix.has(*self.anchors) and self._hears_both):
             return False
         self.smoothed = Smoothed.starting_at(self._means)
-        self._gained, self._fix_age_s = np.zeros(2), LATELY_S
+        self._gained, self._fix_age_s, self.felt = np.zeros(2), LATELY_S, np.zeros(3)
         self.widen_each(self._scales, self._scale_priors)
         self._adopt(fix, _UNKNOWN.keys())
         self._forget_biases()
@@ -135,6 +135,8 @@ class InsEstimate(Checking):
     def sense(self) -> None:
         model = self.model
         self.smoothed = self.smoothed.after(self._means, self.step_us / 1e6)
+        if self.dragged:
+            self.felt = self.felt + self._means[ACCELEROMETER] * self.step_us / 1e6
         self._note_cruising()
         self._wander()
         self._sense_aids()

@@ -92,7 +92,8 @@ class Strapdown(InsState):
             return
 
         ahead, aside, down = force.tolist()
-        manoeuvre = (ahead**2 + aside**2 + (down + GRAVITY) ** 2) * MANOEUVRE_S
+        felt = sensor_axes @ self.smoothed.smooth[ACCELEROMETER] + [0, 0, GRAVITY]
+        manoeuvre = felt @ felt * MANOEUVRE_S
         white = sensor_axes**2 @ own[ACCELEROMETER] * (axes[:, 2] ** 2 if self.dragged else 1)
         densities[VELOCITY] = white + model.accel_scale_sigma**2 * manoeuvre
         F[VELOCITY] = -sensor_axes @ calibration[ACCELEROMETER]

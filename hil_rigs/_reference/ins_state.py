@@ -39,6 +39,7 @@ class InsState(Navigating):
     aligned: bool
     steered: bool  # It has a heading that no one sample of a compass may overrule.
     dragged: bool  # The drag aid accounts for the noise across the thrust.
+    felt: Floats  # Meanwhile, the integral of the force since its last turn.
     unchecked_s: float  # Of a compass's say since the motion bore out the heading.
     _support: float  # Unaligned, the recent mean of the upward force.
     _gained: Floats  # The level velocity that the accelerometer has lately added.
@@ -98,6 +99,10 @@ class InsState(Navigating):
             return np.zeros(3), np.zeros(3)
         values = self._calibrated(self.smoothed.smooth)
         return self.mounting @ values[GYRO], self.mounting @ values[ACCELEROMETER]
+
+    def force_of(self, readings: Floats) -> Floats:
+        """On the body's axes, from the accelerometer's."""
+        return self.mounting @ self._calibrated(np.append(readings, np.zeros(3)))[ACCELEROMETER]
 
     def acceleration(self, force: Floats) -> Floats:
         """Over the ground. Unaligned, only its vertical part is known."""

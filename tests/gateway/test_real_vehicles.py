@@ -116,8 +116,8 @@ def test_a_multirotor_stays_with_its_fixes_and_coasts_as_well_as_px4(name, media
     assert (errors < bounds).all()
 
 
-@pytest.mark.parametrize("name", [name for name, *_ in MULTIROTORS])
-def test_vibration_and_jitter_raise_no_alarm(name):
+@pytest.mark.parametrize(("name", "median", "worst"), MULTIROTORS)
+def test_the_same_holds_to_a_quarter_with_vibration_and_jitter(name, median, worst):
     flight, rng = cut(name, 0, 30, 230), np.random.default_rng(0)
     shaken = flight.samples.copy()
     shaken[2] += (shaken[1] < 3) * rng.normal(0, 4, shaken.shape[1])
@@ -126,6 +126,8 @@ def test_vibration_and_jitter_raise_no_alarm(name):
     assert flight.alarms(estimates)[:2] == (0, 0)
     assert np.median(flight.to_fixes(estimates)[0]) < 1.5
     errors, bounds = flight.outages(shaken)
+    assert np.median(errors) <= 1.25 * median
+    assert errors.max() <= 1.25 * worst
     assert (errors < bounds).all()
 
 

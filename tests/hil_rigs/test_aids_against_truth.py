@@ -87,8 +87,15 @@ def test_a_vehicles_constraint_shortens_its_outages(vehicle, constraint, sensors
     assert np.mean(misses[True]) < 0.6 * np.mean(misses[False])
 
 
-def test_the_drag_is_learnt():
-    assert run("multirotor", 80).state["drag_coefficient"][-1] == pytest.approx(0.25, abs=0.04)
+@pytest.mark.parametrize(("speed", "noise", "within"), [(8, 0, 0.04), (1.5, 4, 0.12)])
+def test_the_drag_is_learnt_and_noise_does_not_wear_it_down(speed, noise, within):
+    rng = np.random.default_rng(0)
+
+    def shake(name, time, values):
+        values += name.startswith("accel") * rng.normal(0, noise, len(time))
+
+    flight = run("multirotor", 80, speed=speed, spoil=shake)
+    assert flight.state["drag_coefficient"][-1] == pytest.approx(0.25, abs=within)
 
 
 def test_a_mounting_that_is_not_stated_is_learnt():

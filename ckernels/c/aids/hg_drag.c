@@ -8,6 +8,10 @@
 
 #define COEFFICIENT_WALK HG_R(0.002)
 
+/* Of the stated coefficient. In a hover any would fit, with some wind, so it strays there. */
+#define LEAST_SHARE HG_R(0.5)
+#define MOST_SHARE HG_R(2.5)
+
 static bool drag_start(hg_context *self, const hg_aid_turn *turn, hg_start_cause cause)
 {
     hg_set_state(self, turn->state, turn->setting[HG_DRAG_COEFFICIENT],
@@ -36,6 +40,7 @@ static void share_noise(hg_context *self, size_t state, hg_vector on_sensor, hg_
 static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
 {
     const hg_ins *model = self->parameters;
+    const hg_vector force = hg_ins_take_felt(self, turn->seconds);
     const bool accounts = hg_ins_is(self, INS_DRAGGED) && (turn->seconds > HG_ZERO);
     const bool flying = hg_ins_is(self, INS_ALIGNED) && hg_ins_reckons(self) &&
                         !hg_ins_may_rest(self) &&
@@ -45,11 +50,13 @@ static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
     if (!flying || !accounts) {
         return 0U;
     }
-    const hg_real coefficient = self->estimate.nominal[turn->state];
+    const hg_real stated = turn->setting[HG_DRAG_COEFFICIENT];
+    const hg_real coefficient = hg_min(
+        hg_max(self->estimate.nominal[turn->state], LEAST_SHARE * stated), MOST_SHARE * stated);
     const hg_axes mounting = hg_ins_mounting(model->mounting);
-    const hg_vector force = hg_ins_read_smooth(self).force;
     const hg_ins_point point = hg_ins_point_of(self, turn->aid);
     hg_observation *observation = hg_begin_observation(self, 2U);
+    self->estimate.nominal[turn->state] = coefficient;
     hg_widen(self, turn->state, hg_square(COEFFICIENT_WALK) * turn->seconds);
     for (size_t i = 0U; i < 2U; i++) {
         hg_real *row = observation->jacobian[i];
@@ -58,13 +65,14 @@ static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
         share_noise(self, turn->state + NOISE + i, mounting.row[i], hg_rotate(&point.axes, axis),
                     turn->seconds);
         const hg_real speed = hg_ins_speed_along(self, &point, axis, true, -coefficient, row);
-        row[turn->state] = -speed;
+        const hg_real miss = force.at[i] + (coefficient * speed);
+        /* With this noise in it, the speed would always push the coefficient down. */
+        row[turn->state] = (miss * turn->seconds) - speed;
         row[turn->state + NOISE + i] = HG_ONE;
         for (size_t j = 0U; j < 3U; j++) {
             row[INS_ACCEL_BIAS + j] = mounting.row[i].at[j];
         }
-        hg_set_row(self, i, force.at[i] + (coefficient * speed),
-                   hg_square(turn->setting[HG_DRAG_SIGMA]));
+        hg_set_row(self, i, miss, hg_square(turn->setting[HG_DRAG_SIGMA]));
     }
     return 2U;
 }

@@ -9,7 +9,7 @@
 #include "../math/hg_ud.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
-#define HG_MAX_KEPT 25U
+#define HG_MAX_KEPT 28U
 
 /* States that a model has in some configurations only. */
 #define HG_MAX_OPTIONS 6U

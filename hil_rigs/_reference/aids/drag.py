@@ -9,6 +9,7 @@ from hil_rigs._reference.ins_smoothing import ACCELEROMETER
 from hil_rigs._reference.ins_state import ACCEL_BIAS, VELOCITY
 
 _COEFFICIENT_WALK = 0.002
+_SHARES = np.array([0.5, 2.5])  # The least and the most, of the stated coefficient.
 
 
 class Drag(AidKind[InsAided]):
@@ -23,13 +24,15 @@ class Drag(AidKind[InsAided]):
         return True
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
+        felt, estimate.felt = estimate.felt, np.zeros(3)
         accounts = estimate.dragged and seconds > 0
         flying = estimate.aligned and estimate.reckons and not estimate.may_rest
         estimate.dragged = flying and not estimate.clipped[ACCELEROMETER].any()
         if not (accounts and estimate.dragged):
             return None
         point, across = estimate.point_of(self.aid), estimate.mounting[:2]
-        coefficient, noises = estimate.x[self.state], slice(self.state + 1, self.states.stop)
+        coefficient = np.clip(estimate.x[self.state], *_SHARES * self.settings["coefficient"])
+        estimate.x[self.state], noises = coefficient, slice(self.state + 1, self.states.stop)
         estimate.widen(self.state, _COEFFICIENT_WALK**2 * seconds)
 
         # The noise that spoils this measurement has also gone into the velocity.
@@ -41,6 +44,7 @@ class Drag(AidKind[InsAided]):
 
         speeds, rows = estimate.speeds_along(point, np.eye(2, 3), through_air=True)
         rows *= -coefficient
-        rows[:, self.state], rows[:, noises], rows[:, ACCEL_BIAS] = -speeds, np.eye(2), across
-        _, force = estimate.read_smooth()
-        return Observation.of(force[:2] + coefficient * speeds, rows, self.settings["sigma"] ** 2)
+        miss = estimate.force_of(felt / seconds)[:2] + coefficient * speeds
+        rows[:, noises], rows[:, ACCEL_BIAS] = np.eye(2), across
+        rows[:, self.state] = miss * seconds - speeds
+        return Observation.of(miss, rows, self.settings["sigma"] ** 2)

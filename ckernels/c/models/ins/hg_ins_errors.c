@@ -74,12 +74,15 @@ static hg_vector velocity_densities(const hg_context *self, const hg_axes *axes,
                                     const hg_axes *sensor, hg_vector force)
 {
     const hg_ins *model = self->parameters;
-    const hg_real *f = force.at;
-    const hg_real manoeuvre = hg_square(f[0]) + hg_square(f[1]) + hg_square(f[2] + INS_GRAVITY);
+    /* Smoothed, since a scale's error in a vibration cancels itself. */
+    hg_vector manoeuvre = hg_rotate(sensor, hg_vector_of(&self->estimate.kept[INS_SMOOTH]));
+    manoeuvre.at[2] += INS_GRAVITY;
+    const hg_real scaled =
+        hg_square(model->accel_scale_sigma) * hg_dot(manoeuvre, manoeuvre) * INS_MANOEUVRE_S;
     /* Unaligned, nobody knows which way a tilt pushes. */
     const hg_real tilting = hg_ins_is(self, INS_ALIGNED)
                                 ? HG_ZERO
-                                : (hg_square(f[2]) * INS_MANOEUVRE_S *
+                                : (hg_square(force.at[2]) * INS_MANOEUVRE_S *
                                    (hg_state_variance(self, INS_ATTITUDE) +
                                     hg_state_variance(self, INS_ATTITUDE + 1U)));
     hg_vector densities = {{tilting, tilting, HG_ZERO}};
@@ -87,7 +90,7 @@ static hg_vector velocity_densities(const hg_context *self, const hg_axes *axes,
         const hg_real share = hg_ins_is(self, INS_DRAGGED) ? hg_square(axes->row[i].at[2]) : HG_ONE;
         densities.at[i] +=
             (share * density_along(self, HG_INS_ACCEL, sensor->row[i], CLIPPED_VELOCITY_WALK)) +
-            (hg_square(model->accel_scale_sigma) * manoeuvre * INS_MANOEUVRE_S);
+            scaled;
     }
     return densities;
 }

@@ -140,6 +140,8 @@ void hg_ins_smooth(hg_context *self)
         apart[c / 3U] += square;
         if (c < 3U) {
             kept[INS_SWAY + c] += (square - kept[INS_SWAY + c]) * (dt / (dt + SWAY_S));
+            kept[INS_FELT + c] +=
+                hg_ins_is(self, INS_DRAGGED) ? (self->signals->value[c] * dt) : HG_ZERO;
         }
     }
     const hg_real unrest =

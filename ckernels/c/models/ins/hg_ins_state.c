@@ -87,6 +87,18 @@ hg_ins_reading hg_ins_read_smooth(const hg_context *self)
     return reading;
 }
 
+hg_vector hg_ins_take_felt(hg_context *self, hg_real seconds)
+{
+    const hg_ins *model = self->parameters;
+    const hg_axes mounting = hg_ins_mounting(model->mounting);
+    hg_real mean[3];
+    for (size_t i = 0U; i < 3U; i++) {
+        mean[i] = (seconds > HG_ZERO) ? (self->estimate.kept[INS_FELT + i] / seconds) : HG_ZERO;
+        self->estimate.kept[INS_FELT + i] = HG_ZERO;
+    }
+    return hg_rotate(&mounting, calibrated(self, mean, INS_ACCEL_BIAS, INS_ACCEL_SCALE));
+}
+
 hg_vector hg_ins_acceleration(const hg_context *self, const hg_axes *axes, hg_vector force)
 {
     hg_vector acceleration = {0};

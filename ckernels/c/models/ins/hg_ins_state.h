@@ -43,7 +43,8 @@
 #define INS_FIX_VELOCITY 21U /* The recent mean of the fixes' velocity, */
 #define INS_FIX_AGE 23U      /* and the seconds since the last. */
 #define INS_UNCHECKED 24U    /* Seconds of a compass's say since the motion bore out the heading. */
-#define INS_KEPT 25U
+#define INS_FELT 25U         /* While dragged, the integral of the force since it was last taken. */
+#define INS_KEPT 28U
 
 /* Bits of the mode. */
 #define INS_LEVEL 1U
@@ -104,7 +105,10 @@ hg_ins_reading hg_ins_read(const hg_context *self);
 /* The same over the last tenth of a second, for what vibration would spoil. */
 hg_ins_reading hg_ins_read_smooth(const hg_context *self);
 
-/* Over the ground, from that; its horizontal part is zero while unaligned. */
+/* The mean force over the seconds since the last call, which alone has the noise of just those. */
+hg_vector hg_ins_take_felt(hg_context *self, hg_real seconds);
+
+/* Over the ground, from a force; its horizontal part is zero while unaligned. */
 hg_vector hg_ins_acceleration(const hg_context *self, const hg_axes *axes, hg_vector force);
 
 /* The density of an inertial channel's noise, as learnt. */
