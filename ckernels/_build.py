@@ -26,6 +26,7 @@ _HEADERS = (
 _FLAGS = [
     "-std=c99",
     "-O3",
+    "-g0",
     "-ffp-contract=off",
     "-fvisibility=hidden",
     "-Wno-discarded-qualifiers",

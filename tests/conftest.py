@@ -17,6 +17,12 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def whole(pytestconfig):
+    """`make figures` runs the longest inputs whole, and `make test` a part of each."""
+    return pytestconfig.option.markexpr == "figures"
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:

@@ -9,9 +9,9 @@ import numpy as np
 from ckernels import Fix, Samples
 from firmware_iface._serial import HeadingReader
 from gateway._config.setup import Setup
-from gateway._loop.declination import declination_samples
 from gateway._loop.fixes.source import FixSource
 from gateway._loop.sensors import SensorDecoder
+from gateway._loop.world_model import declination_samples
 
 
 class ExtraSamples:

@@ -114,7 +114,8 @@ class AirPath:
 
     def _through_air(self, time: Floats) -> Floats:
         """On the ground it does not yield to the wind."""
-        return self.velocity(time) - np.outer(self._speed(time) / self._plan.speed, self._wind)
+        wind: Floats = np.outer(self._speed(time) / self._plan.speed, self._wind)
+        return self.velocity(time) - wind
 
     def _tilted(self, time: Floats) -> tuple[Floats, Floats]:
         """The roll and pitch at which a multirotor's thrust overcomes its weight and its drag."""

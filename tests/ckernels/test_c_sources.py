@@ -88,7 +88,7 @@ def test_is_freestanding_and_has_no_mutable_globals(real, tmp_path):
 
 @BOTH
 def test_a_c_program_runs_it_under_the_sanitizers(real, tmp_path):
-    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-no-pie"]
+    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O0", "-no-pie"]
     user = Path(__file__).with_name("c_user.c")
     output_of(
         "cc",

@@ -12,7 +12,7 @@ from firmware_iface._serial.heading import read_heading
 from firmware_iface._serial.nmea import sentence
 from gateway._config.draft import edited
 from gateway._config.setup import load_setup
-from gateway._loop.declination import declination
+from gateway._loop.world_model import declination
 from tests.hil_rigs.targets import validate
 from tests.support import EXAMPLES, Results, hilgate
 
@@ -136,8 +136,9 @@ def test_each_aids_innovation_and_reset_are_in_the_results(tmp_path):
     time, miss, sigma = results.columns("time", "innovation_baro", "innovation_sigma_baro")
     time -= time[0]
     tested = np.diff(miss, prepend=0) != 0
+    early = tested & (time < 10)
     assert tested.sum() == pytest.approx(195, abs=5)
-    assert np.std((miss / sigma)[tested & (time < 10)]) == pytest.approx(1, abs=0.2)
+    assert np.std(miss[early] / sigma[early]) == pytest.approx(1, abs=0.2)
     # At 420 m, 5 hPa are 43 m.
     assert miss[tested & (time > 10.1) & (time < 14)] == pytest.approx(-43, abs=3)
     assert [each["source"] for each in results.events("aid_reset")] == ["barometer"]
@@ -212,11 +213,12 @@ def test_the_declination(lat, lon, year, degrees):
 
 @pytest.mark.parametrize("vehicle", ["multirotor", "fixed_wing", "car"])
 def test_the_export_of_a_vehicle_gives_the_hosts_bits(tmp_path, vehicle):
+    """The reference has its own tests of these, in test_reference_aids.py."""
     changes = {**MAG, **TWO_ANTENNAS, VEHICLE: vehicle, ("fixes", "radar"): None}
     config(tmp_path, PLANE, changes)
     (tmp_path / "s.toml").write_text(
         'config = "vehicle.toml"\nduration = 14\n[flight]\nrest = 3\nspeed = 12'
     )
     target = "cortex-m4" if vehicle == "multirotor" else "host"
-    found = validate(tmp_path / "out", tmp_path / "s.toml", "--target", target)
+    found = validate(tmp_path / "out", tmp_path / "s.toml", "--target", target, "--no-reference")
     assert (found["passed"], found["ticks"] > 1300, found["mismatches"]) == (True, True, 0)

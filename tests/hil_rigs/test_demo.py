@@ -1,5 +1,6 @@
 """The demo, from each kind of installation, outside the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -17,7 +18,9 @@ KINDS = ("wheel", "sdist", "git")
 
 
 def call(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    # Optimising the kernel for each installation would take minutes.
+    env = os.environ | {"HILGATE_CFLAGS": "-O0"}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -73,9 +73,9 @@ def test_radar_alone_holds_the_track():
         ),
     ],
 )
-def test_float32_stays_with_float64(name, seconds, plan):
+def test_float32_stays_with_float64(whole, name, seconds, plan):
     setup = setup_of()
-    run = Run(setup, seconds, **plan)
+    run = Run(setup, seconds if whole or plan else 600, **plan)
     exact = filtered(setup, run.flight, setup.new_filter(0, precision="float64"))
     known = (exact.sigma > 0).all(axis=1)
     apart = np.abs(differences(run.estimates.state, exact.state)[known] / exact.sigma[known])
@@ -118,7 +118,8 @@ def test_an_hour_at_rest_teaches_it_no_heading():
 def test_a_compass_gives_the_heading_at_rest(compass, seed):
     turned = ("[ins]", "[ins]\ndeclination = -14\nmag_mounting = [10, -20, 135]")
     run = Run(setup_of(turned, compass), 80, seed, heading=170 * seed)
-    assert run.worst(HEADING, 10, 15) < 12 * DEGREE
+    # At rest an accelerometer's bias passes for tilt, and the field's dip doubles that in heading.
+    assert run.worst(HEADING, 10, 15) < 15 * DEGREE
     assert run.worst(ATTITUDE, 70) < DEGREE
     assert run.worst_in_sigmas(MOTION, 5) < 4.5
 

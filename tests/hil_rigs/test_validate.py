@@ -1,6 +1,7 @@
 """hilgate validate, and a target in the live loop."""
 
 import json
+import math
 import re
 import threading
 import time
@@ -13,7 +14,7 @@ import gateway
 from ckernels import Decision
 from firmware_iface._frame import to_message
 from tests.gateway import cart
-from tests.gateway.drives import QUAD, RAV4, SEAT, X8, can_log, fixes_file
+from tests.gateway.drives import QUAD, RAV4, SEAT, X8, can_text, fixes_file
 from tests.hil_rigs.air import COMPASS, MAGNETOMETER, WITHOUT_RADAR
 from tests.hil_rigs.targets import export, logs_of, needs, validate
 from tests.support import EXAMPLES, ROOT, hilgate
@@ -22,18 +23,33 @@ GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM.
 ROOM = {"planar": (48_000, 24_000), "ins": (96_000, 64_000)}
 WORST_INS_TICK = 600_000
+# The hardest flight also has a magnetometer's six states.
+HARDEST_INS_TICK = 675_000
+# Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
+PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 145), RAV4: (0, 60)}
+
+
+def part_of(name, folder, start, end):
+    texts = {"can": can_text(name), "fixes": fixes_file(name).read_text()}
+    first = float(texts["can"].split()[0].strip("()"))
+    options = []
+    for (kind, text), file in zip(texts.items(), ("can.log", "fixes.tsv"), strict=True):
+        lines = text.splitlines(keepends=True)
+        kept = (x for x in lines if start <= float(x.split()[0].strip("()")) - first <= end)
+        (folder / file).write_text("".join(kept))
+        options += [f"--{kind}", folder / file]
+    return options
 
 
 @pytest.mark.figures
 @pytest.mark.parametrize("name", [X8, SEAT, QUAD, RAV4])
-def test_cortex_m4_gives_the_hosts_bits_on_a_real_recording(shared, tmp_path, name):
-    logs = ["--can", can_log(name), "--fixes", fixes_file(name)]
-    found = validate(
-        tmp_path, EXAMPLES / f"{name}.toml", *logs, "--target", "cortex-m4", "--no-reference"
-    )
+def test_cortex_m4_gives_the_hosts_bits_on_a_real_recording(shared, whole, tmp_path, name):
+    logs = part_of(name, tmp_path, *((-math.inf, math.inf) if whole else PARTS[name]))
+    options = ["--target", "cortex-m4", "--no-reference"]
+    found = validate(tmp_path / "out", EXAMPLES / f"{name}.toml", *logs, *options)
     print(f"\n{name}:\n{found['printed']}")
     assert (found["passed"], found["mismatches"]) == (True, 0)
-    assert found["ticks"] >= 6000
+    assert found["ticks"] > 5900
     if found["compiler"].startswith("arm-none-eabi-gcc"):
         flash, ram = ROOM[found["model"]]
         assert found["flash_bytes"] <= flash
@@ -92,7 +108,21 @@ def test_every_decision_and_a_reset_within_the_worst_ticks_budget(hard_flight, t
     assert found["decisions"].keys() == {each.name.lower() for each in Decision}
     assert [check["outcome"] for check in found["checks"]] == ["passed"] * 4
     if found["compiler"].startswith("arm-none-eabi-gcc"):
-        assert found["instructions"]["max"] <= WORST_INS_TICK
+        assert found["instructions"]["max"] <= HARDEST_INS_TICK
+
+
+@GCC
+@pytest.mark.figures
+def test_a_car_with_all_that_it_learns_fits_too(shared, tmp_path):
+    text = (EXAMPLES / f"{SEAT}.toml").read_text().replace(f"{SEAT}.dbc", f"{EXAMPLES / SEAT}.dbc")
+    (tmp_path / "car.toml").write_text(text.replace("[filter]", '[filter]\nvehicle = "car"'))
+    options = [*part_of(SEAT, tmp_path, 140, 200), "--target", "cortex-m4", "--no-reference"]
+    found = validate(tmp_path / "out", tmp_path / "car.toml", *options)
+    print(f"\n{SEAT} as a car:\n{found['printed']}")
+    assert (found["passed"], found["mismatches"]) == (True, 0)
+    flash, ram = ROOM["planar"]
+    assert found["flash_bytes"] <= flash
+    assert found["ram_bytes"] <= ram
 
 
 @pytest.fixture(scope="module")
