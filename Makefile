@@ -9,6 +9,8 @@ CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LAN
 	-ickernels/c/hg_kernel.c
 # A -D keeps it to that one configuration. Only hg_math.c has code of its own for doubles.
 MISRA := $(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt
+# Of what is unused, or used in one file only. One file alone cannot show that.
+WHOLE_PROGRAM_RULES := 2.3 2.4 2.5 8.7
 ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint
@@ -38,7 +40,7 @@ lint: .venv/installed-dev
 		-I$(EXPORT)/programs $(addprefix $(EXPORT)/,app programs boards)
 	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
 	$(MISRA) -D__GNUC__ ckernels/c
-	$(MISRA) -DHG_FLOAT64 ckernels/c/math/hg_math.c
+	$(MISRA) -DHG_FLOAT64 $(addprefix --suppress=misra-c2012-,$(WHOLE_PROGRAM_RULES)) ckernels/c/math/hg_math.c
 
 # The kernel's tests under the sanitizers, and their coverage.
 assure: .venv/installed-dev

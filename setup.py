@@ -23,4 +23,5 @@ setup(
         "firmware_iface/_build.py:loops",
     ],
     cmdclass={"build_ext": BuildApart},
+    options={"build_ext": {"parallel": 3}},
 )

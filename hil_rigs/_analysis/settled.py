@@ -80,7 +80,8 @@ class SettledFilter:
         end_us = self._kernel.time_us + ticks * self._kernel.step_us
         parts = [self._samples(sensor, end_us) for sensor in self._setup.plan.sensors]
         for channel in self._setup.declination_channels:
-            north = declination(*FlightTable().start[:2], START_US)
+            lat, lon, *_ = FlightTable().start
+            north = declination(lat, lon, START_US)
             parts.append(np.array([[self._kernel.time_us + 1], [channel], [north]]))
         fixes = [
             fix

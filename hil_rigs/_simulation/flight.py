@@ -172,9 +172,8 @@ def samples_of(setup: Setup, flight: Flight, after_us: int, until_us: int) -> Sa
     ]
     channels = [sensor.channel for sensor in setup.plan.sensors]
     for channel in setup.declination_channels:
-        parts.append(
-            (np.array([after_us + 1]), np.array([declination(*flight.truth[0, :2], START_US)]))
-        )
+        lat, lon = flight.truth[0, :2]
+        parts.append((np.array([after_us + 1]), np.array([declination(lat, lon, START_US)])))
         channels.append(channel)
     return Samples(
         np.concatenate([[], *(time_us for time_us, _ in parts)]),

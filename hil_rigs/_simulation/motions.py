@@ -114,7 +114,7 @@ class _AirMotion:
         self._path = path = AirPath(plan, time[-1], vehicle, self._slow[0, 7:].tolist())
         self._declination = model.declination
         if setup.declination_channels:
-            self._declination = declination(*plan.start[:2], START_US)
+            self._declination = declination(plan.start[0], plan.start[1], START_US)
         self.truth = np.hstack(
             [path.place(time), path.velocity(time), path.angles(time), self._slow]
         )
