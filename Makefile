@@ -10,7 +10,7 @@ CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LAN
 # A -D keeps it to that one configuration. Only hg_math.c has code of its own for doubles.
 MISRA := $(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt
 # Of what is unused, or used in one file only. One file alone cannot show that.
-WHOLE_PROGRAM_RULES := 2.3 2.4 2.5 8.7
+WHOLE_PROGRAM_RULES := 2.5 8.7
 ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint

@@ -116,9 +116,10 @@ def test_a_multirotor_stays_with_its_fixes_and_coasts_as_well_as_px4(name, media
     assert (errors < bounds).all()
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize(("name", "median", "worst"), MULTIROTORS)
-def test_the_same_holds_to_a_quarter_with_vibration_and_jitter(name, median, worst):
-    flight, rng = cut(name, 0, 30, 230), np.random.default_rng(0)
+def test_the_same_holds_to_a_quarter_with_vibration_and_jitter(whole, name, median, worst):
+    flight, rng = cut(name, 0, 30, 650 if whole else 230), np.random.default_rng(0)
     shaken = flight.samples.copy()
     shaken[2] += (shaken[1] < 3) * rng.normal(0, 4, shaken.shape[1])
     fixes = [replace(f, epoch_us=f.epoch_us + rng.integers(-60_000, 60_000)) for f in flight.fixes]
@@ -126,6 +127,7 @@ def test_the_same_holds_to_a_quarter_with_vibration_and_jitter(name, median, wor
     assert flight.alarms(estimates)[:2] == (0, 0)
     assert np.median(flight.to_fixes(estimates)[0]) < 1.5
     errors, bounds = flight.outages(shaken)
+    print(f"\n{name}, shaken: median {np.median(errors):.1f}, worst {errors.max():.1f} m")
     assert np.median(errors) <= 1.25 * median
     assert errors.max() <= 1.25 * worst
     assert (errors < bounds).all()
