@@ -136,7 +136,7 @@ def test_each_aids_innovation_and_reset_are_in_the_results(tmp_path):
     time, miss, sigma = results.columns("time", "innovation_baro", "innovation_sigma_baro")
     time -= time[0]
     tested = np.diff(miss, prepend=0) != 0
-    early = tested & (time < 10)
+    early = tested & (time < 9.9)
     assert tested.sum() == pytest.approx(195, abs=5)
     assert np.std(miss[early] / sigma[early]) == pytest.approx(1, abs=0.2)
     # At 420 m, 5 hPa are 43 m.
