@@ -57,10 +57,15 @@ def test_the_cold_start_is_told_once_and_has_empty_cells(clean):
     assert {(row["status"], row["lat"], row["sigma_n"]) for row in waiting} == {("init", "", "")}
 
 
-def test_twenty_seconds_without_fixes_in_town():
+@pytest.fixture
+def sparser(whole):
+    return 1 if whole else 3
+
+
+def test_twenty_seconds_without_fixes_in_town(sparser):
     drive, outages = decoded(SEAT), []
     epochs = np.array([fix.epoch_us for fix in drive.fixes])
-    for start in range(10, np.searchsorted(epochs, epochs[-1] - 20_000_000), 2):
+    for start in range(10, np.searchsorted(epochs, epochs[-1] - 20_000_000), 2 * sparser):
         last = drive.fixes[np.searchsorted(epochs, epochs[start] + 19_900_000)]
         estimates = drive.run(drive.fixes[:start], last.epoch_us)
         place = (
@@ -84,10 +89,10 @@ def test_twenty_seconds_without_fixes_in_town():
 
 
 @pytest.mark.parametrize("name", [RAV4, SEAT])
-def test_single_fixes_moved_by_thirty_metres(name):
+def test_single_fixes_moved_by_thirty_metres(sparser, name):
     drive, rng, moves = decoded(name), np.random.default_rng(0), []
     untouched = drive.run(drive.fixes)
-    for index in range(SETTLING_S, len(drive.fixes), 5):
+    for index in range(SETTLING_S, len(drive.fixes), 5 * sparser):
         estimates = drive.run(drive.shifted([index], 30, rng.uniform(0, 2 * np.pi)))
         assert {"north", "east"} <= set(estimates.reports[index].excluded), index
         assert not estimates.faulty.any()
@@ -110,9 +115,9 @@ def starts(drive, seconds_left, every):
 
 
 @pytest.mark.parametrize(("name", "every"), [(RAV4, 1), (SEAT, 5)])
-def test_a_jump_of_ten_seconds(name, every):
+def test_a_jump_of_ten_seconds(sparser, name, every):
     drive, rng, rows = decoded(name), np.random.default_rng(1), []
-    untouched, (epochs, firsts) = drive.run(drive.fixes), starts(drive, 22, every)
+    untouched, (epochs, firsts) = drive.run(drive.fixes), starts(drive, 22, every * sparser)
     for first in firsts:
         end, metres = np.searchsorted(epochs, epochs[first] + 10), rng.choice([15, 15, 15, 40, 500])
         estimates = drive.run(drive.shifted(range(first, end), metres, rng.uniform(0, 2 * np.pi)))
@@ -132,9 +137,9 @@ def test_a_jump_of_ten_seconds(name, every):
 
 
 @pytest.mark.parametrize(("name", "every"), [(RAV4, 2), (SEAT, 10)])
-def test_a_permanent_shift(name, every):
+def test_a_permanent_shift(sparser, name, every):
     drive, rng, waits = decoded(name), np.random.default_rng(2), []
-    epochs, firsts = starts(drive, 32, every)
+    epochs, firsts = starts(drive, 32, every * sparser)
     for first in firsts:
         fixes = drive.shifted(range(first, len(epochs)), 50, rng.uniform(0, 2 * np.pi))
         estimates = drive.run(fixes)
