@@ -26,7 +26,7 @@ WORST_INS_TICK = 600_000
 # The hardest flight also has a magnetometer's six states.
 HARDEST_INS_TICK = 675_000
 # Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
-PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 145), RAV4: (0, 60)}
+PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 146), RAV4: (0, 61)}
 
 
 def part_of(name, folder, start, end):
@@ -49,7 +49,7 @@ def test_cortex_m4_gives_the_hosts_bits_on_a_real_recording(shared, whole, tmp_p
     found = validate(tmp_path / "out", EXAMPLES / f"{name}.toml", *logs, *options)
     print(f"\n{name}:\n{found['printed']}")
     assert (found["passed"], found["mismatches"]) == (True, 0)
-    assert found["ticks"] > 5900
+    assert found["ticks"] >= 6000
     if found["compiler"].startswith("arm-none-eabi-gcc"):
         flash, ram = ROOM[found["model"]]
         assert found["flash_bytes"] <= flash
