@@ -3,6 +3,7 @@
 import struct
 from typing import NamedTuple
 
+from firmware_iface._dronecan.bits import BitReader
 from firmware_iface._dronecan.transfers import MessageType, framed
 from firmware_iface._frame import ERROR, EXTENDED, REMOTE
 
@@ -36,9 +37,8 @@ def id_request(key: int, data: bytes) -> IdRequest | None:
     # In an FD frame the array's length comes first.
     unique_id = data[1:-1]
     if len(data) > 8:
-        stream = int.from_bytes(data[1:-1].ljust(UNIQUE_ID_BYTES + 1, b"\0")[: UNIQUE_ID_BYTES + 1])
-        whole = (stream >> 3 & (1 << 8 * UNIQUE_ID_BYTES) - 1).to_bytes(UNIQUE_ID_BYTES)
-        unique_id = whole[: data[1] >> 3]
+        bits = BitReader(unique_id.ljust(UNIQUE_ID_BYTES + 1, b"\0"))
+        unique_id = bytes(bits.unsigned(8) for _ in range(min(bits.unsigned(5), UNIQUE_ID_BYTES)))
     return IdRequest(data[0] >> 1, bool(data[0] & 1), unique_id)
 
 

@@ -28,11 +28,8 @@ class Sender:
         self._outbox = Outbox({message.key for message in layout.messages} - states)
         self._posted: deque[tuple[Sequence[Frame], bool]] = deque()
         self._offered = self._sent = self._overflowed = self._while_down = 0
-        self._span_us, self._lossy, self._is_losing = (
-            0,
-            deque[tuple[int, int]](maxlen=_SPANS),
-            False,
-        )
+        self._span_us, self._is_losing = 0, False
+        self._lossy: deque[tuple[int, int]] = deque(maxlen=_SPANS)
         self._counted = 0, 0
         self._turn, self._due, self._is_stopping = threading.Lock(), threading.Event(), False
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -40,8 +37,10 @@ class Sender:
 
     @property
     def counts(self) -> dict[str, int]:
-        lost = self._offered - self._sent if self._is_stopping else self._dropped
-        return {"sent": self._sent, "not_sent": lost}
+        left = 0
+        if self._is_stopping:
+            left = len(self._outbox.next_frames()) + sum(len(each) for each, _ in [*self._posted])
+        return {"sent": self._sent, "not_sent": self._dropped + left}
 
     @property
     def _dropped(self) -> int:

@@ -1,6 +1,6 @@
 """The folders and files that commands write."""
 
-from gateway._outputs.folder import Files, OutputFolder, output_folder, staged
+from gateway._outputs.folder import Files, output_folder, staged
 from gateway._outputs.ledger import Standing
 from gateway._outputs.progress import counting
 from gateway._outputs.results import LIVE_RESULTS, RESULTS, ResultsWriter
@@ -10,7 +10,6 @@ __all__ = [
     "LIVE_RESULTS",
     "RESULTS",
     "Files",
-    "OutputFolder",
     "ResultsWriter",
     "Standing",
     "counting",

@@ -85,6 +85,9 @@ class Ledger:
             new = self._path.with_name(f"{NAME}.new")
             try:
                 new.write_text("".join(_line(*each) for each in self._listed.items()), "ascii")
-                new.replace(self._path) if self._listed else self._path.unlink()
+                if self._listed:
+                    new.replace(self._path)
+                else:
+                    self._path.unlink()
             finally:
                 new.unlink(missing_ok=True)

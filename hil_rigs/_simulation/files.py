@@ -26,6 +26,7 @@ from hil_rigs._simulation.drive import START_US
 from hil_rigs._simulation.flight import Flight, Readings
 from hil_rigs._simulation.receiver import clock_text, nmea_epoch
 
+_Carrier = tuple[Message, Signal, float, float]
 _ROWS_AT_ONCE = 10_000
 _FILE_KEY = re.compile(r"""(\b(?:dbc|file)\s*=\s*)("[^"\n]*"|'[^'\n]*')""")
 
@@ -53,7 +54,7 @@ def _set(raws: dict[str, float], message: Message, signal: Signal, raw: float) -
         _set(raws, message, selector, signal.multiplexer_ids[0])
 
 
-def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[tuple[Message, Signal, float, float]]:
+def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[_Carrier]:
     """Each signal of a sample, with its raw value for a sample of 0, and for each unit more."""
     if sensor.valid:
         yield (*dbc.find(sensor.valid.reader.name), min(sensor.valid.raws or [1]), 0)
@@ -63,40 +64,34 @@ def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[tuple[Message, Signal, float
         yield message, signal, zero, 1 / (factor * signal.scale)
 
 
+def _frames_in(
+    span_us: tuple[float, float], carried: Iterable[tuple[int, list[_Carrier], Readings]]
+) -> Iterator[tuple[int, int, int, bytes]]:
+    contents: dict[tuple[int, int, Message, tuple[int, ...]], dict[str, float]] = defaultdict(dict)
+    for bus, carriers, readings in carried:
+        page = tuple(carriers[-1][1].multiplexer_ids or ())
+        rows = slice(*np.searchsorted(readings.time_us, span_us))
+        times_us, values = readings.time_us[rows].tolist(), readings.values[rows].tolist()
+        for time_us, value in zip(times_us, values, strict=True):
+            for message, signal, zero, gain in carriers:
+                _set(contents[time_us, bus, message, page], message, signal, zero + value * gain)
+    for (time_us, bus, message, _), raws in sorted(contents.items(), key=lambda item: item[0][:2]):
+        blank: dict[str, float] = {signal.name: 0 for signal in message.signals}
+        data = message.encode(blank | raws, scaling=False, strict=False)
+        yield time_us, bus, dbc_key(message), data
+
+
 def encoded(
     setup: Setup, series: Iterable[tuple[Sensor, Readings]]
 ) -> Iterator[tuple[int, int, int, bytes]]:
     """The time, bus, key and data of the frames that carry these readings, in order."""
     buses = list(setup.config.buses)
     dbcs = {name: Dbc(name, text) for name, text in setup.dbc_texts.items()}
-    series = list(series)
-    carried = [list(_carriers(dbcs[buses[sensor.bus]], sensor)) for sensor, _ in series]
-    times_us = np.unique(
-        np.concatenate([[], *(each.time_us[::_ROWS_AT_ONCE] for _, each in series)])
-    )
-    for span_us in itertools.pairwise([*times_us.tolist(), math.inf]):
-        contents: dict[tuple[int, int, Message, tuple[int, ...]], dict[str, float]] = defaultdict(
-            dict
-        )
-        for (sensor, readings), carriers in zip(series, carried, strict=True):
-            page = tuple(carriers[-1][1].multiplexer_ids or ())
-            rows = slice(*np.searchsorted(readings.time_us, span_us))
-            for time_us, value in zip(
-                readings.time_us[rows].tolist(), readings.values[rows].tolist(), strict=True
-            ):
-                for message, signal, zero, gain in carriers:
-                    _set(
-                        contents[time_us, sensor.bus, message, page],
-                        message,
-                        signal,
-                        zero + value * gain,
-                    )
-        for (time_us, bus, message, _), raws in sorted(
-            contents.items(), key=lambda item: item[0][:2]
-        ):
-            blank: dict[str, float] = {signal.name: 0 for signal in message.signals}
-            data = message.encode(blank | raws, scaling=False, strict=False)
-            yield time_us, bus, dbc_key(message), data
+    carried = [(s.bus, list(_carriers(dbcs[buses[s.bus]], s)), readings) for s, readings in series]
+    # A span at a time, as a whole run's frames would fill the memory.
+    starts_us = {t for *_, each in carried for t in each.time_us[::_ROWS_AT_ONCE].tolist()}
+    for span_us in itertools.pairwise([*sorted(starts_us), math.inf]):
+        yield from _frames_in(span_us, carried)
 
 
 def channel_names(setup: Setup) -> list[str]:
