@@ -3,8 +3,8 @@ BIN := .venv/bin
 # Three even on two cores, as the tests of the live daemon mostly wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
 KERNEL := $(shell find ckernels/c -name '*.c')
-HOST := $(wildcard firmware_iface/host/*.c)
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py firmware_iface/host/*) \
+HOST := $(wildcard firmware_iface/host/*.c firmware_iface/c/input/*.c)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard */_build.py firmware_iface/host/* firmware_iface/c/input/*) \
 	$(shell find ckernels/c -type f)
 STRICT_C := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Werror
 CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LANES -UHG_UNROLLED_STATES \

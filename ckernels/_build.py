@@ -21,6 +21,7 @@ _HEADERS = (
     "hg_custom.h",
     "hg_radar.h",
     "hg_noise.h",
+    "hg_clock.h",
     "core/hg_needs.h",
 )
 # Without contraction the host rounds as a microcontroller does.

@@ -2,6 +2,7 @@
 
 from ckernels._aids import INS_KINDS, PLANAR_KINDS, Kind, settings_of, states_of
 from ckernels._arrays import Floats, covariance, matrix
+from ckernels._clock import OffsetTracker
 from ckernels._compile import cache_folder, compiled_before, host_compiler
 from ckernels._custom import Equation
 from ckernels._filter import bookmark
@@ -12,7 +13,6 @@ from ckernels._linear import stacked_rows
 from ckernels._memory import held_states
 from ckernels._native import SOURCES
 from ckernels._navigation import NavigationModel
-from ckernels._noise import Skew
 from ckernels._results import BLAME_MASKS, SENSOR_FLAGS
 
 __all__ = [
@@ -26,7 +26,7 @@ __all__ = [
     "Floats",
     "Kind",
     "NavigationModel",
-    "Skew",
+    "OffsetTracker",
     "all_channel_names",
     "bookmark",
     "cache_folder",

@@ -1,4 +1,4 @@
-"""The compiled loops of `host/`, which `hg_host.h` describes."""
+"""The compiled loops of `host/`, and the export's own readers of input from `c/input/`."""
 
 import importlib
 from typing import Any

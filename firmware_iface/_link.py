@@ -14,6 +14,7 @@ from firmware_iface._errors import LinkError
 VERSION = 1
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _OVERHEAD = 7
+_MOST_BYTES = 200  # Of a port, in one record.
 _TRIES = 6
 _LONGEST_REPLY = 1 << 22
 _DONE, _DAMAGED = 0, 1
@@ -74,6 +75,15 @@ def fix_record(fix: Any, components: int) -> bytes:
 
 def frame_record(time_us: int, bus: int, key: int, data: bytes) -> bytes:
     return struct.pack("<BqIBB", 3, time_us, key, bus, len(data)) + data
+
+
+def bytes_records(time_us: int, source: int, data: bytes) -> list[bytes]:
+    pieces = (data[start : start + _MOST_BYTES] for start in range(0, len(data), _MOST_BYTES))
+    return [struct.pack("<BqBB", 5, time_us, source, len(piece)) + piece for piece in pieces]
+
+
+def finish_record(time_us: int, source: int) -> bytes:
+    return struct.pack("<BqB", 6, time_us, source)
 
 
 def link_record(link: int, up: bool) -> bytes:

@@ -1,7 +1,10 @@
 """The units that DBC files give to sensors."""
 
+import functools
 import math
 import re
+import unicodedata
+from collections.abc import Iterator
 
 from firmware_iface._errors import FormatError
 
@@ -16,33 +19,93 @@ _IN_SI: dict[str, dict[str, float]] = {
         **dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), _KNOT),
         **{"cm/s": 1e-2, "mm/s": 1e-3, "ft/s": 0.3048, "ft/min": 0.3048 / 60},
     },
-    "m/s2": {"m/s2": 1, "m/s/s": 1, "g": 9.80665, "mg": 9.80665e-3, "ft/s2": 0.3048},
-    "rad": {"rad": 1, "mrad": 1e-3, "crad": 1e-2, "deg": _DEGREE},
+    "m/s2": {
+        "m/s2": 1,
+        "m/s/s": 1,
+        "g": 9.80665,
+        "mg": 9.80665e-3,
+        "ft/s2": 0.3048,
+        "cm/s2": 1e-2,
+        "mm/s2": 1e-3,
+    },
+    "rad": {"rad": 1, "mrad": 1e-3, "crad": 1e-2, "deg": _DEGREE, "arcmin": _DEGREE / 60},
+    "s": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
     "rad/s": {
         **{"rad/s": 1, "mrad/s": 1e-3, "crad/s": 1e-2, "rpm": math.pi / 30},
-        **{"deg/s": _DEGREE, "dps": _DEGREE, "deg/min": _DEGREE / 60, "deg/h": _DEGREE / 3600},
+        **{
+            "deg/s": _DEGREE,
+            "dps": _DEGREE,
+            "mdps": _DEGREE / 1e3,
+            "mdeg/s": _DEGREE / 1e3,
+            "deg/min": _DEGREE / 60,
+            "deg/h": _DEGREE / 3600,
+        },
     },
     "gauss": {"gauss": 1, "ga": 1, "mgauss": 1e-3, "mga": 1e-3, "ut": 1e-2, "nt": 1e-5, "t": 1e4},
     "pa": {"pa": 1, "hpa": 100, "kpa": 1e3, "mbar": 100, "bar": 1e5, "psi": 6894.757293168},
 }
-_SPELLINGS = (
-    (r"[\s^\[\]]|\*\*", ""),
+_PHRASES = (
+    (r"^unit_?|_|[\s^\[\]().·]|\*\*", ""),
     ("²", "2"),
-    ("[\u00b5\u03bc]", "u"),
-    ("°|º|degrees?|grad", "deg"),
-    ("radians?", "rad"),
-    ("sec(ond)?s?", "s"),
-    ("hr|hour", "h"),
-    ("met(er|re)s?", "m"),
-    ("per", "/"),
+    ("[\u00b5\u03bc]|micro", "u"),
+    ("milli", "m"),
+    ("kilo", "k"),
+    ("centi", "c"),
+    ("hecto|hekto", "h"),
+    ("stundenkmet(er|re)|км/ч|kmh-1", "km/h"),
+    ("м/\u0441|ms-1", "m/s"),
+    ("ms-2", "m/s2"),
+    ("(per|pro|par)(?=[shmq])", "/"),
+    ("squared?|squar|quadrat|(au)?carre", "2"),
+    ("minut(es?|en)?ofarc|arcmin(utes?)?|bogenminuten?", "arcmin"),
+    ("[°º˚∘]|град|度|degre+s?(ofarc)?|gradi|grados?|grad|degs", "deg"),
+    ("radiant?s?", "rad"),
+    ("se[ck](un|on)?(d[eo]?[sn]?|s)?|[\u0441秒]", "s"),
+    ("minut(es?|en)?", "min"),
+    ("hrs?|hours?|stunden?|std|heures?", "h"),
+    ("met(er|re)[sn]?", "m"),
+    ("miles?|meilen?", "mi"),
+    ("knoten|n(oe|œ)uds?|^nds?$", "kn"),
+    ("feet|foot", "ft"),
+    ("pascals?", "pa"),
+    ("tesla", "t"),
+    ("/2s$|/ss$", "/s2"),
+    ("^ms2$", "m/s2"),
+    ("^deg(n|e|north|east|true|t)$", "deg"),
 )
+# A file in one of these was read as Windows-1252.
+_CODE_PAGES = ("utf-8", "gbk", "shift_jis", "big5", "euc-kr", "cp1251", "cp850", "mac_roman")
+_KNOWN = {unit for family in _IN_SI.values() for unit in family}
 
 
-def _plain(unit: str) -> str:
-    unit = unit.lower()
-    for spelling, plain in _SPELLINGS:
+def _respelt(unit: str) -> str:
+    unit = re.sub("[éèê]", "e", unit.lower())
+    for spelling, plain in _PHRASES:
         unit = re.sub(spelling, plain, unit)
     return unit
+
+
+def _readings(unit: str) -> Iterator[str]:
+    yield unit
+    yield unicodedata.normalize("NFKC", unit).replace("\N{DIVISION SLASH}", "/")
+    # Windows-1252 has no letter for the first byte of Shift JIS's degree sign.
+    written = b"\x81".join(part.encode("cp1252", "replace") for part in unit.split("\ufffd"))
+    for code_page in _CODE_PAGES:
+        yield written.decode(code_page, "replace")
+    # An editor has already lost the sign.
+    yield re.sub("^(\ufffd+|\\?)/", "deg/", re.sub("/s(\ufffd+|\\?)$", "/s2", unit))
+
+
+@functools.lru_cache(maxsize=1024)
+def _plain(unit: str) -> str:
+    spellings = list(map(_respelt, _readings(unit[:64])))
+    return next((each for each in spellings if each in _KNOWN), spellings[0])
+
+
+def plain_unit(unit: str) -> str:
+    """Its usual spelling, if it is known and oddly spelt."""
+    is_usual = re.fullmatch(r"[A-Za-z/^2]{1,6}", unit)
+    return unit if is_usual or _plain(unit) not in _KNOWN else _plain(unit)
 
 
 def conversion(unit: str, wanted: str) -> float:

@@ -26,18 +26,26 @@ def _paths(given: AnyPath | Sequence[AnyPath]) -> list[Path]:
     return [Path(given)] if isinstance(given, str | PathLike) else [Path(each) for each in given]
 
 
-def by_source(
+def _by_source(
     setup: Setup, fixes: AnyPath | Sequence[AnyPath] | Mapping[str, AnyPath]
 ) -> dict[str, Path]:
     if isinstance(fixes, Mapping):
         return {name: Path(path) for name, path in fixes.items()}
-    paths, names = _paths(fixes), port_sources(setup)
+    paths, names = _paths(fixes), port_sources(setup) or setup.config.fixes
     if len(paths) > len(names):
         raise RunError(
             f"{setup.document.name} has {len(names)} sources on ports for {len(paths)} files "
             "of fixes; give one file for each"
         )
     return dict(zip(names, paths, strict=False))
+
+
+def with_fix_files(
+    setup: Setup, fixes: AnyPath | Sequence[AnyPath] | Mapping[str, AnyPath]
+) -> tuple[Setup, dict[str, Path]]:
+    """Each source's file. For one that is set to be on a bus, the file takes the bus's place."""
+    files = _by_source(setup, fixes)
+    return setup.with_ports(files), files
 
 
 @contextmanager
@@ -81,9 +89,8 @@ def replay(
     force: bool = False,
 ) -> dict[str, Any]:
     """Does what `hilgate replay` does, and returns the content of summary.json."""
-    setup = load_setup(Path(config))
-    tamper = _tamper(setup, faults, seed)
-    feed = log_feed(setup, _paths(can), by_source(setup, fixes), time_offset, tamper)
+    setup, files = with_fix_files(load_setup(Path(config)), fixes)
+    feed = log_feed(setup, _paths(can), files, time_offset, _tamper(setup, faults, seed))
     with _pacing(setup, send, speed) as pacer:
         return replay_feed(setup, feed, Path(out), force, pacer)
 

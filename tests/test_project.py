@@ -62,7 +62,7 @@ def test_imports_point_down(depth):
 
 DOORS = {
     "ckernels": "_support",
-    "firmware_iface": "_bus _dronecan _link _serial _slcan _text",
+    "firmware_iface": "_bus _dronecan _flightlog _link _nmea2000 _serial _slcan _text",
     "gateway": "_api _cli _cli.options _config _config.draft _errors _inputs _inputs.recording "
     "_inspect _live _loop _outputs _report",
 }

@@ -1,5 +1,6 @@
 /* The whole kernel. The files below also compile one by one, as an export has them. */
 
+#include "math/hg_clock.c"
 #include "math/hg_geo.c"
 #include "math/hg_math.c"
 #include "math/hg_radar.c"

@@ -1,10 +1,11 @@
 """Vector's ASC."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from firmware_iface._canlog.parser import LineParser, payload, to_microseconds
-from firmware_iface._frame import ERROR, Frame, frame_key
+from firmware_iface._canlog.parser import LineParser, UnreadLine, payload, to_microseconds
+from firmware_iface._frame import ERROR, LARGEST_STANDARD, REMOTE, Frame, frame_key
 
 _MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
 _MONTHS = {
@@ -17,7 +18,8 @@ _DATE = re.compile(
     r"\s*([ap]m)?\s+(\d{4})"
 )
 _BASE = re.compile(r"\s*base\s+(hex|dec)(?:\s+timestamps\s+(\w+))?", re.IGNORECASE)
-_STAMP = re.compile(r"\d+[.,]\d+")
+_STAMP = re.compile(r"-?\d+[.,]\d+")
+_STATED_ID = re.compile(r"\bID = (\d+)(x?)")
 _HEADINGS = ("//", "begin trigger", "end trigger", "internal events", "no internal events")
 
 
@@ -33,7 +35,9 @@ def _date_us(match: re.Match[str]) -> int:
 
 
 class AscParser(LineParser):
-    def __init__(self) -> None:
+    def __init__(self, keys: Mapping[str, int] | None = None) -> None:
+        """`keys` has those of the messages that a line may name instead."""
+        self._keys, self._line = keys or {}, ""
         self._start_us = 0
         self._base = 16
         self._stamps_are_steps = False
@@ -41,11 +45,11 @@ class AscParser(LineParser):
 
     @staticmethod
     def recognises(line: str) -> bool:
-        frame = re.match(r"\s*\d+[.,]\d+\s+\d+\s+\w+\s+[RT]x\s+[dr]\b", line)
+        frame = re.match(r"\s*-?\d+[.,]\d+\s+\d+\s+[\w:]+\s+[RT]x\s+[dr]\b", line)
         return bool(frame or _BASE.match(line))
 
     def parse(self, line: str) -> Frame | None:
-        words = line.split()
+        words, self._line = line.split(), line
         if not _STAMP.fullmatch(words[0]):
             self._parse_heading(line.strip().lower())
             return None
@@ -70,6 +74,15 @@ class AscParser(LineParser):
         return Frame(self._start_us + self._elapsed_us, channel, key, data)
 
     def _key(self, word: str, remote: bool) -> int:
+        # A name such as ACC or EEC1 would pass for a number.
+        if word[0].isalpha() and (stated := _STATED_ID.search(self._line)):
+            return frame_key(
+                int(stated[1]), bool(stated[2]) or int(stated[1]) > LARGEST_STANDARD, remote
+            )
+        if (name := word.rpartition(":")[2]) in self._keys:
+            return self._keys[name] | (REMOTE if remote else 0)
+        if not re.fullmatch(r"[0-9A-Fa-f]+[xX]?", word):
+            raise UnreadLine("frame with a name for its id, which needs the DBC that has it")
         return frame_key(int(word.rstrip("xX"), self._base), word[-1] in "xX", remote)
 
     def _parse_classic(self, channel: int, words: list[str]) -> Frame | None:

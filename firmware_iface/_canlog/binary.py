@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from firmware_iface._errors import FormatError
 from firmware_iface._files import read_blocks, refuse_bomb
 from firmware_iface._frame import Frame, message_key
+from firmware_iface._kinds import misfit
 from firmware_iface._skips import Skips
 
 if TYPE_CHECKING:
@@ -109,9 +110,10 @@ def has_plug_in(path: Path) -> bool:
 def read_by_suffix(path: Path, skips: Skips) -> Iterator[Frame]:
     reader = _plug_in(path)
     if reader is None:
-        raise FormatError(
-            f"{path}: holds no CAN frames that can be read; "
-            "give a candump, ASC, BLF, TRC, MF4 or CSV log"
+        unknown = (
+            "holds no CAN frames that can be read; give a log of candump, ASC, BLF, TRC, MF4, "
+            "BUSMASTER or canboat, or the CSV of python-can, SavvyCAN or CANedge with its heading"
         )
+        raise FormatError(f"{path}: {misfit(path, 'can') or unknown}")
     with reader:
         yield from _frames(reader, skips, from_one=False)

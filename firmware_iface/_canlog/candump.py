@@ -5,19 +5,23 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from firmware_iface._block import COLUMNS, LENGTH, FrameBlock
+from firmware_iface._block import COLUMNS, LENGTH, FrameBlock, Integers
 from firmware_iface._canlog.parser import LineParser, payload, to_microseconds
 from firmware_iface._errors import FormatError
 from firmware_iface._frame import ERROR, FD_LENGTHS, NUMBER, REMOTE, Frame, frame_key
 from firmware_iface._host import ffi, lib, pointer
 
+_STAMPS_TO_RECOGNISE, _USUAL_STEP_US, _LONGEST_STEP_US = 400, 1_000_000, 1_000_000_000
 _ID = r"([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
 _LOG = re.compile(
-    rf'[\s"]*\(([\d.,]+)\)\s+(\S+)\s+{_ID}#(#\w|[Rr]\d?)?([0-9A-Fa-f]*)(?:_\w)?(?=[\s"]|$)'
+    rf'[\s"]*\((-?[\d.,]+)\)\s+(\S+)\s+{_ID}#(#\w|[Rr]\d?)?([0-9A-Fa-f]*)(?:_\w)?(?=[\s"]|$)'
 )
 _SCREEN = re.compile(
     rf"\s*(?:\(([\d.,: -]+)\)\s+)?(\S+)\s+(?:[RT]X\s+\S\s+\S\s+)?{_ID}\s+\[(\d+)\](.*)"
 )
+
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def _key(text: str) -> int:
@@ -37,9 +41,13 @@ class CandumpParser(LineParser):
 
     @staticmethod
     def recognises(line: str) -> bool:
+        line = _COLOUR.sub("", line)
         return bool(_LOG.match(line) or _SCREEN.match(line))
 
     def parse(self, line: str) -> Frame | None:
+        line = _COLOUR.sub("", line)
+        if not line.strip():
+            return None
         if match := _LOG.match(line):
             stamp, channel, identifier, kind, digits = match.groups()
             data = bytes.fromhex(digits)
@@ -67,6 +75,19 @@ class CandumpParser(LineParser):
         if "remote request" in rest:
             return Frame(time_us, channel, key | REMOTE, b"")
         return Frame(time_us, channel, key, payload(rest.split(), int(length)))
+
+
+def are_differences(stamps_us: Integers) -> bool:
+    """`candump -td` writes the time since the frame before. Those fall as much as they rise."""
+    begins_at_zero, stamps_us = stamps_us[0] == 0, stamps_us[1:_STAMPS_TO_RECOGNISE]
+    if len(stamps_us) < 4 or stamps_us.min() < 0 or not 0 < stamps_us.max() < _LONGEST_STEP_US:
+        return False
+    steps = np.diff(stamps_us)
+    falls = -steps[steps < 0]
+    if not steps.any():
+        return bool(begins_at_zero)
+    wanders = len(falls) > len(steps) / 5 and falls.sum() > steps.clip(0).sum() / 2
+    return bool(wanders and (begins_at_zero or np.median(stamps_us) < _USUAL_STEP_US))
 
 
 def scan(text: bytes) -> FrameBlock:

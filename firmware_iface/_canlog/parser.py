@@ -13,6 +13,10 @@ from firmware_iface._frame import Frame
 _LATEST_US = 1 << 56
 
 
+class UnreadLine(ValueError):
+    """Its text is the reason for which it is skipped."""
+
+
 class LineParser(ABC):
     @staticmethod
     @abstractmethod

@@ -24,14 +24,6 @@ class BitReader:
             value |= (self._stream >> self._left & (1 << width) - 1) << done
         return value
 
-    def signed(self, bits: int) -> int:
-        value = self.unsigned(bits)
-        return value - (value >> bits - 1 << bits)
-
-    def floats(self, bits: int, count: int) -> list[float]:
-        words = [self.unsigned(bits).to_bytes(bits // 8, "little") for _ in range(count)]
-        return [struct.unpack(_FLOATS[bits], word)[0] for word in words]
-
 
 class BitWriter:
     def __init__(self) -> None:

@@ -1,16 +1,14 @@
 """The signals of DroneCAN's sensor messages, read as a DBC's are."""
 
 import struct
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 from firmware_iface._dronecan.transfers import MessageType
 from firmware_iface._errors import FormatError, suggest
-from firmware_iface._host import Pool, lib
-from firmware_iface._signals import Reader
+from firmware_iface._signals import Bits, Reader
 
 PREFIX = "dronecan."
-ANY_NODE = 0
-_TRANSFER = 1 << 32
 
 TYPES = {
     "RawIMU": MessageType(1003, 0x8280632C40E574B5),
@@ -18,7 +16,7 @@ TYPES = {
     "MagneticFieldStrength2": MessageType(1002, 0xB6AC0C442430297E),
     "MagneticFieldStrength": MessageType(1001, 0xE2A7D4A9460BC2F2),
 }
-_INTERVAL_AT = 7
+_INTERVAL_AT, _BYTES_READ = 7, 47
 
 
 class _Place(NamedTuple):
@@ -44,37 +42,22 @@ _SIGNALS = {
 }
 
 
-def transfer_key(number: int, node: int) -> int:
-    """Stands for a whole message where a frame's key would, and equals none."""
-    return _TRANSFER | number << 8 | node
-
-
-def _number_at(pool: Pool, code: str, offset: int) -> Any:
-    size, coding = struct.calcsize(code), lib.HG_UNSIGNED if code == "<B" else lib.HG_FLOATING
-    return pool.array("hg_signal", [(offset + size, 8 * offset, 8 * size, False, coding)])
+def _number_at(code: str, offset: int) -> Bits:
+    return Bits.of_bytes(offset, struct.calcsize(code), is_float=code != "<B")
 
 
 class TransferReader(Reader):
-    def __init__(self, name: str, node: int = ANY_NODE) -> None:
+    """It gives the mean over the integration interval where there is one, else the last sample."""
+
+    def __init__(self, name: str, node: int | None = None) -> None:
         bare = name.removeprefix(PREFIX)
         if bare not in _SIGNALS:
             known = (PREFIX + each for each in _SIGNALS)
             raise FormatError(f"there is no signal {name!r}; {suggest(name, known)}")
-        self.name, self._place = name, _SIGNALS[bare]
-        self.kind, self.node = TYPES[bare.partition(".")[0]], node
-        self.key, self.unit = transfer_key(self.kind.number, node), self._place.unit
-        self._float = self._place.code != "<B"
-
-    def signal(self, pool: Pool) -> Any:
-        """The mean over the integration interval where there is one, else the latest sample."""
-        _, code, offset, integral = self._place
-        signal = _number_at(pool, code, offset)
+        kind = bare.partition(".")[0]
+        self.name, self.route = name, TYPES[kind].route(kind, node, _BYTES_READ)
+        self.unit, code, offset, integral = _SIGNALS[bare]
+        self.bits = _number_at(code, offset)
         if integral:
-            signal[0].sum = _number_at(pool, "<f", integral)
-            signal[0].interval = _number_at(pool, "<f", _INTERVAL_AT)
-        return signal
-
-    def raw_of(self, choice: int | str) -> int:
-        if isinstance(choice, str):
-            raise FormatError(f"{self.name} has no labels; give a number instead of {choice!r}")
-        return choice
+            interval = _number_at("<f", _INTERVAL_AT)
+            self.bits = replace(self.bits, sum=_number_at("<f", integral), interval=interval)

@@ -1,17 +1,13 @@
-"""From frames to whole messages, and back."""
+"""The frames of a transfer. `hg_route.h` puts them together again."""
 
 import binascii
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from firmware_iface._canlog.candump import stamp_text
 from firmware_iface._frame import ERROR, EXTENDED, REMOTE
-from firmware_iface._skips import Skips
+from firmware_iface._routes import Route, of_transfer
 
 _START, _END, _TOGGLE, _TRANSFER_ID = 0x80, 0x40, 0x20, 0x1F
 _SERVICE, _NODE = 0x80, 0x7F
-_TIMEOUT_US = 2_000_000
-_LONGEST = 1024
 
 
 class MessageType(NamedTuple):
@@ -21,6 +17,9 @@ class MessageType(NamedTuple):
     def crc(self, payload: bytes) -> bytes:
         signed = self.signature.to_bytes(8, "little") + payload
         return binascii.crc_hqx(signed, 0xFFFF).to_bytes(2, "little")
+
+    def route(self, name: str, node: int | None, room: int) -> Route:
+        return of_transfer(name, self.number, int.from_bytes(self.crc(b""), "little"), node, room)
 
 
 def address(key: int) -> tuple[int, int] | None:
@@ -44,54 +43,3 @@ def framed(kind: MessageType, payload: bytes, key: int, count: int) -> list[tupl
     tails[0] |= _START
     tails[-1] |= _END
     return [(key, piece + bytes([tail])) for piece, tail in zip(pieces, tails, strict=True)]
-
-
-@dataclass
-class _Transfer:
-    began_us: int
-    tail: int  # Of its latest frame.
-    body: bytes
-    is_open: bool = True
-
-
-class Reassembler:
-    """The transfers of one type from one node. They expire by the stamps that it is given."""
-
-    def __init__(self, kind: MessageType, skips: Skips) -> None:
-        self._kind, self._skips = kind, skips
-        self._transfer = _Transfer(-(1 << 62), 0, b"", is_open=False)
-
-    def _skip(self, reason: str, time_us: int) -> None:
-        self._skips.add(reason, f"time {stamp_text(time_us)}")
-
-    def _refusal(self, tail: int, time_us: int) -> str | None:
-        transfer = self._transfer
-        fresh = time_us - transfer.began_us <= _TIMEOUT_US
-        # CAN repeats a frame whose last bit was disturbed.
-        if fresh and tail == transfer.tail:
-            return "repeated frame"
-        if tail & _START:
-            return "frame with a wrong toggle bit" if tail & _TOGGLE else None
-        follows = (tail ^ transfer.tail) & (_TOGGLE | _TRANSFER_ID) == _TOGGLE
-        return None if fresh and follows and transfer.is_open else "frame out of sequence"
-
-    def add(self, data: bytes, time_us: int) -> bytes | None:
-        """The payload, when this frame completes one."""
-        if reason := self._refusal(data[-1], time_us) if data else "empty frame":
-            self._skip(reason, time_us)
-            return None
-        tail, transfer = data[-1], self._transfer
-        if tail & _START:
-            if transfer.is_open:
-                self._skip("transfer with a frame missing", time_us)
-            transfer = self._transfer = _Transfer(time_us, tail, b"")
-        transfer.tail, transfer.body = tail, (transfer.body + data[:-1])[:_LONGEST]
-        if not tail & _END:
-            return None
-        transfer.is_open = False
-        if tail & _START:
-            return transfer.body
-        if self._kind.crc(transfer.body[2:]) != transfer.body[:2]:
-            self._skip("transfer with a wrong CRC", time_us)
-            return None
-        return transfer.body[2:]

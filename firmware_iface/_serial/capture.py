@@ -10,17 +10,18 @@ from typing import NamedTuple
 from firmware_iface._canlog.parser import to_microseconds
 from firmware_iface._errors import FormatError
 from firmware_iface._files import read_blocks, read_head, read_lines, wide_encoding
+from firmware_iface._serial.days import DayCounter
 from firmware_iface._serial.framing import Framer
-from firmware_iface._serial.gnss import DayCounter
 from firmware_iface._serial.numbers import LONGEST_LINE, read_cells, split_cells
 from firmware_iface._serial.receiver import MessageReader
 from firmware_iface._skips import Skips
 
-_TIME = r"[ \"]*(\d(?:[\d.,' \u00a0\u202f]*\d)?(?:[eE][-+]\d+)?)"
+_TIME = r"[ \"]*(-?\d(?:[\d.,' \u00a0\u202f]*\d)?(?:[eE][-+]\d+)?)"
 # A sentence shows where the time ends, so a spreadsheet may have put anything between them.
 _TIMED_SENTENCE = re.compile(_TIME + r'[\t ;,|"]+([$!](?:[^"]*[^\t ;,"])?)[\t ;,"]*$')
-_TIMED_LINE = re.compile(rf'(?:{_TIME}"?[\t;]|[ "]*(\d[\d.]*)"?,)"?(.*?)"?$')
+_TIMED_LINE = re.compile(rf'(?:{_TIME}"?[\t;]|[ "]*(-?\d[\d.]*)"?,)"?(.*?)"?$')
 _LINES_TO_RECOGNISE = 200
+_EARLIEST_US, _LATEST_US = 1e14, 1e16
 
 
 class Chunk(NamedTuple):
@@ -52,6 +53,8 @@ def _timed(line: str, pattern: re.Pattern[str], one_number: bool) -> tuple[str, 
         return None
     *stamps, text = match.groups()
     stamp = next(filter(None, stamps))
+    if not re.search(r"[\t;]", bare := text.rstrip("\t; ")) and re.search("[, ]", bare):
+        text = bare  # The separator at its end is the file's, and not the message's own.
     # Beside a time with a decimal comma, a lone number has one too.
     return stamp, text.replace(",", ".") if one_number and re.search(r",\d+$", stamp) else text
 
@@ -104,10 +107,7 @@ def read_raw_sentences(path: Path, skips: Skips) -> Iterator[Chunk]:
     reader, days, time_us = MessageReader(), DayCounter(), None
     for block in read_raw(path, skips):
         for message in framer.feed(block):
-            try:
-                read = reader.read(message)
-            except ValueError:
-                read = None  # Whoever decodes the chunk counts it.
+            read = reader.read(message)
             # Until its first fix, a receiver's clock may say anything.
             trusted = read and read[0] != "GST" and (time_us is not None or read[1].has_position)
             if read and trusted and read[1].time_of_day_us is not None:
@@ -129,16 +129,31 @@ def _check_heading(place: str, line: str, columns: list[str]) -> None:
             )
 
 
+def _time_us(cell: float) -> int:
+    """What is too late for Unix seconds is in thousandths of them, or millionths, or less."""
+    for unit_us in (1e6, 1e3, 1, 1e-3):
+        if math.fabs(cell * unit_us) < _LATEST_US and (
+            unit_us == 1e6 or cell * unit_us > _EARLIEST_US
+        ):
+            return round(cell * unit_us)
+    raise ValueError("line without a time")
+
+
 def read_raw_numbers(path: Path, skips: Skips, columns: list[str]) -> Iterator[Chunk]:
-    """Each line at the time in one of its own cells. A column named "_" is not read."""
+    """Each line at the time in one of its own cells. A column named "_" is not read.
+
+    Nor are further ones, if a heading shows that they come after these.
+    """
     wanted, column = [name != "_" for name in columns], columns.index("time")
+    has_more = False
     for number, line in read_lines(path, skips):
         try:
             if line.strip(',;\t" ') and not line.startswith("#"):
-                seconds = read_cells(line, wanted)[column]
-                if not math.fabs(seconds) < 1e10:
-                    raise ValueError("line without a time")
-                yield Chunk(round(seconds * 1e6), line.encode() + b"\r\n")
+                kept = ";".join(split_cells(line)[: len(columns)]) if has_more else line
+                yield Chunk(_time_us(read_cells(kept, wanted)[column]), kept.encode() + b"\r\n")
         except ValueError as error:
             _check_heading(f"{path}, line {number}", line, columns)
+            heading = split_cells(line.lower())
+            is_heading = all(name.lower() in ("_", *heading) for name in columns)
+            has_more = any(heading[len(columns) :]) if is_heading else has_more
             skips.add(str(error), f"line {number}")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from firmware_iface._canlog.candump import stamp_text
-from firmware_iface._serial.epochs import QUIET_US
+from firmware_iface._serial.days import DayCounter
 from firmware_iface._serial.framing import Framer
-from firmware_iface._serial.gnss import DayCounter
 from firmware_iface._skips import Skips
 
 COORDINATES = ("range", "azimuth", "elevation")
 _METRES = {"K": 1000.0, "N": 1852.0, "S": 1609.344}
+_QUIET_US = 200_000  # Longer than one sentence takes at 4800 baud.
 _SAME_SWEEP_US = 6_000
 
 
@@ -133,7 +133,7 @@ class RadarDecoder:
         return [Sweep(rows, current.stamp_us, current.began_us, time_us)]
 
     def poll(self, time_us: int) -> list[Sweep]:
-        due_us = self._heard_us + QUIET_US
+        due_us = self._heard_us + _QUIET_US
         return self._close(due_us) if time_us >= due_us else []
 
     def finish(self, time_us: int) -> list[Sweep]:

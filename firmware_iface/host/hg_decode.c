@@ -45,7 +45,7 @@ static hg_outcome read_part(hg_part *part, bool valid, frame *from)
     if (!valid) {
         return HG_NOT_VALID;
     }
-    if (hg_among(part->missing, raw) || !isfinite(value)) {
+    if (hg_among(part->missing, raw) || (raw.value >= part->missing_from) || !isfinite(value)) {
         return HG_NOT_AVAILABLE;
     }
     if ((value < part->low) || (value > part->high)) {
@@ -56,9 +56,22 @@ static hg_outcome read_part(hg_part *part, bool valid, frame *from)
     return HG_FOUND;
 }
 
+static bool reads(const hg_sensor *sensor, int64_t key)
+{
+    bool found = ((sensor->valid.signal != NULL) && (sensor->valid.key == key)) ||
+                 ((sensor->reverse.signal != NULL) && (sensor->reverse.key == key));
+    for (size_t i = 0U; i < sensor->part_count; i++) {
+        found = found || (sensor->parts[i].key == key);
+    }
+    return found;
+}
+
 static hg_outcome read_sensor(hg_sensor *sensor, frame *from)
 {
     bool whole = true;
+    if (from->data == NULL) {
+        return reads(sensor, from->key) ? HG_FAILED_CHECK : HG_ABSENT;
+    }
     if (!follow(&sensor->valid, from) || !follow(&sensor->reverse, from)) {
         return HG_SHORT_FRAME;
     }
@@ -95,21 +108,14 @@ void hg_decode(hg_decoder *self, int64_t time_us, int64_t bus, int64_t key, cons
             continue;
         }
         sensor->counts[found]++;
-        if ((found == HG_FOUND) || (found == HG_OUT_OF_RANGE)) {
+        if ((found == HG_FOUND) || (found >= HG_OUT_OF_RANGE) || self->tells_losses) {
+            const double lost = (found >= HG_OUT_OF_RANGE) ? HUGE_VAL : (double)NAN;
             self->times_us[self->sample_count] = time_us;
             self->channels[self->sample_count] = sensor->channel;
-            self->values[self->sample_count++] = (found == HG_FOUND) ? mean(sensor) : HUGE_VAL;
+            self->values[self->sample_count++] = (found == HG_FOUND) ? mean(sensor) : lost;
         }
         for (size_t i = 0U; i < sensor->part_count; i++) {
             sensor->parts[i].is_new = false;
         }
-    }
-}
-
-void hg_decode_block(hg_decoder *self, const hg_record *records, size_t count, const uint8_t *data)
-{
-    for (const hg_record *record = records; record < records + count; record++) {
-        hg_decode(self, record->time_us, record->link, record->key, &data[record->start],
-                  (size_t)record->length);
     }
 }

@@ -8,6 +8,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "../c/input/hg_route.h"
+
 /* One frame of a block. Its data is a stretch of the block's bytes. */
 typedef struct {
     int64_t time_us;
@@ -101,6 +103,7 @@ typedef enum {
     HG_NOT_VALID,
     HG_NOT_AVAILABLE,
     HG_OUT_OF_RANGE,
+    HG_FAILED_CHECK,
     HG_OUTCOMES
 } hg_outcome;
 
@@ -126,6 +129,7 @@ typedef struct {
     double low;
     double high;
     double factor;
+    double missing_from; /* Raw values from here up are not available. */
     bool is_new;
     double value;
 } hg_part;
@@ -150,13 +154,47 @@ typedef struct {
     int64_t *channels;
     double *values;
     size_t sample_count;
+    size_t room;
+    bool tells_losses; /* As samples that are NaN. */
 } hg_decoder;
 
-/* A sample outside its signal's range is infinite. */
+/* A sample outside its signal's range is infinite. So is that of a spoilt message, whose data is
+ * NULL. */
 void hg_decode(hg_decoder *self, int64_t time_us, int64_t bus, int64_t key, const uint8_t *data,
                size_t size);
 
-void hg_decode_block(hg_decoder *self, const hg_record *records, size_t count, const uint8_t *data);
+/* ---- From frames, through routes, to decoders ---- */
+
+typedef struct {
+    hg_route route;
+    bool is_callers; /* Its messages go to no decoder. */
+    hg_routing state;
+    uint8_t room[255];
+    hg_routed outcome; /* Of the last frame. */
+    hg_payload payload;
+    uint64_t counts[HG_ROUTE_OUTCOMES];
+    int64_t first_us[HG_ROUTE_OUTCOMES];
+    uint64_t unfinished;
+    int64_t first_unfinished_us;
+    uint64_t ignored[256]; /* By sender, the frames that no route took. */
+} hg_inlet;
+
+typedef struct {
+    hg_inlet *inlets;
+    size_t inlet_count;
+    hg_decoder *decoders[2];
+    /* The last frame gave the caller a message, or was spoilt, or left a decoder short of room. */
+    bool needs_caller;
+} hg_intake;
+
+/* True if some route took the frame. Each decoder needs room for a sample of each sensor from
+ * each inlet. */
+bool hg_intake_frame(hg_intake *self, int64_t time_us, int64_t bus, int64_t key,
+                     const uint8_t *data, size_t size);
+
+/* Stops after a frame that needs the caller, and returns how many it has done. */
+size_t hg_intake_block(hg_intake *self, const hg_record *records, size_t count, const uint8_t *data,
+                       bool *taken);
 
 /* ---- Output frames ---- */
 

@@ -1,7 +1,8 @@
 #include "hg_signal.h"
 
 #include <math.h>
-#include <string.h>
+
+#include "../c/input/hg_double.h"
 
 #define TOP_BIT (UINT64_C(1) << 63U)
 
@@ -34,26 +35,6 @@ static uint64_t bits_at(const hg_signal *signal, const uint8_t *data, size_t fir
     return bits & first_bits(count);
 }
 
-static double floating(uint64_t bits, size_t count)
-{
-    if (count == 16U) {
-        const int exponent = (int)((bits >> 10U) & 0x1FU);
-        const double fraction = (double)(bits & 0x3FFU);
-        double size =
-            (exponent > 0) ? ldexp(1024.0 + fraction, exponent - 25) : ldexp(fraction, -24);
-        if (exponent == 0x1F) {
-            size = (fraction > 0.0) ? (double)NAN : HUGE_VAL;
-        }
-        return ((bits >> 15U) != 0U) ? -size : size;
-    }
-    const uint32_t low = (uint32_t)bits;
-    float single = 0.0F;
-    double value = 0.0;
-    memcpy(&single, &low, sizeof single);
-    memcpy(&value, &bits, sizeof value);
-    return (count == 32U) ? (double)single : value;
-}
-
 /* The nearest double to the size of a number of over 64 bits. */
 static double wide_size(const hg_signal *signal, const uint8_t *data, bool negative)
 {
@@ -81,7 +62,7 @@ static hg_raw extract(const hg_signal *signal, const uint8_t *data)
     const size_t count = (signal->bits < 64U) ? signal->bits : 64U;
     uint64_t bits = bits_at(signal, data, 0U, count);
     if (signal->coding == HG_FLOATING) {
-        return (hg_raw){floating(bits, count), 0U};
+        return (hg_raw){hg_double_from_bits(bits, count), 0U};
     }
     const bool negative =
         (signal->coding == HG_SIGNED) && (bits_at(signal, data, signal->bits - 1U, 1U) != 0U);

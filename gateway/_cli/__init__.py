@@ -10,6 +10,7 @@ import click
 
 from gateway._cli.check import check
 from gateway._cli.dbc import dbc
+from gateway._cli.importing import import_
 from gateway._cli.init import init
 from gateway._cli.inspect import inspect
 from gateway._cli.replay import replay
@@ -51,7 +52,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[check, dbc, init, inspect, replay, report, run, tune],
+    commands=[check, dbc, import_, init, inspect, replay, report, run, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="hilgate")

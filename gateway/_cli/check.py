@@ -10,6 +10,8 @@ from gateway._cli.options import config_argument, link_options, number
 if TYPE_CHECKING:
     from gateway._config.setup import Setup
 
+_DEFECTS_SHOWN = 5
+
 
 def _listen(
     setup: "Setup", can: str | None, serial: str | None, duration: float | None, acknowledge: bool
@@ -37,16 +39,24 @@ def _listen(
     "--acknowledge", is_flag=True, help="With --live: for a sensor that is alone on its bus."
 )
 def check(config: Path, live: bool, **listening: Any) -> None:
-    """Explain a configuration's mistakes, or what it will do."""
+    """Explain a configuration's mistakes, or what it will do.
+
+    Without --live, --can may name a log, on which its signals are then tried.
+    """
+    log = None if live or not Path(listening["can"] or "").is_file() else Path(listening.pop("can"))
     if not live and any(listening.values()):
-        raise click.UsageError("--can, --serial, --duration and --acknowledge need --live; add it")
+        raise click.UsageError(
+            "--serial, --duration, --acknowledge and a --can that is no log need --live; add it"
+        )
     from ckernels import CustomModel, jacobian_mistakes
     from ckernels._support import NavigationModel
     from firmware_iface._bus import key_text
     from firmware_iface._serial import HeadingReader
     from gateway._config.load import load_text, overload
+    from gateway._config.ranges import range_notes
     from gateway._config.setup import load_setup
     from gateway._errors import ConfigError
+    from gateway._inputs.trial import log_mistakes
 
     setup = load_setup(config)
     if mistake := overload(setup):
@@ -77,16 +87,25 @@ def check(config: Path, live: bool, **listening: Any) -> None:
         ]
         doubted = " ".join(wholes) or "no sensor"
         click.echo(f"integrity: a risk of {integrity.risk:g}, with faults of {doubted}")
+    for each in setup.checks:
+        parts = [name for name in ("counter", "checksum") if getattr(each.check, name)]
+        click.echo(f"{each.name}: its {' and '.join(parts)} must be right")
     for (name, table), components in zip(
         setup.config.fixes.items(), setup.plan.model.component_names, strict=True
     ):
-        click.echo(f"{name}: {' '.join(components)}, with a latency of {table.latency:g} s")
+        where = f" from {table.bus or buses[0]}" * table.is_on_bus
+        click.echo(f"{name}: {' '.join(components)}{where}, with a latency of {table.latency:g} s")
     click.echo(
         f"output: {len(layout.messages)} frames at {1e6 / layout.period_us:g} Hz on "
         f"{buses[layout.bus]}, ids {key_text(layout.messages[0].key)} to "
         f"{key_text(layout.messages[-1].key)}; {load_text(setup)}"
     )
-    warnings = list(setup.plan.warnings)
+    for note in range_notes(setup):
+        click.echo(note)
+    for dbc in setup.dbcs.values():
+        for place, reason, costs in dbc.defects[:_DEFECTS_SHOWN]:
+            click.echo(f"{dbc.name}, {place}: {reason}; it costs {' '.join(costs) or 'no signal'}")
+    warnings = [*setup.plan.warnings, *(log_mistakes(setup, log) if log else ())]
     if isinstance(setup.plan.model, CustomModel):
         warnings += jacobian_mistakes(setup.plan.model)
         if not warnings:

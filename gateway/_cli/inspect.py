@@ -1,6 +1,7 @@
 """hilgate inspect"""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,11 @@ def _pace(report: Report) -> str:
     return words
 
 
+def _beyond(seen: Report) -> str:
+    count = seen.get("out_of_range")
+    return f"; {count:,} of {seen['count']:,} are beyond the DBC's range" if count else ""
+
+
 def _bus(name: str, report: Report) -> Iterator[str]:
     yield f"{name}: {report['frames']:,} CAN frames{_span(report)}{_pace(report)}"
     for kind in ("remote", "error"):
@@ -43,7 +49,10 @@ def _bus(name: str, report: Report) -> Iterator[str]:
         for signal, seen in each["signals"].items():
             if seen["count"]:
                 span = f"{seen['min']:.10g} to {seen['max']:.10g} {seen['unit']}"
-                yield f"    {signal}: {span.rstrip()}"
+                yield f"    {signal}: {span.rstrip()}{_beyond(seen)}"
+    senders = Counter((fix["message"], fix["address"]) for fix in report["fixes"])
+    for (message, address), count in senders.items():
+        yield f"  {count:,} fixes in {message} from address {address}"
 
 
 def _port(name: str, report: Report) -> Iterator[str]:
@@ -66,7 +75,7 @@ def _recording(name: str, report: Report) -> Iterator[str]:
 
 
 def _database(name: str, report: Report) -> Iterator[str]:
-    yield f"{name}: a DBC of {len(report['messages']):,} messages"
+    yield f"{name}: a database of {len(report['messages']):,} messages"
     for each in report["messages"]:
         yield f"  {each['id']} {each['name']}: {' '.join(each['signals'])}"
 
@@ -85,7 +94,7 @@ def _lines(name: str, report: Report) -> Iterator[str]:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every fix.")
 def inspect(file: Path, dbc: Path | None, as_json: bool) -> None:
-    """Say what a log, a serial capture, a recording or a DBC holds."""
+    """Say what a log, a serial capture, a recording or a database holds."""
     from gateway._inspect import inspect_file
 
     report = inspect_file(file, dbc)

@@ -51,6 +51,17 @@ def _injected_lines(injected: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _message_lines(message: Mapping[str, Any]) -> Iterator[str]:
+    name = f"{message['bus']}: {message['name']}"
+    failures = {kind: message.get(kind, 0) for kind in ("wrong_checksum", "frozen_counter")}
+    if any(failures.values()):
+        yield f"{name}: {counts_text({'whole': message['whole'], **failures})}"
+    if message["ignored"] and not message["is_named"]:
+        others = " and ".join(message["ignored"])
+        yield f"{name}: from address {message['address']}, not {others}; set address to choose"
+    yield from skip_lines(name, "skipped", message["skipped"])
+
+
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     from gateway._loop.verdicts import fault_words
 
@@ -61,6 +72,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     for name, counts in summary["sources"].items():
         yield f"{name}: {counts_text({kind: n for kind, n in counts.items() if kind != 'bytes'})}"
         yield from skip_lines(name, "skipped", counts["skipped"])
+    for message in summary.get("messages", ()):
+        yield from _message_lines(message)
     yield from _alarm_lines(summary.get("alarms", {}))
     for each in summary.get("integrity", {}).get("verdicts", ()):
         times = (each.get(key) for key in ("onset", "declared", "ended"))

@@ -25,7 +25,7 @@ def tune(
     force: bool,
 ) -> None:
     """Learn signs, scales, noise and latency from a recording."""
-    from gateway._api import by_source
+    from gateway._api import with_fix_files
     from gateway._config.draft import edited, moved_files
     from gateway._config.setup import load_setup
     from gateway._outputs.sealed import claim_file, write_file
@@ -36,7 +36,9 @@ def tune(
         raise click.UsageError("give --can and --fixes, or --recording alone")
     setup = load_setup(config)
     claim_file(out, force, setup.files)
-    logs = Logs(list(map(Path, can)), by_source(setup, by_name(fixes)), time_offset, recording)
+    logs = Logs(
+        list(map(Path, can)), with_fix_files(setup, by_name(fixes))[1], time_offset, recording
+    )
     text, lines = tuned(setup, logs)
     write_file(out, edited(text, moved_files(setup, config.parent, out.parent)), force)
     click.echo("\n".join([*lines, f"\nWrote {out}."]))

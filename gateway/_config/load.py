@@ -2,6 +2,7 @@
 
 from firmware_iface._bus import EXTENDED, frame_bits
 from firmware_iface._dronecan import SOLUTION_FRAMES
+from firmware_iface._nmea2000 import SOLUTION_PGNS
 from gateway._config.setup import Setup
 
 _USUAL_BITRATE = 500_000
@@ -9,9 +10,12 @@ _CROWDED = 0.7
 
 
 def _bits_each_second(setup: Setup) -> float:
-    keys = [message.key for message in setup.layout.messages]
-    keys += [EXTENDED] * SOLUTION_FRAMES * bool(setup.config.output.dronecan_node)
-    return sum(frame_bits(key, 8) for key in keys) * 1e6 / setup.layout.period_us
+    output, period_us = setup.config.output, setup.layout.period_us
+    keys = [message.key for message in setup.layout.messages] * output.own_frames
+    keys += [EXTENDED] * SOLUTION_FRAMES * bool(output.dronecan_node)
+    marine = SOLUTION_PGNS.values() if output.nmea2000_address is not None else ()
+    each_us = sum(frame_bits(EXTENDED, 8) * m.frames / max(m.every_us, period_us) for m in marine)
+    return (sum(frame_bits(key, 8) for key in keys) / period_us + each_us) * 1e6
 
 
 def _bitrate(setup: Setup) -> int | None:

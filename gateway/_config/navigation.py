@@ -51,8 +51,14 @@ def check_tables(document: Document, config: Config, sensors: Collection[str]) -
     return defaults or Defaults()
 
 
+def usual_accuracy(table: FixesTable) -> dict[str, float]:
+    """The fields of an hg_usual_accuracy."""
+    up = table.alt_sigma or VERTICAL_FACTOR * table.position_sigma
+    return table.given("position_sigma", "velocity_sigma", "reported_accuracy") | {"alt_sigma": up}
+
+
 def receiver_noise(table: FixesTable) -> Floats:
     """Under an open sky: north, east, alt, vn, ve and vd."""
     level, moving = table.position_sigma, table.velocity_sigma
-    up = table.alt_sigma or VERTICAL_FACTOR * level
+    up = usual_accuracy(table)["alt_sigma"]
     return np.diag(np.square([level, level, up, moving, moving, VERTICAL_FACTOR * moving]))

@@ -1,16 +1,19 @@
 """The output frames, from the configuration."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from firmware_iface._bus import EXTENDED, LARGEST_STANDARD, NUMBER, Dbc, dbc_key
+from firmware_iface._bus import EXTENDED, LARGEST_STANDARD, NUMBER, Dbc, Route, dbc_key, pgn_of
+from firmware_iface._nmea2000 import SOLUTION_PGNS
+from firmware_iface._serial import MOST_SOLUTION_BYTES
 from firmware_iface._text import suggest
 from gateway._config.document import Document
 from gateway._config.layout import Layout, ids_spanned
-from gateway._config.plan import ModelPlan
+from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config
 from gateway._config.sensors import bus_index
 
 _DEFAULT_RATE_HZ = 20
+_BITS_A_BYTE = 10
 
 
 def _free_base(taken: set[int], span: int, flag: int) -> str:
@@ -18,6 +21,50 @@ def _free_base(taken: set[int], span: int, flag: int) -> str:
         if taken.isdisjoint(range(base | flag, (base | flag) + span)):
             return f"set base_id = 0x{base:X}, which is free"
     return "set extended = true and a base_id that is free"
+
+
+def _check_protocols(document: Document, config: Config) -> None:
+    output = config.output
+    on_bus = list(output.given("dronecan_node", "nmea2000_address"))
+    for key in [*on_bus, *output.given("nmea_port")] * (not config.navigates):
+        document.complain(
+            ("output", key), "needs a model that navigates; remove it, or use planar or ins"
+        )
+    if on_bus[1:]:
+        document.complain(("output", on_bus[1]), f"cannot share a bus with {on_bus[0]}; keep one")
+    if on_bus and output.extended:
+        protocol = "DroneCAN" if output.dronecan_node else "NMEA 2000"
+        document.complain(
+            ("output", "extended"), f"would pass for {protocol}'s own frames on that bus; remove it"
+        )
+    if not (on_bus or output.own_frames):
+        document.complain(
+            ("output", "own_frames"), "leaves nothing to send; use run --listen-only for that"
+        )
+    if output.dronecan_allocator and not output.dronecan_node:
+        problem = "needs an id of its own; add dronecan_node, as in dronecan_node = 100"
+        document.complain(("output", "dronecan_allocator"), problem)
+    if not output.nmea_port:
+        refuse_keys(
+            document, ("output",), output, "an output without nmea_port", "nmea_baud", "nmea_rate"
+        )
+    elif (needed := _BITS_A_BYTE * MOST_SOLUTION_BYTES * output.nmea_rate) > output.nmea_baud:
+        problem = f"needs {needed:.0f} baud, and nmea_baud is {output.nmea_baud}; raise that"
+        document.complain(("output", "nmea_rate"), problem)
+
+
+def refuse_own_input(
+    document: Document, config: Config, bus: int, routes: Iterable[tuple[int, Route]]
+) -> None:
+    """The estimate must never come back as a measurement, as from an adapter that echoes."""
+    address = config.output.nmea2000_address
+    for its_bus, route in routes if address is not None else ():
+        is_ours = its_bus == bus and route.id & EXTENDED and pgn_of(route.id) in SOLUTION_PGNS
+        if is_ours and route.takes(route.id & ~0xFF | (address or 0)):
+            problem = (
+                f"would be read back as {route.label}; give what reads that another node's address"
+            )
+            document.complain(("output", "nmea2000_address"), problem)
 
 
 def plan_output(
@@ -32,15 +79,7 @@ def plan_output(
     for name in output.states or ():
         if name not in names:
             document.complain(("output", "states"), f"no state {name!r}; {suggest(name, names)}")
-    if output.dronecan_node and not config.navigates:
-        problem = "needs a model that navigates; remove it, or use planar or ins"
-        document.complain(("output", "dronecan_node"), problem)
-    if output.dronecan_node and output.extended:
-        problem = "would pass for DroneCAN's own frames on that bus; remove it"
-        document.complain(("output", "extended"), problem)
-    if output.dronecan_allocator and not output.dronecan_node:
-        problem = "needs an id of its own; add dronecan_node, as in dronecan_node = 100"
-        document.complain(("output", "dronecan_allocator"), problem)
+    _check_protocols(document, config)
     asked = [names.index(name) + 1 for name in output.states or () if name in names]
     span = ids_spanned(max([plan.own_columns, *asked]))
     highest = (NUMBER if output.extended else LARGEST_STANDARD) - span + 1
@@ -66,7 +105,12 @@ def plan_output(
     )
     if dbc := dbcs.get(list(config.buses)[bus]):
         ours = {message.key: message.name for message in layout.messages}
-        read = {key for sensor in plan.sensors if sensor.bus == bus for key in sensor.keys}
+        read = {
+            key
+            for sensor in plan.sensors
+            if sensor.bus == bus
+            for key in (r.key for r in sensor.routes)
+        }
         for message in dbc.messages:
             key = dbc_key(message)
             # A DBC of the whole bus may list our own frames.

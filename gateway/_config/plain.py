@@ -16,7 +16,14 @@ from gateway._config.signals import Sensor
 
 _DEFAULT_RESOLUTION = 0.001
 _RESERVED = ("time", "status", "counter", "crc", "saturated")
-_RECEIVER_KEYS = ("position_sigma", "alt_sigma", "velocity_sigma", "reported_accuracy", "antenna")
+_RECEIVER_KEYS = (
+    "position_sigma",
+    "alt_sigma",
+    "velocity_sigma",
+    "reported_accuracy",
+    "antenna",
+    "signals",
+)
 
 
 def _check_names(document: Document, place: tuple[str, ...], names: list[str]) -> None:

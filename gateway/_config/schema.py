@@ -25,6 +25,8 @@ Duration = Annotated[float, Field(gt=0)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Node = Annotated[int, Field(ge=1, le=127)]
+Address = Annotated[int, Field(ge=0, le=253)]
+Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Choices = Annotated[list[int | str], BeforeValidator(listed)]
 # The kernel's wrapper checks shapes, and says more than a union of list types would.
 Matrix = Annotated[list[Any], BeforeValidator(listed)]
@@ -131,8 +133,22 @@ class CustomTable(StatesTable):
     angles: Names = []
 
 
+class CheckTable(Table):
+    counter: str | None = None
+    checksum: str | None = None
+    algorithm: str | None = None
+    data_id: Annotated[list[Word], BeforeValidator(listed), Field(max_length=16)] = []
+    data_id_mode: Literal["both", "alt", "low", "nibble"] = "both"
+    covers: Annotated[list[Literal["id", "length"]], BeforeValidator(listed)] = []
+    polynomial: Word | None = None
+    initial: Word | None = None
+    final_xor: Word | None = None
+
+
 class BusTable(Table):
     dbc: str | None = None
+    protocol: Literal["can", "j1939", "nmea2000"] | None = None
+    checks: dict[str, CheckTable] = {}
     interface: str | None = None
     channel: str | int | None = None
     bitrate: Annotated[int, Field(gt=0)] | None = None
@@ -150,20 +166,30 @@ class ConditionTable(Table):
 Condition = Annotated[ConditionTable, BeforeValidator(_as_condition)]
 
 
-class SignalTable(Table):
+class ReadingTable(Table):
+    """How a number is read from a bus."""
+
     signal: Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
-    bus: Name | None = None
-    node: Node | None = None
+    address: Address | None = None
     unit: str | None = None
-    convert_to: str | None = None
     sign: Literal[1, -1] = 1
     scale: Number = 1
     offset: Number = 0
-    rate: Positive | None = None
-    timeout: Duration | None = None
     valid: Condition | None = None
     reverse: Condition | None = None
     not_available: Choices = []
+    dbc_range: bool = True
+
+
+Reading = Annotated[ReadingTable, BeforeValidator(_as_condition)]
+
+
+class SignalTable(ReadingTable):
+    bus: Name | None = None
+    node: Node | None = None
+    convert_to: str | None = None
+    rate: Positive | None = None
+    timeout: Duration | None = None
     range: Pair | None = None
     copy_of: Name | None = None
     fault_bias: Annotated[Number, Field(ge=0, le=1e12)] | None = None
@@ -230,12 +256,33 @@ class RadarTable(Table):
     as_printed: bool | None = None
 
 
+class FixSignalsTable(Table):
+    lat: Reading
+    lon: Reading
+    alt: Reading | None = None
+    speed: Reading | None = None
+    course: Reading | None = None
+    vn: Reading | None = None
+    ve: Reading | None = None
+    vd: Reading | None = None
+    time: Reading | None = None
+    satellites: Reading | None = None
+    hdop: Reading | None = None
+    position_sigma: Reading | None = None
+    north_sigma: Reading | None = None
+    east_sigma: Reading | None = None
+    alt_sigma: Reading | None = None
+    velocity_sigma: Reading | None = None
+
+
 class FixesTable(Table):
     port: str | None = None
     baud: Annotated[int, Field(gt=0)] = 115_200
     format: Literal["nmea", "ubx", "dronecan", "lines", "radar"] | None = None
     bus: Name | None = None
     node: Node | None = None
+    address: Address | None = None
+    signals: FixSignalsTable | None = None
     latency: Annotated[Number, Field(ge=0, le=1e4)] = 0
     jitter: Literal["exponential", "half_normal", "rayleigh"] = "exponential"
     rate: Positive = 1
@@ -270,6 +317,10 @@ class FixesTable(Table):
     latency_sigma: NotNegative | None = None
     velocity_lag_sigma: NotNegative | None = None
 
+    @property
+    def is_on_bus(self) -> bool:
+        return self.format == "dronecan" or self.signals is not None
+
 
 class IntegrityTable(Table):
     use: bool | None = None
@@ -286,6 +337,11 @@ class OutputTable(Table):
     states: Names | None = None
     dronecan_node: Node | None = None
     dronecan_allocator: bool = False
+    nmea2000_address: Annotated[int, Field(ge=0, le=251)] | None = None
+    own_frames: bool = True
+    nmea_port: str | None = None
+    nmea_baud: Annotated[int, Field(gt=0)] = 4800
+    nmea_rate: Annotated[Number, Field(ge=0.01, le=100)] = 1
 
 
 class Config(Table):

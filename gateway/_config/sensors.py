@@ -1,16 +1,17 @@
 """Binds the configuration's sensors and inputs to signals of its DBC files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ckernels import Sensor as Watch
-from firmware_iface._bus import Dbc, Reader, SignalReader
-from firmware_iface._dronecan import ANY_NODE, PREFIX, TransferReader
+from firmware_iface._bus import Dbc, Reader, is_standard
+from firmware_iface._dronecan import PREFIX, TransferReader
 from firmware_iface._serial import HeadingReader
 from firmware_iface._text import conversion, suggest
 from gateway._config.document import Document, Place
 from gateway._config.plan import refuse_keys
-from gateway._config.schema import ConditionTable, Config, SensorTable, SignalTable
+from gateway._config.schema import ConditionTable, Config, ReadingTable, SensorTable, SignalTable
 from gateway._config.signals import Condition, Sensor
 
 _PERIODS_UNTIL_STALE = 5
@@ -27,11 +28,13 @@ def bus_index(document: Document, config: Config, place: Place, name: str | None
     return 0 if name is None else list(config.buses).index(name)
 
 
-def _reader(dbc: Dbc | None, name: str, node: int | None) -> Reader:
+def _reader(dbc: Dbc, name: str, table: ReadingTable, node: int | None) -> Reader:
     if name.startswith(PREFIX):
-        return TransferReader(name, node or ANY_NODE)
-    assert dbc
-    return SignalReader(*dbc.find(name))
+        return TransferReader(name, node)
+    reader = dbc.reader(name, table.address)
+    if not table.dbc_range:
+        reader.range = None
+    return reader
 
 
 def _heading_reader(
@@ -43,9 +46,11 @@ def _heading_reader(
     known = {
         f"{_OF_RECEIVER}{name}.heading": index
         for index, (name, fixes) in enumerate(config.fixes.items())
-        if config.navigates and fixes.format in (None, "nmea", "ubx")
+        if config.navigates and fixes.format != "radar" and not fixes.is_on_bus
     }
-    refuse_keys(document, place, table, "a receiver's heading", "bus", "node", "valid", "reverse")
+    refuse_keys(
+        document, place, table, "a receiver's heading", "bus", "node", "address", "valid", "reverse"
+    )
     name = table.signal[0]
     if name not in known:
         cure = suggest(name, known) if known else "it needs an NMEA or UBX source"
@@ -61,6 +66,67 @@ def _condition(reader: Reader, table: ConditionTable) -> Condition:
     return Condition(reader, raws)
 
 
+def bind_reading(
+    document: Document,
+    config: Config,
+    dbcs: Mapping[str, Dbc],
+    place: Place,
+    table: ReadingTable,
+    bus: int,
+    wanted_unit: str | None,
+    heading: Reader | None = None,
+) -> Sensor | None:
+    """With no name, channel or period. None if there is a mistake, which the document holds."""
+    bus_name, node = list(config.buses)[bus], getattr(table, "node", None)
+    names = [*table.signal, *(each.signal for each in table.given("valid", "reverse").values())]
+    if node and not any(each.startswith(PREFIX) for each in names):
+        document.complain((*place, "node"), "is for DroneCAN's signals only; remove it")
+    needs_dbc = not (heading or all(each.startswith(PREFIX) or is_standard(each) for each in names))
+    if bus_name not in dbcs and needs_dbc:
+        user = ".".join(map(str, place))
+        document.complain(("buses", bus_name, "dbc"), f"missing; {user} needs it")
+        return None
+    dbc = dbcs.get(bus_name) or Dbc(bus_name, "")
+
+    readers, factors, conditions = [], [], {}
+    for each in table.signal:
+        with document.at(*place, "signal"):
+            readers.append(heading or _reader(dbc, each, table, node))
+    for reader in readers:
+        with document.at(*place, "unit"):
+            factors.append(
+                conversion(table.unit or reader.unit, wanted_unit) if wanted_unit else 1.0
+            )
+    for key, condition in table.given("valid", "reverse").items():
+        with document.at(*place, key):
+            conditions[key] = _condition(_reader(dbc, condition.signal, table, node), condition)
+    if len(factors) < len(table.signal):
+        return None
+    if table.address is not None and readers[0].route.protocol in ("can", "dronecan"):
+        cure = f'remove it, or set buses.{bus_name}.protocol to "j1939" or "nmea2000"'
+        document.complain((*place, "address"), f"{readers[0].name} goes by its whole id; {cure}")
+    missing = [frozenset[int]()] * len(readers)
+    with document.at(*place, "not_available"):
+        missing = [frozenset(map(reader.raw_of, table.not_available)) for reader in readers]
+    if table.scale == 0:
+        document.complain((*place, "scale"), "is 0; use 1 to leave the signal as it is")
+    return Sensor(
+        name=str(place[-1]),
+        place=(str(place[0]), str(place[1])),
+        channel=0,
+        bus=bus,
+        readers=readers,
+        missing=missing,
+        factors=[factor * table.sign * table.scale for factor in factors],
+        offset=table.offset,
+        valid=conditions.get("valid"),
+        reverse=conditions.get("reverse"),
+        period_s=readers[0].period_s,
+        unit=table.unit or readers[0].unit or "",
+        model_unit=wanted_unit,
+    )
+
+
 def bind_sensor(
     document: Document,
     config: Config,
@@ -73,55 +139,17 @@ def bind_sensor(
 ) -> Sensor | None:
     """None if there is a mistake, which the document then holds."""
     bus = bus_index(document, config, (*place, "bus"), table.bus)
-    bus_name = list(config.buses)[bus]
-    names = [*table.signal, *(each.signal for each in table.given("valid", "reverse").values())]
-    on_dronecan = [each.startswith(PREFIX) for each in names]
-    if table.node and not any(on_dronecan):
-        document.complain((*place, "node"), "is for DroneCAN's signals only; remove it")
-    heading = _heading_reader(document, config, place, table)
-    if bus_name not in dbcs and not (heading or all(on_dronecan)):
-        document.complain(("buses", bus_name, "dbc"), f"missing; {'.'.join(place)} needs it")
+    heading, unit = _heading_reader(document, config, place, table), model_unit or table.convert_to
+    sensor = bind_reading(document, config, dbcs, place, table, bus, unit, heading)
+    if sensor is None:
         return None
-    dbc = dbcs.get(bus_name)
-
-    readers, factors, conditions = [], [], {}
-    for each in table.signal:
-        with document.at(*place, "signal"):
-            readers.append(heading or _reader(dbc, each, table.node))
-    wanted = model_unit or table.convert_to
-    for reader in readers:
-        with document.at(*place, "unit"):
-            factors.append(conversion(table.unit or reader.unit, wanted) if wanted else 1.0)
-    for key, condition in table.given("valid", "reverse").items():
-        with document.at(*place, key):
-            conditions[key] = _condition(_reader(dbc, condition.signal, table.node), condition)
-    if len(factors) < len(table.signal):
-        return None
-    missing = [frozenset[int]()] * len(readers)
-    with document.at(*place, "not_available"):
-        missing = [frozenset(map(reader.raw_of, table.not_available)) for reader in readers]
-    if table.scale == 0:
-        document.complain((*place, "scale"), "is 0; use 1 to leave the signal as it is")
-    period_s = 1 / table.rate if table.rate else readers[0].period_s
+    period_s = 1 / table.rate if table.rate else sensor.period_s
     if isinstance(heading, HeadingReader) and not table.rate:
         period_s = 1 / list(config.fixes.values())[heading.source].rate
     if not period_s:
         document.complain((*place, "rate"), "missing, and no DBC gives a cycle time; give it in Hz")
-
-    return Sensor(
-        name=name or place[1],
-        place=place,
-        channel=channel,
-        bus=bus,
-        readers=readers,
-        missing=missing,
-        factors=[factor * table.sign * table.scale for factor in factors],
-        offset=table.offset,
-        valid=conditions.get("valid"),
-        reverse=conditions.get("reverse"),
-        period_s=period_s,
-        unit=table.unit or readers[0].unit or "",
-        model_unit=model_unit,
+    return replace(
+        sensor, name=name or place[1], channel=channel, period_s=period_s, model_unit=model_unit
     )
 
 

@@ -1,15 +1,18 @@
 """Loads a configuration, and checks all of it before anything runs."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ckernels import Filter, KernelError, Sensor, Source
-from firmware_iface._bus import Dbc
-from firmware_iface._dronecan import ANY_NODE, FIX2, MessageType, TransferReader
+from ckernels import Filter, KernelError, Source
+from ckernels import Sensor as Watch
+from firmware_iface._bus import Dbc, Route
+from firmware_iface._serial import HeadingReader
 from firmware_iface._text import read_text
+from gateway._config.bus_sources import BusSource, plan_bus_sources
+from gateway._config.checks import CheckedMessage, plan_checks
 from gateway._config.copies import with_copies, without_copies
 from gateway._config.custom import plan_custom
 from gateway._config.document import Document, Place
@@ -17,11 +20,12 @@ from gateway._config.ins import plan_ins
 from gateway._config.integrity import with_integrity
 from gateway._config.layout import Layout
 from gateway._config.linear import plan_linear
-from gateway._config.output import plan_output
+from gateway._config.output import plan_output, refuse_own_input
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.planar import plan_planar
 from gateway._config.radar import RadarPlan, plan_radars
 from gateway._config.schema import FORMAT, Config, FilterTable
+from gateway._config.signals import Sensor
 from gateway._config.sources import plan_source
 from gateway._errors import ConfigError
 
@@ -33,7 +37,7 @@ def _step_us(config: Config) -> int:
     return round(1e6 / config.filter.rate)
 
 
-def _watches(plan: ModelPlan, with_its_copies: bool = True) -> dict[str, Sensor]:
+def _watches(plan: ModelPlan, with_its_copies: bool = True) -> dict[str, Watch]:
     return {
         sensor.name if sensor.original else plan.model.channel_names[sensor.channel]: watch
         for sensor, watch in zip(plan.sensors, plan.watches, strict=True)
@@ -57,6 +61,9 @@ class Setup:
     sources: list[Source]
     radars: dict[str, RadarPlan]  # By source.
     layout: Layout
+    dbcs: dict[str, Dbc]  # By bus.
+    bus_sources: dict[int, BusSource]  # By number. They have no port.
+    checks: list[CheckedMessage]
     filter_class: Callable[..., Filter] = Filter
     files: tuple[Path, ...] = ()  # That it was read from.
 
@@ -70,24 +77,51 @@ class Setup:
         return [*self.config.buses, *self.config.fixes]
 
     @property
-    def bus_sources(self) -> dict[int, tuple[int, int]]:
-        """By number, the bus and the node of each source that is on DroneCAN and has no port."""
-        buses = list(self.config.buses)
-        return {
-            index: (buses.index(table.bus or buses[0]), table.node or ANY_NODE)
-            for index, table in enumerate(self.config.fixes.values())
-            if table.format == "dronecan"
-        }
+    def receivers(self) -> list[int]:
+        """The numbers of the sources that are GNSS receivers, on a port or on a bus."""
+        names = self.config.fixes if self.config.navigates else ()
+        return [index for index, name in enumerate(names) if name not in self.radars]
 
     @property
-    def subscriptions(self) -> set[tuple[int, MessageType, int]]:
-        """The bus, type and node of each DroneCAN message that is read."""
-        return {(bus, FIX2, node) for bus, node in self.bus_sources.values()} | {
-            (sensor.bus, reader.kind, reader.node)
-            for sensor in self.plan.sensors
-            for reader in sensor.all_readers
-            if isinstance(reader, TransferReader)
+    def fields(self) -> list[Sensor]:
+        """Those of every source on a bus."""
+        return [field for source in self.bus_sources.values() for field in source.fields]
+
+    @property
+    def routes(self) -> list[tuple[int, Route]]:
+        """The bus and the route of each message that is read."""
+        sensors = (
+            each for each in self.plan.sensors if not isinstance(each.readers[0], HeadingReader)
+        )
+        users: list[Sensor | BusSource] = [*sensors, *self.bus_sources.values()]
+        return list(dict.fromkeys((each.bus, route) for each in users for route in each.routes))
+
+    def with_ports(self, names: Collection[str]) -> "Setup":
+        """With the fixes of these sources from a port, even if they are set to come on a bus."""
+        moved = {
+            i: name
+            for i, name in enumerate(self.config.fixes)
+            if name in names and i in self.bus_sources
         }
+        if not moved:
+            return self
+        tables = {
+            n: self.config.fixes[n].model_copy(update={"signals": None, "format": None})
+            for n in moved.values()
+        }
+        config = self.config.model_copy(update={"fixes": self.config.fixes | tables})
+        on_bus = {index: each for index, each in self.bus_sources.items() if index not in moved}
+        return replace(self, config=config, bus_sources=on_bus)
+
+    def checked(self, bus: int, route: Route) -> CheckedMessage | None:
+        """Whichever node sends it."""
+        found = (each for each in self.checks if (each.bus, each.route.id) == (bus, route.id))
+        return next(found, None)
+
+    def dbc(self, bus: int) -> Dbc:
+        """An empty one still knows the standards' messages."""
+        name = list(self.config.buses)[bus]
+        return self.dbcs.get(name) or Dbc(name, "")
 
     @property
     def declination_channels(self) -> list[int]:
@@ -106,7 +140,7 @@ class Setup:
         return {f"level_{name}": column.factor for name, column in columns}
 
     @property
-    def watches(self) -> dict[str, Sensor]:
+    def watches(self) -> dict[str, Watch]:
         """By the model's names for its channels."""
         return _watches(self.plan)
 
@@ -177,7 +211,7 @@ def parse_setup(
         if table.dbc is not None:
             with document.at("buses", bus, "dbc"):
                 texts[bus] = read_dbc(bus, table.dbc)
-                dbcs[bus] = Dbc(table.dbc, texts[bus])
+                dbcs[bus] = Dbc(table.dbc, texts[bus], table.protocol)
     code, plan = "", None
     if config.custom:
         with document.at("custom", "file"):
@@ -194,6 +228,10 @@ def parse_setup(
             plan_source(document, config, plan, index, *named)
             for index, named in enumerate(config.fixes.items())
         ]
+        on_bus, checks = (
+            plan_bus_sources(document, config, dbcs),
+            plan_checks(document, config, dbcs),
+        )
         radars = plan_radars(document, config, plan.model)
         document.stop_if_wrong()
         # The kernel's limits come first, since the frames are laid out within them.
@@ -203,8 +241,10 @@ def parse_setup(
         raise ConfigError(document.describe(place, error.problem)) from error
     layout = plan_output(document, config, dbcs, plan)
     _check_latencies(document, config, max_delay)
+    setup = Setup(document, config, texts, plan, sources, radars, layout, dbcs, on_bus, checks)
+    refuse_own_input(document, config, layout.bus, setup.routes)
     document.stop_if_wrong()
-    return Setup(document, config, texts, plan, sources, radars, layout)
+    return setup
 
 
 def load_setup(path: Path) -> Setup:

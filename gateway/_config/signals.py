@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from firmware_iface._bus import Reader
+from firmware_iface._bus import Reader, Route
 
 
 @dataclass(frozen=True)
@@ -44,5 +44,5 @@ class Sensor:
         return [*self.readers, *(each.reader for each in (self.valid, self.reverse) if each)]
 
     @property
-    def keys(self) -> set[int]:
-        return {reader.key for reader in self.all_readers}
+    def routes(self) -> list[Route]:
+        return list(dict.fromkeys(reader.route for reader in self.all_readers))

@@ -7,7 +7,6 @@ from firmware_iface._text import suggest
 from gateway._config.document import Document
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import BayesTable, Config, FixesTable
-from gateway._config.sensors import bus_index
 
 _PLAIN_KEYS = (
     "biases",
@@ -37,11 +36,6 @@ def plan_source(
                 document.complain(("fixes", name, key), problem)
         return [component for each in names for component in known.get(each, ())]
 
-    if table.format == "dronecan":
-        refuse_keys(document, ("fixes", name), table, "a source on DroneCAN", "port", "baud")
-        bus_index(document, config, ("fixes", name, "bus"), table.bus)
-    else:
-        refuse_keys(document, ("fixes", name), table, "a source on a port", "bus", "node")
     if not config.navigates:
         user = f"the {config.filter.model} model"
         refuse_keys(document, ("fixes", name), table, user, "latency_sigma", "velocity_lag_sigma")

@@ -1,21 +1,20 @@
 """Puts a file of fixes on the CAN logs' clock."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ckernels._support import OffsetTracker
 from firmware_iface._bus import merged
 from firmware_iface._serial import DAY_US, ReceiverDecoder
 from firmware_iface._text import Skips
 from gateway._config.setup import Setup
 from gateway._errors import RunError
 from gateway._inputs.logs import CanLog, FixLog, LogFile, is_date, time_text
-from gateway._loop.sensors import SensorDecoder
+from gateway._loop.intake import Intake
 from gateway._timing.motion import Odometer, matching_lag
-from gateway._timing.offset import OffsetTracker
 
 # So much of each file is matched, so that time and memory stay bounded.
 _MATCHED_US = 3_600_000_000
@@ -31,13 +30,14 @@ class Alignment(NamedTuple):
 
 
 def _speeds(setup: Setup, can: Sequence[CanLog]) -> Iterator[tuple[int, float]]:
-    decoder = SensorDecoder([each for each in setup.plan.sensors if each.name == "speed"])
+    intake = Intake(setup, [])
+    (channel,) = (each.channel for each in setup.plan.sensors if each.name == "speed")
     end_us = min(log.first_us() for log in can) + _MATCHED_US
     for block in merged(log.blocks() for log in can):
-        decoder.decode_block(block)
-        samples = decoder.take(end_us)
-        times_us, speeds = (np.asarray(each).tolist() for each in (samples.time_us, samples.value))
-        yield from (pair for pair in zip(times_us, speeds, strict=True) if math.isfinite(pair[1]))
+        intake.take_block(block)
+        times_us, channels, values = vars(intake.sensors.take(end_us)).values()
+        rows = (channels == channel) & np.isfinite(values)
+        yield from zip(times_us[rows].tolist(), values[rows].tolist(), strict=True)
         if block.times_us[-1] > end_us:
             return
 

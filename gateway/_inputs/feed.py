@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from firmware_iface._bus import FrameBlock, key_text, merged
+from firmware_iface._bus import FrameBlock, merged
 from firmware_iface._text import Skips, suggest
 from gateway._config.setup import Setup
 from gateway._errors import RunError
 from gateway._inputs.align import align
 from gateway._inputs.logs import CanLog, FixLog, LogFile, port_sources
+from gateway._inputs.senders import why_unheard
 from gateway._loop.core import Batch, Core, Input, Kind, Tamper, inputs_of
 
 if TYPE_CHECKING:
     from gateway._inputs.recording import Recording
 
+_FRAMES_SEARCHED = 100_000
 _BATCH_US = 2_000_000
 
 
@@ -77,6 +79,10 @@ def _fix_logs(setup: Setup, fixes: Mapping[str, Path]) -> dict[str, FixLog]:
     return {name: FixLog(path, setup, names[name]) for name, path in fixes.items()}
 
 
+def _first_keys(can: Sequence[LogFile]) -> set[int]:
+    return {item.key for log in can for item in itertools.islice(log.read(), _FRAMES_SEARCHED)}
+
+
 def _refuse_empty(
     setup: Setup, summary: dict[str, Any], can: Sequence[LogFile], fixes: Mapping[str, LogFile]
 ) -> None:
@@ -87,9 +93,9 @@ def _refuse_empty(
         sensor = unheard[0]
         reasons = [*summary["sensors"][sensor.name], *(r for log in can for r in log.skips.counts)]
         raise RunError(
-            f"{can[0].path}: no sample of {sensor.name} ({sensor.readers[0].name}, id "
-            f"{key_text(sensor.readers[0].key)}){''.join(f'; {r}' for r in reasons[1:])}; "
-            "check that the log and the configuration are of the same vehicle"
+            f"{can[0].path}: no sample of {sensor.name} ({sensor.readers[0].name}, "
+            f"{sensor.readers[0].route.label}){''.join(f'; {r}' for r in reasons[1:])}; "
+            f"{why_unheard(sensor.readers[0].route, _first_keys(can))}"
         )
     sources = {**fixes, **{list(setup.config.fixes)[index]: can[0] for index in setup.bus_sources}}
     counts = [summary["sources"][name] for name in sources]

@@ -16,12 +16,13 @@ from firmware_iface._bus import (
     Frame,
     FrameBlock,
     among,
+    dbc_key,
     in_lists,
     key_text,
     read_can_blocks,
 )
 from firmware_iface._serial import capture
-from firmware_iface._text import Skips
+from firmware_iface._text import Skips, misfit
 from gateway._config.setup import Setup
 from gateway._errors import RunError
 from gateway._loop.core import Input, Kind, inputs_of
@@ -105,7 +106,8 @@ class CanLog(LogFile):
     def blocks(self) -> Iterator[FrameBlock]:
         self._begin()
         home: dict[tuple[int, int], Channel] = {}
-        read = read_can_blocks(self.path, self.skips)
+        keys = {m.name: dbc_key(m) for dbc in self._setup.dbcs.values() for m in dbc.messages}
+        read = read_can_blocks(self.path, self.skips, keys)
         for block in steady_blocks(read, self.repairs, self._max_gap_us):
             rows, buses = self._routes(block, home)
             records = block[rows].records
@@ -121,8 +123,11 @@ class CanLog(LogFile):
             [[each is None or _is_channel(c, each) for each in wanted] for c in block.channels]
         )
         goes_on = feeds.take(links, axis=0)
-        used = {key for sensor in self._setup.plan.sensors for key in sensor.keys}
-        sensed = np.flatnonzero(among(keys, used))
+        routes = [route for _, route in self._setup.routes]
+        is_read = np.zeros(len(keys), bool)
+        for mask in {route.mask for route in routes}:
+            is_read |= among(keys & mask, {route.id for route in routes if route.mask == mask})
+        sensed = np.flatnonzero(is_read)
         addresses = links[sensed] << 32 | keys[sensed]
         for address in dict.fromkeys(addresses.tolist()):
             link, key = divmod(address, 1 << 32)
@@ -184,4 +189,7 @@ class FixLog(LogFile):
         return (FrameBlock.of(each, self._links) for each in in_lists(frames))
 
     def _nothing_found(self) -> str:
-        return "holds no fix with a time; give a port's bytes, or <time><TAB><message> lines"
+        return (
+            misfit(self.path, "serial")
+            or "holds no fix with a time; give a port's bytes, or <time><TAB><message> lines"
+        )

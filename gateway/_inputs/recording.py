@@ -293,7 +293,7 @@ class Recording:
             ("serial", list(self.config.fixes), list(config.fixes), len(config.buses)),
         ):
             for index, name in enumerate(old if len(old) == len(new) == 1 else new):
-                if kind == "serial" and config.fixes[new[index]].format == "dronecan":
+                if kind == "serial" and config.fixes[new[index]].is_on_bus:
                     continue
                 if name not in old:
                     cure = f"name it one of {', '.join(old) or 'none'} in {config_name}"

@@ -1,13 +1,12 @@
 """Says what a file holds, telling its kind from its content."""
 
-import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from firmware_iface._bus import Dbc, Frame, dbc_key, is_can_log, key_text, read_can_log
-from firmware_iface._serial import capture
-from firmware_iface._text import FormatError, Skips, read_head, read_text
+from firmware_iface._serial import NO_CHECKSUM, capture
+from firmware_iface._text import FormatError, Skips, kind_of, misfit, read_head, read_text
 from gateway._inputs.recording import Recording, is_recording
 from gateway._inspect.bus import BusSurvey
 from gateway._inspect.port import PortSurvey
@@ -26,9 +25,10 @@ def _skipped(skips: Skips) -> Report:
     return {"skipped": skips.total, "reasons": skips.as_dict()}
 
 
-def _can_log(path: Path, dbc: Dbc | None) -> Report:
+def survey_log(path: Path, dbc: Dbc | None) -> Report:
     skips, repairs, survey = Skips(), Skips(), BusSurvey(dbc)
-    for frame in steady(read_can_log(path, skips), repairs, _MAX_GAP_US):
+    keys = {each.name: dbc_key(each) for each in dbc.messages} if dbc else None
+    for frame in steady(read_can_log(path, skips, keys), repairs, _MAX_GAP_US):
         survey.add(frame)
     return {"kind": "can", **survey.report(), **_skipped(skips), "repaired": repairs.as_dict()}
 
@@ -52,7 +52,9 @@ def _recording(path: Path, dbc: Dbc | None) -> Report:
     recording = Recording(path)
     config, timing = recording.config, Timing()
     own = {
-        bus: Dbc(bus, recording.dbc_text(bus)) for bus, table in config.buses.items() if table.dbc
+        bus: Dbc(bus, recording.dbc_text(bus), table.protocol)
+        for bus, table in config.buses.items()
+        if table.dbc
     }
     buses = [BusSurvey(dbc or own.get(bus)) for bus in config.buses]
     ports = [
@@ -78,7 +80,7 @@ def _recording(path: Path, dbc: Dbc | None) -> Report:
         "links": {
             name: link | {"down": events[Kind.LINK_DOWN, index]}
             for index, (name, link) in enumerate(zip(names, links, strict=True))
-            if index < len(buses) or config.fixes[name].format != "dronecan"
+            if index < len(buses) or not config.fixes[name].is_on_bus
         },
         **_skipped(recording.skips),
     }
@@ -96,25 +98,38 @@ def _database(dbc: Dbc) -> Report:
     return {"kind": "dbc", "messages": messages, **_skipped(dbc.skips)}
 
 
-def _load(path: Path) -> Dbc:
-    text = read_text(path)
-    if not re.search(r"\bB[OU]_", text):
-        raise FormatError(f"{path}: holds no nodes or messages; check that it is a DBC file")
-    return Dbc(str(path), text)
+def load_database(path: Path) -> Dbc:
+    dbc = Dbc(str(path), read_text(path))
+    kind = kind_of(read_head(path))
+    if not dbc.messages and (dbc.defects or not (kind and kind.is_database)):
+        raise FormatError(f"{path}: {told}") if (told := misfit(path, "dbc")) else dbc.emptiness()
+    return dbc
+
+
+def _nothing_in(path: Path, report: Report) -> str:
+    if unchecked := report["reasons"].get(NO_CHECKSUM):
+        return (
+            f"has {unchecked['count']:,} sentences, all with a bad or no checksum; turn on the "
+            "receiver's checksums, since without them a damaged fix cannot be told"
+        )
+    return misfit(path, "serial", "can") or (
+        "holds no CAN frames and no NMEA, UBX or RTCM message; give a CAN log, a "
+        "serial capture or a recording, and if it is a capture, check the baud rate"
+    )
 
 
 def inspect_file(path: Path, dbc_path: Path | None) -> Report:
-    dbc = _load(dbc_path) if dbc_path else None
-    if is_recording(read_head(path)):
+    dbc, head = load_database(dbc_path) if dbc_path else None, read_head(path)
+    if is_recording(head):
         return _recording(path, dbc)
+    kind = kind_of(head)
+    if kind and kind.form in ("ulog", "dataflash"):
+        raise FormatError(f"{path}: {misfit(path)}")
     if is_can_log(path):
-        return _can_log(path, dbc)
-    if ".dbc" in (suffix.lower() for suffix in path.suffixes):
-        return _database(_load(path))
+        return survey_log(path, dbc)
+    if (kind and kind.is_database) or ".dbc" in (suffix.lower() for suffix in path.suffixes):
+        return _database(load_database(path))
     report = _capture(path)
     if not report["messages"]:
-        raise FormatError(
-            f"{path}: holds no CAN frames and no NMEA, UBX or RTCM message; give a CAN log, a "
-            "serial capture or a recording, and if it is a capture, check the baud rate"
-        )
+        raise FormatError(f"{path}: {_nothing_in(path, report)}")
     return report

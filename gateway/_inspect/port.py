@@ -32,6 +32,16 @@ def _day(epoch: Epoch) -> datetime.timedelta:
     return datetime.timedelta(days=round(midnight_us / DAY_US))
 
 
+def fix_report(epoch: Epoch, date: datetime.date | None, is_timed: bool) -> dict[str, Any]:
+    fix = epoch.fix
+    return {
+        "utc": None if fix.time_of_day_us is None else _utc(fix.time_of_day_us, date),
+        **{name: getattr(fix, name) for name in _AS_THEY_ARE},
+        "estimated": bool(fix.estimated),
+        "arrival": epoch.began_us / 1e6 if is_timed else None,
+    }
+
+
 class PortSurvey:
     """With `lines` the port carries lines of numbers, which are only counted."""
 
@@ -64,14 +74,7 @@ class PortSurvey:
                 date = dated and dated.fix.date and dated.fix.date + (_day(epoch) - _day(dated))
             except OverflowError:
                 date = None
-            fixes.append(
-                {
-                    "utc": None if fix.time_of_day_us is None else _utc(fix.time_of_day_us, date),
-                    **{name: getattr(fix, name) for name in _AS_THEY_ARE},
-                    "estimated": bool(fix.estimated),
-                    "arrival": epoch.began_us / 1e6 if self._arrivals.count else None,
-                }
-            )
+            fixes.append(fix_report(epoch, date, bool(self._arrivals.count)))
         return fixes
 
     def report(self) -> dict[str, Any]:

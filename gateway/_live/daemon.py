@@ -19,6 +19,7 @@ from gateway._live.node import NodeServices
 from gateway._live.reader import Reader, start_readers, stop_readers
 from gateway._live.sender import Sender
 from gateway._live.systemd import ServiceManager
+from gateway._live.talker import Talker
 from gateway._live.ticker import LONGEST_SLEEP_S, Ticker
 from gateway._live.worker import Sink, Worker
 from gateway._loop.core import Core, Input, Kind, Tamper
@@ -130,17 +131,26 @@ class Daemon:
         recording, results = Worker(recorder, room, complain), Worker(writer, room, complain)
         end_us = None if duration is None else core.time_us + round(duration * 1e6)
         console.put(("start", f"running at {setup.config.filter.rate:g} Hz into {path}"))
-        ticker = self._new_ticker()
+        ticker, talker = self._new_ticker(), None
+        if (port := setup.config.output.nmea_port) and not self._listen_only:
+            talker = Talker(setup, port, lambda text: console.put(("nmea", text)))
 
         def live() -> dict[str, Any]:
             lost = {"results_lost": results.lost, "recording_lost": recording.lost}
-            return {**ticker.counts, **lost, "links": self._link_counts()}
+            return {
+                **ticker.counts,
+                **lost,
+                **(talker.counts if talker else {}),
+                "links": self._link_counts(),
+            }
 
         glancer = Glancer(live, console.put)
         try:
             while not stop.is_set() and (end_us is None or core.time_us + setup.step_us <= end_us):
                 self._manager.report_alive()
                 consumed, batches = ticker.tick(core, end_us)
+                if talker:
+                    talker.take(batches)
                 recording.put([*consumed, Ticked(core.time_us)])
                 for batch in batches:
                     results.put(batch)
@@ -150,6 +160,8 @@ class Daemon:
                     glancer.see(core, batches, self._clock.now_us())
         finally:
             self._close_links()
+            if talker:
+                talker.stop()
             recording.finish()
             results.finish()
             console.finish()

@@ -11,6 +11,7 @@ from firmware_iface._dronecan import TransferReader, source_node
 from firmware_iface._serial import HeadingReader
 from gateway._config.setup import Setup
 from gateway._config.signals import Sensor
+from gateway._inputs.senders import other_sender
 from gateway._live.links import PortLink
 from gateway._live.listen import Heard
 from gateway._loop.core import Kind
@@ -24,6 +25,7 @@ _LOSS_CURES = {
     "not_valid": "its `valid` signal says that it is not; wake the sensor, or correct `valid`",
     "not_available": "it sends its `not_available` value; wake the sensor",
     "out_of_range": "its values are beyond the DBC's range; check that the DBC is this vehicle's",
+    "failed_check": "its frames fail their counter or checksum; check `algorithm` and `data_id`",
 }
 
 
@@ -84,12 +86,14 @@ def _why_unheard(heard: Heard, sensor: Sensor, counts: dict[str, int]) -> list[s
         return ["see to its bus first"]
     if isinstance(reader, TransferReader):
         nodes = " ".join(map(str, sorted(set(map(source_node, keys)) - {0}))) or "none"
-        sender = f"node {reader.node} does not send" if reader.node else "no node sends"
+        sender = f"node {node} does not send" if (node := reader.route.sender) else "no node sends"
         return [f"{sender} {reader.name}; check its settings (nodes heard: {nodes})"]
-    if missing := sorted(sensor.keys - set(keys)):
+    for route in (each for each in sensor.routes if not any(map(each.takes, keys))):
         shown = " ".join(map(key_text, keys[:_IDS_SHOWN])) + " ..." * (len(keys) > _IDS_SHOWN)
-        cure = "check the bus and the DBC, and whether it has to be asked"
-        return [f"no frame has the id {key_text(missing[0])}; {cure} (ids heard: {shown})"]
+        cure = (
+            other_sender(route, keys) or "check the bus and the DBC, and whether it has to be asked"
+        )
+        return [f"no frame has the {route.label}; {cure} (ids heard: {shown})"]
     return ["its frames come, but not with its page of the multiplexer; it may have to be asked"]
 
 
@@ -143,6 +147,9 @@ def _source(setup: Setup, heard: Heard, summary: dict[str, Any], index: int) -> 
             f"it talks at {reader.link.baud}, not {table.baud}; set baud = {reader.link.baud}"
         )
     fixes = [fix for batch in heard.batches for fix, _ in batch.fixes if fix.source == index]
+    fields = setup.bus_sources[index].fields if index in setup.bus_sources else ()
+    if not fixes and fields and not summary["sources"][name].get("no_fix"):
+        return Finding(name, "no fix", _why_unheard(heard, fields[0], {}))
     if not fixes:
         why = _why_no_fix(summary["sources"][name], heard.core.sources[index].messages, not reader)
         return Finding(name, "no fix", [*cures, why])

@@ -1,7 +1,7 @@
 """What a run's events come to, for its summary."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from gateway._loop.events import Event
 
@@ -11,6 +11,20 @@ ABSURD_FORCE = (
     "the accelerometer's reading is far from gravity in size, so the filter does not start; "
     "check its unit and its scale"
 )
+
+
+# More than this is no glitch.
+MOST_OUT_OF_RANGE = 0.02
+
+
+def range_warnings(counts: Mapping[str, Mapping[str, int]]) -> list[str]:
+    """From each sensor's counts."""
+    return [
+        f"{name}: {beyond:,} of {beyond + each['samples']:,} samples are beyond the DBC's range; "
+        "if that range is wrong, set dbc_range = false"
+        for name, each in counts.items()
+        if (beyond := each.get("out_of_range", 0)) > MOST_OUT_OF_RANGE * each["samples"] + 1
+    ]
 
 
 class Alarms:

@@ -17,19 +17,32 @@ import numpy as np
 
 from ckernels import Estimates, Fix, FixReport, Samples, Status
 from firmware_iface import frame_crc
-from firmware_iface._bus import ERROR, KEY, LINK, NUMBER, REMOTE, FrameBlock, key_text
-from firmware_iface._dronecan import FIX2, transfer_key
+from firmware_iface._bus import (
+    ERROR,
+    EXTENDED,
+    KEY,
+    LINK,
+    NUMBER,
+    REMOTE,
+    FrameBlock,
+    among,
+    key_text,
+)
+from firmware_iface._nmea2000 import ADDRESS_CLAIM, REQUEST
+from gateway._config.bus_sources import FIELDS_PER_SOURCE
 from gateway._config.setup import Setup
-from gateway._loop.alarms import Alarms
+from gateway._loop.alarms import Alarms, range_warnings
 from gateway._loop.changes import ChangeFinder
-from gateway._loop.dronecan import Subscriber
+from gateway._loop.dronecan import Unanswered
 from gateway._loop.events import Event
 from gateway._loop.extras import ExtraSamples
 from gateway._loop.fixes import make_sources
+from gateway._loop.fixes.receiver import ReceiverOnBus
 from gateway._loop.frames import FrameMaker
-from gateway._loop.sensors import SensorDecoder
+from gateway._loop.intake import Intake
 
 _MOST_TICKS_AT_ONCE = 1000
+_SENDING_NODE = 0x7F
 _Item = TypeVar("_Item")
 _OnFrames = Callable[[FrameBlock], None]
 
@@ -96,13 +109,12 @@ class Core:
         self._events: list[Event] = []
         self.sources = make_sources(setup, self._filter.max_delay, self._fixes, self._events)
         self._extras = ExtraSamples(setup, self.sources)
-        self._sensors = SensorDecoder(
-            [s for s in setup.plan.sensors if s not in self._extras.sensors]
-        )
-        self._subscriber, self._bus_sources = Subscriber(setup, self._events), setup.bus_sources
+        self._intake = Intake(setup, self._events, self._take_fix2)
+        on_dronecan = any(route.protocol == "dronecan" for _, route in setup.routes)
+        self._unanswered = Unanswered(setup, self._events) if on_dronecan else None
         self._link_names = setup.link_names
         self._buses = len(setup.config.buses)
-        self._frame_maker = FrameMaker(setup)
+        self._frame_maker = FrameMaker(setup, self._events)
         self._changes = ChangeFinder(setup)
         self._our_keys = {message.key for message in setup.layout.messages}
         self._digest = hashlib.sha256()
@@ -114,12 +126,8 @@ class Core:
         """Inputs come in order of time, and after the last tick."""
         time_us, kind, link, key, data = item
         if kind is Kind.FRAME:
-            if self._sensors.decode(time_us, link, key, data):
+            if self._intake.take(time_us, link, key, data):
                 self._frames["used"] += 1
-            elif (transfers := self._subscriber.take(time_us, link, key, data)) is not None:
-                self._frames["used"] += 1
-                for transfer in transfers:
-                    self._take_transfer(time_us, link, *transfer)
             else:
                 self._count_unused(item)
         elif kind is Kind.BYTES:
@@ -133,26 +141,36 @@ class Core:
 
     def consume_block(self, block: FrameBlock) -> None:
         """Does what consuming each of its inputs would."""
-        # DroneCAN's samples must keep their places among the others.
-        if not self._subscriber.listens:
-            used, keys = self._sensors.decode_block(block), block.records[:, KEY].copy()
-            ours = self._setup.layout.messages
-            notable = (keys & (ERROR | REMOTE) != 0) | (block.records[:, LINK] >= self._buses)
-            notable |= (ours[0].key <= keys) & (keys <= ours[-1].key)
-            self._frames["used"] += int(np.count_nonzero(used))
-            self._frames["other"] += int(np.count_nonzero(~(used | notable)))
-            block = block[np.flatnonzero(notable & ~used)]
-        for item in inputs_of(block, self._buses):
-            self.consume(item)
+        used, keys = self._intake.take_block(block), block.records[:, KEY].copy()
+        ours = self._setup.layout.messages
+        notable = (keys & (ERROR | REMOTE) != 0) | (block.records[:, LINK] >= self._buses)
+        notable |= (ours[0].key <= keys) & (keys <= ours[-1].key)
+        if self._unanswered:
+            notable |= keys & (EXTENDED | _SENDING_NODE) == EXTENDED
+        if self._frame_maker.marine_node:
+            notable |= among(keys >> 16 & 0x3FF, (REQUEST >> 8, ADDRESS_CLAIM >> 8))
+        self._frames["used"] += int(np.count_nonzero(used))
+        self._frames["other"] += int(np.count_nonzero(~(used | notable)))
+        for item in inputs_of(block[np.flatnonzero(notable & ~used)], self._buses):
+            (self._count_unused if item.kind is Kind.FRAME else self.consume)(item)
 
-    def _take_transfer(self, time_us: int, bus: int, key: int, payload: bytes) -> None:
-        self._sensors.decode(time_us, bus, key, payload)
-        for index, (its_bus, node) in self._bus_sources.items():
-            if (bus, key) == (its_bus, transfer_key(FIX2.number, node)):
-                self.sources[index].feed(payload, time_us)
+    def _take_fix2(self, source: int, payload: bytes, time_us: int) -> None:
+        self.sources[source].feed(payload, time_us)
+
+    def _pass_on_fields(self, until_us: int) -> None:
+        if self._intake.fields.struct.sample_count:
+            columns = vars(self._intake.fields.take(until_us)).values()
+            for time_us, channel, value in zip(*(each.tolist() for each in columns), strict=True):
+                source = self.sources[channel // FIELDS_PER_SOURCE]
+                assert isinstance(source, ReceiverOnBus)
+                source.add_field(channel % FIELDS_PER_SOURCE, value, time_us)
 
     def _count_unused(self, item: Input) -> None:
         key, data = item.key, item.data
+        if self._frame_maker.marine_node and item.link == self._setup.layout.bus:
+            self._frame_maker.marine_node.hear(item.time_us, key, data)
+        if self._unanswered:
+            self._unanswered.see(item.time_us, item.link, key, data)
         self._frames["error" if key & ERROR else "remote" if key & REMOTE else "other"] += 1
         if key in self._our_keys and item.link == self._setup.layout.bus:
             # Some adapters echo our own frames.
@@ -186,6 +204,7 @@ class Core:
         self._events.append(Event(time_us, "gap", "filter", {"seconds": seconds}))
 
     def end_input(self, time_us: int) -> None:
+        self._pass_on_fields(time_us)
         for source in self.sources:
             source.finish(time_us)
 
@@ -199,13 +218,16 @@ class Core:
             yield self._run(ticks, on_frames)
 
     def _run(self, ticks: int, on_frames: _OnFrames | None) -> Batch:
+        self._pass_on_fields(self.time_us)
         for source in self.sources:
             source.poll(self.time_us)
         self._fixes.sort(key=lambda fix: (fix.arrival_us, fix.source))
         fixes = _take_due(self._fixes, self.time_us, lambda fix: fix.arrival_us)
-        samples = self._extras.added_to(self._sensors.take(self.time_us), fixes, self.time_us)
+        samples = self._extras.added_to(
+            self._intake.sensors.take(self.time_us), fixes, self.time_us
+        )
         estimates = self._filter.advance(ticks, samples, fixes)
-        frames = self._frame_maker.make(estimates, self._events)
+        frames = self._frame_maker.make(estimates)
         if on_frames:
             on_frames(frames)
 
@@ -230,14 +252,18 @@ class Core:
             "ticks": kernel.pop("ticks"),
             "digest": self._digest.hexdigest(),
             "status": {each.name.lower(): int(self._statuses[each]) for each in Status},
-            "warnings": [*self._setup.plan.warnings, *self._alarms.warnings(has_started)],
+            "warnings": [
+                *self._setup.plan.warnings,
+                *self._alarms.warnings(has_started),
+                *range_warnings(self._intake.sensors.counts),
+            ],
             "alarms": self._alarms.counts(),
             "kernel": kernel,
             "frames": dict(self._frames),
             "saturated": dict(self._frame_maker.saturated),
-            **self._subscriber.summary(),
+            **self._intake.summary(),
             **self._changes.blame.summary(),
-            "sensors": self._sensors.counts | self._extras.decoder.counts,
+            "sensors": self._intake.sensors.counts | self._extras.decoder.counts,
             "sources": {source.name: source.summary() for source in self.sources},
         }
 

@@ -32,11 +32,14 @@ _WORDS = {
     "recovered": "the lasting fault has ended",
     "reset": "the estimate gave way to the fixes' {components}, by {jump:.3g}",
     "aid_reset": "refused for too long, so what was learnt of it starts again",
+    "wrong_checksum": "{message} fails its checksum, so its sensors are flagged out of range",
+    "frozen_counter": "{message} repeats its counter, so its sensors are flagged out of range",
     "clock_step": "its stamps stepped against the gateway's clock",
     "garbled": "bytes arrive but no messages; check the format, and try other rates than "
     "baud = {baud} (9600, 38400, 115200)",
     "link_down": "{reason}",
     "link_up": "open",
+    "address_lost": "another node has the NMEA 2000 address {lost}, so ours is now {address}",
     "id_collision": "another node sends the output id {id}; move output.base_id",
     "saturated": "beyond the range of its output signal",
 }

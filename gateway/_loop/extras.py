@@ -16,10 +16,11 @@ from gateway._loop.world_model import declination_samples
 
 class ExtraSamples:
     def __init__(self, setup: Setup, sources: Sequence[FixSource[Any]]) -> None:
-        self.sensors = [s for s in setup.plan.sensors if isinstance(s.readers[0], HeadingReader)]
-        self.decoder = SensorDecoder(self.sensors)
+        sensors = [s for s in setup.plan.sensors if isinstance(s.readers[0], HeadingReader)]
+        self.decoder = SensorDecoder(sensors)
+        self._has_headings = bool(sensors)
         self._declinations = setup.declination_channels
-        for sensor in self.sensors:
+        for sensor in sensors:
             for reader in sensor.readers:
                 assert isinstance(reader, HeadingReader)
                 sources[reader.source].on_heading = partial(self._hear, sensor.bus, reader)
@@ -28,7 +29,7 @@ class ExtraSamples:
         self.decoder.decode(time_us, bus, reader.key, reader.data(degrees))
 
     def added_to(self, samples: Samples, fixes: Sequence[Fix], until_us: int) -> Samples:
-        parts = [samples, self.decoder.take(until_us)] if self.sensors else [samples]
+        parts = [samples, self.decoder.take(until_us)] if self._has_headings else [samples]
         for channel in self._declinations:
             if found := declination_samples(fixes, channel):
                 parts.append(Samples(*zip(*found, strict=True)))

@@ -16,6 +16,7 @@ from gateway._config.layout import LEVEL_BITS, LEVEL_STEP_M, NO_DECISION, NO_SEN
 from gateway._config.setup import Setup
 from gateway._loop.dronecan import Publisher
 from gateway._loop.events import Event
+from gateway._loop.nmea2000 import MarineNode
 from gateway._loop.verdicts import verdicts_in
 
 _STATUS, _ANY_FAULT = 0, 2  # Their places in the status frame.
@@ -50,7 +51,7 @@ class _SourceFlags:
 
 
 class FrameMaker:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, events: list[Event]) -> None:
         self.saturated: dict[str, int] = {}
         self._setup = setup
         self._layout = layout = setup.layout
@@ -58,8 +59,10 @@ class FrameMaker:
         # A log's channel must be one word, which a port's path or URL may not be.
         named = isinstance(bus.channel, str) and bus.channel.isidentifier()
         self._channel = bus.channel if named else f"can{layout.bus}"
-        node = setup.config.output.dronecan_node
-        self._publisher = Publisher(setup, node) if node else None
+        self._events, output = events, setup.config.output
+        address, node = output.nmea2000_address, output.dronecan_node
+        self.marine_node = None if address is None else MarineNode(setup, address, events)
+        self._publisher = Publisher(setup, node) if node else self.marine_node
         self._packer = CyclePacker(layout.messages, list(self._origins()), self._channel)
         self._no_frames = FrameBlock.of([], [self._channel])
         self._buses, self._step_us = len(setup.config.buses), setup.step_us
@@ -94,14 +97,14 @@ class FrameMaker:
             _, link, up = self._link_changes.popleft()
             (self._down.discard if up else self._down.add)(link)
 
-    def make(self, estimates: Estimates, events: list[Event]) -> FrameBlock:
+    def make(self, estimates: Estimates) -> FrameBlock:
         """The frames of each tick that begins a cycle. A state's first saturation is an event."""
         self._reports += estimates.reports
         times, period_us = estimates.time_us.tolist(), self._layout.period_us
         rows = [row for row, time_us in enumerate(times) if time_us % period_us < self._step_us]
         frames = self._cycles(estimates, rows) if rows else self._no_frames
         self._catch_up(times[-1])
-        self._note_saturations(events)
+        self._note_saturations()
         return frames
 
     def _cycles(self, estimates: Estimates, rows: list[int]) -> FrameBlock:
@@ -118,7 +121,10 @@ class FrameMaker:
             for row, cycle in zip(rows, flags, strict=True)
             for each in self._publisher.frames(estimates, row, bool(cycle[_ANY_FAULT]))
         )
-        return FrameBlock.of(sorted([*frames, *own], key=lambda frame: frame.time_us))
+        kept = frames if self._setup.config.output.own_frames else ()
+        return FrameBlock.of(
+            sorted([*kept, *own], key=lambda frame: frame.time_us), [self._channel]
+        )
 
     def _blame(self, time_us: int, protection: Any, blamed: int) -> list[float]:
         sensors = self._setup.plan.sensors
@@ -151,7 +157,7 @@ class FrameMaker:
             self._cycle += 1
             yield masks[index], [within, *raws, *(degraded >> bit for bit in bits), *blame]
 
-    def _note_saturations(self, events: list[Event]) -> None:
+    def _note_saturations(self) -> None:
         if saturations := self._packer.saturations():
             found = [
                 (*saturations[message.key], self._setup.plan.columns[index].name)
@@ -160,7 +166,7 @@ class FrameMaker:
             ]
             for first_us, count, name in sorted(found, key=lambda each: each[0]):
                 if name not in self.saturated:
-                    events.append(Event(first_us, "saturated", name, {}))
+                    self._events.append(Event(first_us, "saturated", name, {}))
                 self.saturated[name] = count
 
     def _flags(

@@ -1,1 +1,1 @@
-"""Clocks: the offset between two, and stamps that never go back."""
+"""Clocks: the offset between two files, and stamps that never go back."""

@@ -16,6 +16,17 @@ _Group = TypeVar("_Group")
 _JUMP_US = 100_000
 _CLOCK_STEP_US = 1_000_000
 _WITNESSES = 9
+# Where loggers' clocks wrap: slcan's minute, a day, and counters of 16, 31 or 32 bits.
+_WRAPS_US = (
+    60_000_000,
+    86_400_000_000,
+    1000 << 16,
+    1 << 31,
+    1 << 32,
+    10 << 32,
+    100 << 32,
+    1000 << 32,
+)
 _MOST_SHIFT_US = 1 << 61
 
 
@@ -63,8 +74,9 @@ class _Timeline:
             self._repairs.add("stamp far from its neighbours", place)
         else:
             if jump_us < 0:
-                self._repairs.add("clock stepped back", place)
-                self._shift_us -= jump_us
+                wraps = [each for each in _WRAPS_US if 0 <= each + jump_us <= _CLOCK_STEP_US]
+                self._repairs.add("clock wrapped" if wraps else "clock stepped back", place)
+                self._shift_us += wraps[0] if wraps else -jump_us
             self._last_us = stamp_us
 
 

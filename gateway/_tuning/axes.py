@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from firmware_iface._bus import Dbc, SignalReader
+from firmware_iface._bus import SignalReader
 from gateway._config.draft import changed
 from gateway._config.setup import Setup
 from gateway._errors import ConfigError, RunError
@@ -19,10 +19,9 @@ def _other_axes(setup: Setup) -> Iterator[str]:
     gyro = setup.plan.sensors[1]
     if len(gyro.readers) > 1 or not isinstance(gyro.readers[0], SignalReader):
         return
-    bus = list(setup.config.buses)[gyro.bus]
-    dbc = Dbc(bus, setup.dbc_texts[bus])
+    dbc = setup.dbc(gyro.bus)
     home, own = dbc.find(gyro.readers[0].name)
-    for message in dbc.messages:
+    for message in dbc.messages if home in dbc.messages else [home]:
         for signal in message.signals:
             alike = re.sub(_AXIS, "", signal.name) == re.sub(_AXIS, "", own.name)
             beside = message is home and (alike or bool(own.unit))

@@ -96,7 +96,7 @@ def deviation_knobs(trip: Trip) -> Iterator[Knob]:
     for name, table in config.fixes.items():
         for key, own in (
             ("velocity_sigma", "velocity_sigma"),
-            ("position_sigma", "position_covariance"),
+            ("position_sigma", "north_sigma"),
             *([("alt_sigma", "alt_sigma")] if model == "ins" else ()),
         ):
             epochs = trip.epochs.get(name, ())

@@ -1,26 +1,24 @@
 """A recording, decoded once, for the kernel to run under many settings."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckernels import Estimates, Filter, Fix, Samples
+from ckernels import Estimates, Fix, Samples
 from ckernels._support import Floats
-from firmware_iface._serial import Epoch, ReceiverDecoder, capture
-from firmware_iface._text import Skips
+from firmware_iface._serial import Epoch, capture
 from gateway._config.setup import Setup
 from gateway._config.signals import Sensor
 from gateway._errors import RunError
 from gateway._inputs.feed import log_feed, recorded_feed
-from gateway._inputs.logs import port_sources
 from gateway._inputs.recording import Recording
-from gateway._loop.core import Core, Input, Kind
+from gateway._loop.core import Core
 from gateway._loop.events import Event
+from gateway._loop.fixes.receiver import ReceiverSource
 from gateway._tuning.alarms import alarms_among
 from gateway._tuning.legs import Legs
 
@@ -41,11 +39,9 @@ class Trip:
     """`alarms` are those of the whole recording. The rest is of the legs that are kept."""
 
     def __init__(self, setup: Setup, logs: Logs) -> None:
-        self.setup, self.logs = setup, logs
-        receivers = port_sources(setup).keys() - setup.radars.keys()
-        self.epochs = {n: deque[Epoch](maxlen=_MOST_EPOCHS) for n in receivers}
-        if not setup.config.navigates:
-            self.epochs.clear()
+        self.setup, self.logs = setup.with_ports(logs.fixes), logs
+        names = list(setup.config.fixes)
+        self.epochs = {names[i]: deque[Epoch](maxlen=_MOST_EPOCHS) for i in setup.receivers}
         self.alarms: list[Event] = []
         legs = Legs()
         last_file = self._decode(legs)
@@ -67,31 +63,17 @@ class Trip:
 
     def _decode(self, legs: Legs) -> str:
         setup, logs, epochs = self.setup, self.logs, self.epochs
-        decoders = {name: ReceiverDecoder(Skips()) for name in epochs}
-        heard: list[Samples] = []
-
-        class ListeningFilter(Filter):
-            def advance(
-                self, ticks: int, samples: Samples | None = None, fixes: Iterable[Fix] = ()
-            ) -> Estimates:
-                heard.append(samples or Samples([], [], []))
-                return super().advance(ticks, samples, fixes)
-
-        class ListeningCore(Core):
-            def consume(self, item: Input) -> None:
-                if item.kind is Kind.BYTES and (name := setup.link_names[item.link]) in epochs:
-                    found = decoders[name].feed(item.data, item.time_us)
-                    epochs[name] += (each for each in found if each.fix.has_position)
-                super().consume(item)
-
         if logs.recording:
             feed = recorded_feed(setup, Recording(logs.recording))
         else:
             feed = log_feed(setup, logs.can, logs.fixes, logs.time_offset)
-        core = ListeningCore(replace(setup, filter_class=ListeningFilter), feed.start_us)
+        core = Core(setup, feed.start_us)
+        for source in core.sources:
+            if isinstance(source, ReceiverSource):
+                source.on_epoch = epochs[source.name].append
         for batch in feed.batches(core):
             start_us = int(batch.estimates.time_us[0]) - setup.step_us
-            legs.add(start_us, core.time_us, heard.pop(), [fix for fix, _ in batch.fixes])
+            legs.add(start_us, core.time_us, batch.samples, [fix for fix, _ in batch.fixes])
             self.alarms += alarms_among(batch.events)
         files = feed.account(core)["files"]
         self.alignments = {

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ckernels import FixReport
-from gateway._api import by_source
+from gateway._api import with_fix_files
 from gateway._config import Setup, parse_setup
 from gateway._errors import RunError
 from gateway._inputs import Feed, log_feed, recorded_feed
@@ -50,7 +50,7 @@ def _feed(case: Case, setup: Setup, faults: Sequence[Fault]) -> tuple[Feed, Colu
     if isinstance(source, Recorded):
         tamper = Injector(setup, faults, case.seed) if faults else None
         if source.can:
-            feed = log_feed(setup, source.can, by_source(setup, source.fixes), None, tamper)
+            feed = log_feed(setup, source.can, with_fix_files(setup, source.fixes)[1], None, tamper)
         else:
             feed = recorded_feed(setup, Recording(source.path), tamper)
         names = setup.plan.model.state_names

@@ -9,7 +9,7 @@ import firmware_iface
 from ckernels import CustomModel
 from ckernels._support import SOURCES
 from gateway._config import Setup
-from hil_rigs._export.constants import constants_source, on_dbc
+from hil_rigs._export.constants import constants_source
 from hil_rigs._export.literals import table
 from hil_rigs._export.sizes import sizes_header
 
@@ -23,7 +23,7 @@ _NEEDED_BY = {
     "linear": f"hg_linear|models/linear|{_PLAIN}",
     "custom": f"hg_custom|hg_linear|models/custom|{_PLAIN}",
 }
-_RADAR, _HOST_ONLY = "(math/)?hg_radar", "hg_kernel|math/hg_skewed|core/hg_run"
+_RADAR, _HOST_ONLY = "(math/)?hg_radar", "hg_kernel|core/hg_run"
 
 
 def _kernel_files(setup: Setup) -> dict[str, str]:
@@ -52,6 +52,8 @@ def export_files(setup: Setup) -> dict[str, str]:
     """The text of each, by its path in the folder. The self-test's vectors are not among them."""
     kernel, model = setup.new_filter(0), setup.plan.model
     files = _kernel_files(setup) | read_folder(FIRMWARE)
+    for path in sorted(FIRMWARE.glob("input/*.[ch]")):
+        files[f"app/{path.name}"] = path.read_text(encoding="utf-8")
     files["kernel/hg_sizes.h"] = sizes_header(setup, kernel)
     files["app/hg_app_config.c"] = constants_source(setup, kernel)
     if isinstance(model, CustomModel):
@@ -63,24 +65,30 @@ def export_files(setup: Setup) -> dict[str, str]:
     return files | {"config.toml": setup.document.text, "out.dbc": setup.layout.dbc()}
 
 
+def _note_on(setup: Setup, index: int) -> str:
+    name = list(setup.config.fixes)[index]
+    if index in setup.bus_sources:
+        return f"{name}: nothing but its frames, for hg_app_receive()"
+    pushing = f"push its fixes with hg_push_fix(), as source {index}"
+    if index in setup.receivers:
+        return f"{name}: give its bytes to hg_app_receive_bytes(), or {pushing}"
+    return f"{name}: {pushing}"
+
+
 def left_to_the_user(setup: Setup) -> list[str]:
     """What the gateway does for this configuration, and the export does not."""
-    notes = [
-        f"{name}: push its fixes with hg_push_fix(), as source {index}"
-        for index, name in enumerate(setup.config.fixes)
-    ]
-    notes += [
-        f"{sensor.name}: push its samples with hg_push_sample(), as channel {sensor.channel}"
-        for sensor in setup.plan.sensors
-        if not on_dbc(sensor)
-    ]
+    notes = [_note_on(setup, index) for index in range(len(setup.config.fixes))]
+    if any(route.protocol == "dronecan" for _, route in setup.routes):
+        notes.append("DroneCAN: start with hg_app_start_raw(), or push its samples yourself")
     notes += [
         f"declination: push it in radians with hg_push_sample(), as channel {channel}, or set "
         "ins.declination; until then the magnetometer is not used"
         for channel in setup.declination_channels
     ]
-    if setup.config.output.dronecan_node:
-        notes.append("output: DroneCAN is not packed; hg_app_tick() returns the solution")
+    if setup.config.output.given("dronecan_node", "nmea2000_address", "nmea_port"):
+        notes.append(
+            "output: only hilgate's own frames are packed; hg_app_tick() returns the solution"
+        )
     return notes
 
 

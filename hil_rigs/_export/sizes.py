@@ -3,13 +3,15 @@
 import math
 
 from ckernels import CustomModel, Filter, InsModel, LinearModel
-from firmware_iface._bus import Reader, SignalReader
+from firmware_iface._bus import Bits
 from gateway._config import Setup
+from hil_rigs._export.inputs import special_routes
 
 # Few receivers pass this.
 _UNSTATED_RATE_HZ = 10
 _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
+_CLOCK_WINDOW = 8  # As in hg_clock.c.
 
 
 def _is_dense(setup: Setup, kernel: Filter) -> bool:
@@ -21,8 +23,8 @@ def _is_dense(setup: Setup, kernel: Filter) -> bool:
     )
 
 
-def _has_float(reader: Reader | None) -> bool:
-    return isinstance(reader, SignalReader) and (reader._float or _has_float(reader._selector))
+def _has_float(bits: Bits | None) -> bool:
+    return bits is not None and (bits.is_float or _has_float(bits.selector))
 
 
 def _features(setup: Setup, kernel: Filter) -> list[str]:
@@ -71,6 +73,8 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     suspects, integrity = lib.hg_suspects_size_of(config), setup.plan.integrity
     voted = [each.original.channel + 1 for each in setup.plan.sensors if each.original]
     windows = [watch.window for watch in setup.plan.watches if watch.noise]
+    windows += [_CLOCK_WINDOW] if setup.receivers else []
+    read = [*setup.plan.sensors, *setup.fields]
     return {
         "HG_MAX_STATES": _states(setup, kernel),
         "HG_MAX_CHANNELS": max(len(kernel.channel_names), 1),
@@ -91,10 +95,14 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
         "HG_APP_COLUMNS": suspects.columns,
         "HG_APP_STREAMS": suspects.streams,
         "HG_APP_STREAM_ROWS": suspects.rows,
-        "HG_APP_PARTS": max((len(sensor.readers) for sensor in setup.plan.sensors), default=1),
-        "HG_APP_FLOAT_SIGNALS": sum(
-            _has_float(r) for s in setup.plan.sensors for r in s.all_readers
-        ),
+        "HG_APP_PARTS": max((len(sensor.readers) for sensor in read), default=1),
+        "HG_APP_FLOAT_SIGNALS": sum(_has_float(r.bits) for s in read for r in s.all_readers),
+        "HG_APP_ROUTES": len(special_routes(setup)),
+        "HG_APP_ROUTE_BYTES": sum(route.room for _, route in special_routes(setup)),
+        "HG_APP_SOURCES": len(setup.receivers),
+        "HG_APP_PORTS": len(setup.receivers) - len(setup.bus_sources),
+        "HG_APP_FIX2": sum(bool(each.fix2) for each in setup.bus_sources.values()),
+        "HG_APP_FIELDS": len(setup.fields),
         "HG_APP_RADARS": len(setup.layout.stations),
         "HG_APP_FRAMES": len(setup.layout.messages),
         "HG_APP_STEPS": history.steps,

@@ -10,10 +10,9 @@ from ckernels import Fix
 from firmware_iface._link import Command, framed, packet, tick_requests
 from gateway._config import Setup
 from gateway._loop import Input, Kind
-from hil_rigs._export.constants import on_dbc
 from hil_rigs._export.literals import table
 from hil_rigs._export.sizes import sizes
-from hil_rigs._simulation.files import encoded
+from hil_rigs._simulation.files import can_be_encoded, encoded
 from hil_rigs._simulation.flight import Readings
 from hil_rigs._validation.steps import Listener
 
@@ -72,12 +71,14 @@ def vectors_source(setup: Setup) -> str:
     every = _ticks_between_fixes(setup)
     last = min(every * _FIXES, _MOST_TICKS)
     pairs = list(zip(setup.plan.sensors, _readings(setup, last, rng), strict=True))
-    for time_us, bus, key, data in encoded(setup, [pair for pair in pairs if on_dbc(pair[0])]):
+    for time_us, bus, key, data in encoded(
+        setup, [pair for pair in pairs if can_be_encoded(pair[0])]
+    ):
         core.consume(Input(time_us, Kind.FRAME, bus, key, data))
     samples = [
         (time_us, sensor.channel, value)
         for sensor, readings in pairs
-        if not on_dbc(sensor)
+        if not can_be_encoded(sensor)
         for time_us, value in zip(readings.time_us.tolist(), readings.values.tolist(), strict=True)
     ]
     core.add(samples, _fixes(setup, every * setup.step_us, rng))

@@ -1,11 +1,13 @@
 """Changes one signal in a frame, and leaves every other bit as it was."""
 
+import math
 import struct
+from typing import NamedTuple
 
-from cantools.database.can import Message, Signal
-from cantools.database.utils import start_bit
+import pymap3d
+from cantools.database.can import Signal
 
-from firmware_iface._bus import ShortFrameError, SignalReader
+from firmware_iface._bus import Check, Reader, ShortFrameError
 
 _FLOATS = {16: ("e", 65504.0), 32: ("f", 3.4e38), 64: ("d", 1.7e308)}
 
@@ -15,29 +17,63 @@ def nearest_raw(signal: Signal, raw: float) -> int:
     return min(max(round(raw), lowest), lowest + (1 << signal.length) - 1)
 
 
+class Target(NamedTuple):
+    """A signal that a fault befalls. With a check, its checksum is made right again."""
+
+    reader: Reader
+    check: Check | None = None
+    factor: float = 1.0  # From its unit to the fault's.
+    latitude: "Target | None" = None  # For a coordinate in degrees, whose fault is in metres.
+
+
+def _value(target: Target, key: int, data: bytes) -> float | None:
+    reader = target.reader
+    try:
+        raw = reader.raw(data) if reader.route.takes(key) else None
+    except ShortFrameError:
+        return None
+    if raw is None:
+        return None
+    return reader.physical(raw) * target.factor if raw < reader.missing_from else math.nan
+
+
 class SignalEditor:
-    def __init__(self, message: Message, signal: Signal) -> None:
-        self._signal, self._reader = signal, SignalReader(message, signal)
-        self.name = self._reader.name
+    """A coordinate counts from the first position."""
+
+    def __init__(self, target: Target) -> None:
+        self._target, self.name = target, target.reader.name
+        self._origin: float | None = None
+        self._per_unit = math.nan if target.latitude else 1.0
 
     def read(self, key: int, data: bytes) -> float | None:
         """None if the frame does not carry it."""
-        try:
-            raw = self._reader.raw(data) if key == self._reader.key else None
-        except ShortFrameError:
-            return None
-        return None if raw is None else self._reader.physical(raw)
+        latitude = self._target.latitude
+        if (
+            latitude
+            and math.isnan(self._per_unit)
+            and 0 < abs(lat := _value(latitude, key, data) or 0) < 90
+        ):
+            is_north = latitude.reader is self._target.reader
+            radius = pymap3d.rcurve.meridian(lat) if is_north else pymap3d.rcurve.parallel(lat)
+            self._per_unit = math.radians(radius)
+        value = _value(self._target, key, data)
+        if value is None or not latitude:
+            return value
+        if self._origin is None and math.isfinite(value * self._per_unit):
+            self._origin = value
+        return (value - (self._origin or 0)) * self._per_unit
 
     def write(self, data: bytes, value: float) -> bytes:
         """A value beyond the signal's bits is held at their limit."""
-        signal = self._signal
-        raw, mask = (value - signal.offset) / signal.scale, (1 << signal.length) - 1
-        if signal.is_float:
-            code, most = _FLOATS[signal.length]
+        reader, check, factor, _ = self._target
+        raw = (
+            (value / self._per_unit + (self._origin or 0)) / factor - reader.offset
+        ) / reader.scale
+        if reader.bits.is_float:
+            code, most = _FLOATS[reader.bits.count]
             bits = int.from_bytes(struct.pack(f">{code}", min(max(raw, -most), most)))
         else:
-            bits = nearest_raw(signal, raw) & mask
-        little = signal.byte_order == "little_endian"
-        shift = signal.start if little else 8 * len(data) - start_bit(signal) - signal.length
-        whole = int.from_bytes(data, "little" if little else "big") & ~(mask << shift)
-        return (whole | bits << shift).to_bytes(len(data), "little" if little else "big")
+            lowest, highest = reader.bits.extremes
+            bits = int(min(max(round(raw), lowest), highest, reader.missing_from - 1))
+        data = reader.bits.written(data, bits)
+        return check.sealed(data) if check else data

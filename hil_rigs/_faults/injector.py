@@ -30,7 +30,7 @@ class _Occasion:
 class _Active:
     def __init__(self, fault: Fault, seed: str) -> None:
         self.fault, self._random = fault, random.Random(seed)
-        self._editors = [SignalEditor(*each) for each in fault.signals]
+        self._editors = [SignalEditor(each) for each in fault.signals]
         self._held: Values = {}
         self.fired = 0
 
@@ -72,7 +72,8 @@ class _Active:
     def on_frame(self, occasion: _Occasion, item: Input) -> list[Input]:
         found = {each.name: each.read(item.key, item.data) for each in self._editors}
         values = {name: value for name, value in found.items() if value is not None}
-        if self._editors and not values:
+        is_its = any(route.takes(item.key) for route in self.fault.routes)
+        if (self._editors or self.fault.routes) and not (values or is_its):
             return [item]
         if self.fault.kind not in OF_VALUES:
             return self.in_transit(occasion, item)
@@ -167,7 +168,7 @@ class Injector:
         faults = []
         for active in sorted(actives, key=lambda each: each.fault.number):
             fault = active.fault
-            parts = [*fault.components, *(signal.name for _, signal in fault.signals)]
+            parts = [*fault.components, *(s.reader.name.rpartition(".")[2] for s in fault.signals)]
             faults.append(
                 {
                     "number": fault.number,

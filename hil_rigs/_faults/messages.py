@@ -14,13 +14,13 @@ from firmware_iface._serial import (
     LONGEST_LINE,
     Framer,
     MessageReader,
+    place_text,
     read_cells,
     sentence,
     split_cells,
     ubx_checksum,
 )
 from gateway._config import Setup
-from hil_rigs._simulation.receiver import place_text
 
 Values = dict[str, float]
 # Takes a message's values by component, and gives those that change. NaN blanks one.
@@ -31,7 +31,7 @@ _PLACE_CELL = {"GGA": 2, "GNS": 2, "RMC": 3, "GLL": 1}
 _ALT_CELL = 9
 _KNOTS_AND_COURSE_CELLS = {"RMC": (7, 8), "VTG": (5, 1)}
 _KM_H_CELL = 7
-_LON_BYTE = {"PVT": 24, "POSLLH": 4, "HPPOSLLH": 8}
+_LON_BYTE = {"PVT": 24, "POSLLH": 4, "HPPOSLLH": 8, "HNR": 20}
 _VN_BYTE_AND_SCALE = {"PVT": (48, 1e3), "VELNED": (4, 1e2)}
 _UBX_HEADER = 6
 
@@ -88,6 +88,11 @@ def _edited_ubx(message: bytes, kind: str, values: Mapping[str, float]) -> bytes
     at, (vn_at, scale) = _LON_BYTE.get(kind, 0), _VN_BYTE_AND_SCALE.get(kind, (0, 0))
     fields = {"lon": (at, 1e7), "lat": (at + 4, 1e7), "alt": (at + 12, 1e3)}
     fields |= {name: (vn_at + 4 * axis, scale) for axis, name in enumerate(("vn", "ve", "vd"))}
+    if kind == "HNR" and "vn" in values:
+        vn, ve = values["vn"], values["ve"]
+        values = {name: value for name, value in values.items() if name not in ("vn", "ve")}
+        values |= {"speed": math.hypot(vn, ve), "course": math.degrees(math.atan2(ve, vn)) % 360}
+        fields |= {"speed": (36, 1e3), "course": (44, 1e5)}
     body = bytearray(message[:-2])
     for name, value in values.items():
         offset, factor = fields[name]
@@ -107,10 +112,7 @@ class _Receiver(_Framed):
 
     def _read(self, message: bytes) -> tuple[str, Values]:
         if message != self._latest[0]:
-            try:
-                read = self._reader.read(message.rstrip() if message[0] != 0xB5 else message)
-            except ValueError:
-                read = None
+            read = self._reader.read(message.rstrip() if message[0] != 0xB5 else message)
             names = ("time_of_day_us", "lat", "lon", "alt", "vn", "ve", "vd")
             found = {name: getattr(read[1], name) for name in names} if read else {}
             values = {name: value for name, value in found.items() if value is not None}

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-from cantools.database.can import Message, Signal
 from pydantic import BeforeValidator, Field
 
-from firmware_iface._bus import Dbc, SignalReader
+from firmware_iface._bus import Reader, Route
 from firmware_iface._dronecan import PREFIX
 from firmware_iface._serial import COORDINATES
 from firmware_iface._text import FormatError, suggest
@@ -23,6 +22,7 @@ from gateway._config import (
     Table,
     listed,
 )
+from hil_rigs._faults.frames import Target
 
 OF_VALUES = ("stuck", "bias", "ramp", "scale", "noise", "spikes")
 _SIZED = ("bias", "ramp", "scale", "noise", "spikes", "delay", "jitter")
@@ -57,6 +57,7 @@ class FaultTable(Table):
     end: Positive | None = None
     size: Annotated[Number, Field(ge=-1e9, le=1e9)] | None = None
     probability: Annotated[Number, Field(gt=0, le=1)] | None = None
+    keep_checksum: bool = True
 
     # Without a kind. These sizes are in units of the fix's own noise.
     shift: Number = 0
@@ -68,7 +69,10 @@ class FaultTable(Table):
 
 @dataclass(frozen=True)
 class Fault:
-    """On a whole link, or on its `signals` or `components`. `suspects` should be flagged for it."""
+    """On a whole link, or on its `signals`, `routes` or `components`.
+
+    `suspects` should be flagged for it.
+    """
 
     kind: FaultKind
     link: int
@@ -77,7 +81,8 @@ class Fault:
     size: float
     probability: float
     suspects: Sequence[str]
-    signals: Sequence[tuple[Message, Signal]] = ()
+    signals: Sequence[Target] = ()
+    routes: Sequence[Route] = ()
     components: Sequence[str] = ()
     number: int = 0  # Of its table, from 1.
 
@@ -121,38 +126,80 @@ def _check_keys(table: FaultTable) -> None:
         raise _Mistake("components", f"{table.kind} befalls whole fixes; remove them")
 
 
+def _target(table: FaultTable, setup: Setup, bus: int, reader: Reader, key: str) -> Target:
+    if reader.route.room or reader.name.startswith("fixes."):
+        raise _Mistake(key, "is in no single frame; give its bus or its source a fault instead")
+    checked = setup.checked(bus, reader.route) if table.keep_checksum else None
+    return Target(reader, checked.check if checked else None)
+
+
 def _on_bus(fault: Fault, table: FaultTable, setup: Setup) -> Fault:
     buses, sensors = list(setup.config.buses), setup.plan.sensors
     link = _one_of("bus", table.bus or buses[0], buses)
-    key, names = "signal", [table.signal] if table.signal else []
+    key, readers = "signal", list[Reader]()
     if table.sensor:
         _one_of("sensor", table.sensor, sorted({n for s in sensors for n in (s.name, s.place[1])}))
         chosen = [each for each in sensors if table.sensor in (each.name, each.place[1])]
         key, link = "sensor", chosen[0].bus
-        names = [reader.name for each in chosen for reader in each.readers]
-    if any(
-        name.startswith((PREFIX, "fixes.")) or buses[link] not in setup.dbc_texts for name in names
-    ):
-        raise _Mistake(key, "is in no DBC; give its bus or its source a fault instead")
-    try:
-        dbc = Dbc(buses[link], setup.dbc_texts[buses[link]]) if names else None
-        signals = [dbc.find(name) for name in names if dbc]
-        full = {SignalReader(*each).name for each in signals}
-    except FormatError as error:
-        raise _Mistake(key, str(error)) from error
+        readers = [reader for each in chosen for reader in each.readers]
+    elif table.signal:
+        if table.signal.startswith((PREFIX, "fixes.")):
+            raise _Mistake(key, "is in no DBC; give its bus or its source a fault instead")
+        try:
+            readers = [setup.dbc(link).reader(table.signal)]
+        except FormatError as error:
+            raise _Mistake(key, str(error)) from error
+    routes = {reader.route.id for reader in readers if setup.checked(link, reader.route)}
+    names = {reader.name for reader in readers}
+    # A counter or a checksum is no sensor's signal, but stands for its whole message.
+    spoils_all = not any(r.name in names for each in sensors for r in each.all_readers)
     suspects = [
         each.name
         for each in sensors
-        if each.bus == link and (not full or full & {reader.name for reader in each.all_readers})
+        if each.bus == link
+        and any(
+            not names or r.name in names or (spoils_all and r.route.id in routes)
+            for r in each.all_readers
+        )
     ]
+    signals = [_target(table, setup, link, reader, key) for reader in readers]
     return replace(fault, link=link, signals=signals, suspects=suspects)
 
 
-def _on_port(fault: Fault, table: FaultTable, setup: Setup) -> list[Fault]:
+def _in_frames(fault: Fault, table: FaultTable, setup: Setup, index: int) -> Fault:
+    """A source's fault, as one of the frames that carry its fixes."""
+    source = setup.bus_sources[index]
+    if not fault.components:
+        return replace(fault, link=source.bus, routes=source.routes)
+    fields, signals = {each.name: each for each in source.fields}, []
+
+    def target(component: str, name: str) -> Target:
+        if name not in fields or fault.kind == "outage":
+            cure = "give a signal, or the whole source, a fault instead"
+            raise _Mistake("components", f"{component} has no signal to change in that way; {cure}")
+        found = _target(table, setup, source.bus, fields[name].readers[0], "components")
+        return found._replace(factor=fields[name].factors[0])
+
+    for component in fault.components:
+        coordinate = {"north": "lat", "east": "lon"}.get(component)
+        own = target(component, coordinate or component)
+        signals.append(own._replace(latitude=target(component, "lat")) if coordinate else own)
+    return replace(fault, link=source.bus, signals=signals, components=())
+
+
+def _of_source(fault: Fault, table: FaultTable, setup: Setup) -> list[Fault]:
     sources = list(setup.config.fixes)
     index = _one_of("source", table.source or next(iter(sources), ""), sources)
-    if index in setup.bus_sources:
-        raise _Mistake("source", "is on DroneCAN; give its bus or its source a fault instead")
+    faults = _on_port(fault, table, setup, index)
+    return (
+        [_in_frames(f, table, setup, index) for f in faults]
+        if index in setup.bus_sources
+        else faults
+    )
+
+
+def _on_port(fault: Fault, table: FaultTable, setup: Setup, index: int) -> list[Fault]:
+    sources = list(setup.config.fixes)
     names, groups = list(setup.plan.model.component_names[index]), setup.plan.groups
     if radar := setup.radars.get(sources[index]):
         if table.components and not table.kind:
@@ -204,7 +251,7 @@ def bind_faults(
             if table.sensor or table.signal or table.bus:
                 faults.append(_on_bus(fault, table, setup))
             else:
-                faults += _on_port(fault, table, setup)
+                faults += _of_source(fault, table, setup)
         except _Mistake as mistake:
             key, problem = mistake.args
             document.complain((*place, key), problem + (f" (fault {number})" if tables[1:] else ""))

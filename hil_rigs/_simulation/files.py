@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from operator import itemgetter
@@ -15,7 +15,7 @@ from cantools.database.can import Message, Signal
 
 from ckernels import CustomModel
 from ckernels._support import Floats
-from firmware_iface._bus import Dbc, Frame, candump_line, dbc_key, stamp_text
+from firmware_iface._bus import Dbc, Frame, SignalReader, candump_line, stamp_text
 from firmware_iface._serial import HeadingReader, sentence
 from gateway import RunError
 from gateway._config import Sensor, Setup
@@ -26,7 +26,7 @@ from hil_rigs._simulation.drive import START_US
 from hil_rigs._simulation.flight import Flight, Readings
 from hil_rigs._simulation.receiver import clock_text, nmea_epoch
 
-_Carrier = tuple[Message, Signal, float, float]
+_Carrier = tuple[int, Message, Signal, float, float]
 _ROWS_AT_ONCE = 10_000
 _FILE_KEY = re.compile(r"""(\b(?:dbc|file)\s*=\s*)("[^"\n]*"|'[^'\n]*')""")
 
@@ -54,44 +54,57 @@ def _set(raws: dict[str, float], message: Message, signal: Signal, raw: float) -
         _set(raws, message, selector, signal.multiplexer_ids[0])
 
 
+def can_be_encoded(sensor: Sensor) -> bool:
+    return all(isinstance(r, SignalReader) and not r.route.room for r in sensor.all_readers)
+
+
 def _carriers(dbc: Dbc, sensor: Sensor) -> Iterator[_Carrier]:
-    """Each signal of a sample, with its raw value for a sample of 0, and for each unit more."""
+    """Each signal with its frame's key, and its raw value for a sample of 0 and for each unit."""
     if sensor.valid:
-        yield (*dbc.find(sensor.valid.reader.name), min(sensor.valid.raws or [1]), 0)
+        flag = sensor.valid.reader
+        yield (flag.route.usual_key, *dbc.find(flag.name), min(sensor.valid.raws or [1]), 0)
     for reader, factor in zip(sensor.readers, sensor.factors, strict=True):
         message, signal = dbc.find(reader.name)
         zero = -(sensor.offset / factor + signal.offset) / signal.scale
-        yield message, signal, zero, 1 / (factor * signal.scale)
+        yield reader.route.usual_key, message, signal, zero, 1 / (factor * signal.scale)
 
 
 def _frames_in(
     span_us: tuple[float, float], carried: Iterable[tuple[int, list[_Carrier], Readings]]
 ) -> Iterator[tuple[int, int, int, bytes]]:
-    contents: dict[tuple[int, int, Message, tuple[int, ...]], dict[str, float]] = defaultdict(dict)
+    contents: dict[tuple[int, int, int, Message, object], dict[str, float]] = defaultdict(dict)
     for bus, carriers, readings in carried:
-        page = tuple(carriers[-1][1].multiplexer_ids or ())
+        page = tuple(carriers[-1][2].multiplexer_ids or ())
         rows = slice(*np.searchsorted(readings.time_us, span_us))
         times_us, values = readings.time_us[rows].tolist(), readings.values[rows].tolist()
         for time_us, value in zip(times_us, values, strict=True):
-            for message, signal, zero, gain in carriers:
-                _set(contents[time_us, bus, message, page], message, signal, zero + value * gain)
-    for (time_us, bus, message, _), raws in sorted(contents.items(), key=lambda item: item[0][:2]):
+            for key, message, signal, zero, gain in carriers:
+                _set(
+                    contents[time_us, bus, key, message, page], message, signal, zero + value * gain
+                )
+    for (time_us, bus, key, message, _), raws in sorted(
+        contents.items(), key=lambda item: item[0][:2]
+    ):
         blank: dict[str, float] = {signal.name: 0 for signal in message.signals}
         data = message.encode(blank | raws, scaling=False, strict=False)
-        yield time_us, bus, dbc_key(message), data
+        yield time_us, bus, key, data
 
 
 def encoded(
     setup: Setup, series: Iterable[tuple[Sensor, Readings]]
 ) -> Iterator[tuple[int, int, int, bytes]]:
     """The time, bus, key and data of the frames that carry these readings, in order."""
-    buses = list(setup.config.buses)
-    dbcs = {name: Dbc(name, text) for name, text in setup.dbc_texts.items()}
-    carried = [(s.bus, list(_carriers(dbcs[buses[s.bus]], s)), readings) for s, readings in series]
+    carried = [(s.bus, list(_carriers(setup.dbc(s.bus), s)), readings) for s, readings in series]
+    checks = {(b, r.usual_key): c.check for b, r in setup.routes if (c := setup.checked(b, r))}
+    sent: Counter[tuple[int, int]] = Counter()
     # A span at a time, as a whole run's frames would fill the memory.
     starts_us = {t for *_, each in carried for t in each.time_us[::_ROWS_AT_ONCE].tolist()}
     for span_us in itertools.pairwise([*sorted(starts_us), math.inf]):
-        yield from _frames_in(span_us, carried)
+        for time_us, bus, key, data in _frames_in(span_us, carried):
+            if check := checks.get((bus, key)):
+                data = check.sealed(data, sent[bus, key])
+                sent[bus, key] += 1
+            yield time_us, bus, key, data
 
 
 def channel_names(setup: Setup) -> list[str]:
@@ -108,7 +121,7 @@ def _check_rates(setup: Setup) -> None:
     for sensor in setup.plan.sensors:
         for reader in sensor.readers:
             if (
-                periods.setdefault((sensor.bus, reader.key, reader.pages), sensor.period_s)
+                periods.setdefault((sensor.bus, reader.key, reader.bits.pages), sensor.period_s)
                 != sensor.period_s
             ):
                 raise RunError(

@@ -3,16 +3,7 @@
 import math
 from datetime import UTC, datetime
 
-from firmware_iface._serial import KNOT_M_S, sentence
-
-
-def _angle(degrees: float, width: int, sides: str) -> str:
-    whole, minutes = divmod(round(abs(degrees) * 60, 6), 60)
-    return f"{whole:0{width}.0f}{minutes:09.6f},{sides[int(degrees < 0)]}"
-
-
-def place_text(lat: float, lon: float) -> str:
-    return f"{_angle(lat, 2, 'NS')},{_angle(lon, 3, 'EW')}"
+from firmware_iface._serial import KNOT_M_S, place_text, sentence
 
 
 def clock_text(unix_time: float) -> str:

@@ -80,7 +80,11 @@ def _check(document: Document, table: ScenarioTable, setup: Setup) -> None:
     lacking = {
         "a memory": config.linear and config.linear.memory,
         "a reverse signal": any(sensor.reverse for sensor in setup.plan.sensors),
-        "DroneCAN input": setup.subscriptions,
+        "DroneCAN input": any(route.protocol == "dronecan" for _, route in setup.routes),
+        "a fast packet": any(
+            route.room and route.protocol != "dronecan" for _, route in setup.routes
+        ),
+        "fixes in signals": setup.fields,
         "a model without fixes": not config.fixes,
     }
     for what in filter(lacking.get, lacking):

@@ -22,6 +22,7 @@ from hil_rigs._targets.toolchains import (
 )
 
 _SERIAL = "serial:"
+_EXAMPLES = ["example", "example_drivers"], ["example_raw", "example_drivers", "example_ports"]
 _DEFAULT_BAUD = 115_200
 
 
@@ -74,11 +75,14 @@ def _built(choice: TargetChoice, files: Mapping[str, str], folder: Path) -> Iter
         command = [*toolchain.build(folder, folder / "build", ["link"])]
     else:
         toolchain = cross_toolchain(choice.name, choice.compiler, extra)
-        elf, example = toolchain.build(
-            folder, folder / "build", ["link"], ["example", "example_drivers"]
-        )
-        image = read_image(example)
-        footprint = {"flash_bytes": len(image.flash), "static_ram_bytes": image.static_ram_bytes}
+        elf, *examples = toolchain.build(folder, folder / "build", ["link"], *_EXAMPLES)
+        image, raw = map(read_image, examples)
+        footprint = {
+            "flash_bytes": len(image.flash),
+            "static_ram_bytes": image.static_ram_bytes,
+            "readers_flash_bytes": max(len(raw.flash) - len(image.flash), 0),
+            "readers_ram_bytes": max(raw.static_ram_bytes - image.static_ram_bytes, 0),
+        }
         emulator, command = emulator_command(choice.name, elf, choice.emulator)
     with closing(ProcessPort(command, emulator != "qemu")) as port:
         link = TargetLink(port, choice.name, choice.timeout)

@@ -91,6 +91,9 @@ def facts_of(found: _Findings) -> Iterator[tuple[str, str]]:
     ):
         if key in found:
             yield name, f"{found[key]:,} bytes"
+    if found.get("readers_ram_bytes"):
+        flash, ram = found["readers_flash_bytes"], found["readers_ram_bytes"]
+        yield "more, to read its receivers itself", f"{flash:,} bytes of flash, {ram:,} of RAM"
     lines = found["coverage"]
     known = "unknown" not in lines
     yield (

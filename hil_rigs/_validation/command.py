@@ -23,7 +23,7 @@ def _input(
 ) -> Iterator[tuple["Setup", "Feed"]]:
     import tempfile
 
-    from gateway._api import by_source
+    from gateway._api import with_fix_files
     from gateway._config import load_setup
     from gateway._inputs import log_feed, recorded_feed
     from gateway._inputs.recording import Recording
@@ -32,11 +32,8 @@ def _input(
     from hil_rigs._simulation.scenario import is_scenario, load_scenario
 
     if can:
-        setup = load_setup(path)
-        yield (
-            setup,
-            log_feed(setup, list(map(Path, can)), by_source(setup, by_name(fixes)), time_offset),
-        )
+        setup, files = with_fix_files(load_setup(path), by_name(fixes))
+        yield setup, log_feed(setup, list(map(Path, can)), files, time_offset)
     elif fixes or time_offset is not None:
         raise click.UsageError("give --can too, or a recording or a scenario alone")
     elif is_scenario(path):
@@ -45,7 +42,7 @@ def _input(
             setup = scenario.setup
             write_flight(Path(folder), setup, fly(scenario, seed))
             _, log, _, *rest = (Path(folder, name) for name in file_names(setup))
-            yield setup, log_feed(setup, [log], by_source(setup, rest), None)
+            yield setup, log_feed(setup, [log], with_fix_files(setup, rest)[1], None)
     else:
         recording = Recording(path)
         setup = recording.setup()

@@ -160,7 +160,7 @@ def test_savvycan(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "holds no CAN frames"),
+        ("", "is empty"),
         ("hello\n" * 500, "holds no CAN frames"),
         ("  can0  123   [1]  00\n", "line 1: the frames have no times; record with 'candump -L'"),
         (

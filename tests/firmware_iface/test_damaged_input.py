@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from firmware_iface import FormatError
 from firmware_iface._dbc import Dbc
 from firmware_iface._files import read_lines, read_text
-from firmware_iface._serial import capture
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import capture, sentence
 from firmware_iface._serial.numbers import NumberDecoder
 from firmware_iface._serial.radar import Address, RadarDecoder
 from firmware_iface._signals import ShortFrameError, SignalReader

@@ -1,17 +1,15 @@
 import datetime
 import math
-import re
+import random
 
 import pynmeagps
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_iface._serial import nmea
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import MessageReader, sentence
 from firmware_iface._serial.receiver import ReceiverDecoder
 from firmware_iface._skips import Skips
-from tests.damage import damaged
 
 PLACE = "4807.038,N,01131.000,W"
 
@@ -26,6 +24,10 @@ def rmc(stamp, talker="GP"):
 
 def vtg(kilometres):
     return sentence(f"GPVTG,0.0,T,,M,,N,{kilometres},K,A")
+
+
+def numbers_of(fix):
+    return [value for at, value in enumerate(fix.struct.value) if fix.struct.known >> at & 1]
 
 
 def decode(chunks):
@@ -57,7 +59,9 @@ def test_one_fix_holds_what_all_of_an_epochs_sentences_say(talker):
     assert (fix.lat, fix.lon) == pytest.approx((48 + 7.038 / 60, -(11 + 31 / 60)), abs=1e-9)
     assert (fix.vn, fix.ve) == pytest.approx((0, 18520 / 3600))
     assert (fix.hdop, fix.alt, fix.date) == (1.3, 545.4, datetime.date(1994, 3, 23))
-    assert fix.position_covariance == pytest.approx((2.5, 2.5, 1.5))
+    assert (fix.north_sigma**2, fix.east_sigma**2, fix.correlation) == pytest.approx(
+        (2.5, 2.5, 0.6)
+    )
     assert not skips.total
 
 
@@ -157,33 +161,66 @@ def test_noise_and_pieces_lose_no_fix(noise, piece):
 )
 def test_no_field_crashes_it_or_gives_a_wild_number(kind, cells):
     for epoch in decode([(1, sentence(",".join([f"GP{kind}", *cells])) + gga("123519"))])[0]:
-        numbers = [value for value in vars(epoch.fix).values() if isinstance(value, float)]
-        assert all(map(math.isfinite, numbers))
+        assert all(map(math.isfinite, numbers_of(epoch.fix)))
         assert not epoch.fix.has_position or abs(epoch.fix.lat) <= 90
 
 
-@given(
-    st.sampled_from(
-        [
-            b"GGA,161448.299,3743.259862,S,12228.338318,W,1,08,0.9,33.37,M,47,M,,",
-            b"RMC,161448.299,A,3743.259862,N,12228.338318,E,15.207,2.14,020818,,,A",
-            b"GSA,A,3,04,05,,09,12,,,24,,,,,2.5,1.3,2.1",
-        ]
-    ).flatmap(lambda good: damaged(good[4:]).map((b"GP" + good[:4]).__add__))
-)
-def test_fields_are_read_as_pynmeagps_reads_them(body):
-    text = re.sub(r"[^ -~]|[$*]", "", body.decode("latin-1"))
-    head, *cells = text.split(",")
-    try:
-        theirs = pynmeagps.NMEAReader.parse(sentence(text), validate=pynmeagps.VALNONE)
-    except pynmeagps.NMEATypeError:
-        with pytest.raises(ValueError, match=f"bad {head[2:]} sentence"):
-            nmea.read_sentence(sentence(text).strip())
-        return
-    for name, value in vars(nmea._message(head[2:], cells)).items():
-        if name not in ("time", "svid"):
-            shown = (repr(each).lstrip("-") for each in (value, getattr(theirs, name)))
-            assert len(set(shown)) == 1, name
+def test_fields_are_read_as_pynmeagps_reads_them():
+    rng = random.Random(0)
+
+    def number(most, width=1):
+        digits = rng.randrange(8)
+        return (
+            f"{rng.uniform(0, most):0{width + 1 + digits}.{digits}f}"
+            if digits
+            else f"{rng.randrange(most):0{width}d}.0"
+        )
+
+    for _ in range(300):
+        lat, lon = (
+            f"{rng.randrange(most):0{width}d}{number(59, 2)}" for most, width in ((90, 2), (180, 3))
+        )
+        place = f"{lat},{rng.choice('NS')},{lon},{rng.choice('EW')}"
+        date = datetime.date(1980, 1, 6) + datetime.timedelta(rng.randrange(30_000))
+        texts = (
+            f"GPGGA,161448.299,{place},1,08,{number(9)},-{number(400)},M,47,M,,",
+            f"GPRMC,161448.299,A,{place},{number(900)},{number(360)},{date:%d%m%y},,,A",
+        )
+        (_, ours), (_, moving) = (MessageReader().read(sentence(each).strip()) for each in texts)
+        fixed, theirs = (pynmeagps.NMEAReader.parse(sentence(each)) for each in texts)
+        assert (ours.lat, ours.lon) == pytest.approx((fixed.lat, fixed.lon), abs=1e-10)
+        assert (ours.alt, ours.hdop or 0, moving.date) == (fixed.alt, fixed.HDOP, theirs.date)
+        speed, course = theirs.spd * 1852 / 3600, math.radians(theirs.cog)
+        expected = speed * math.cos(course), speed * math.sin(course)
+        assert (moving.vn, moving.ve) == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_velocity_is_dropped_uncounted_whatever_the_order_rates_and_losses(seed):
+    rng, chunks, sent = random.Random(seed), [], 0
+    rate, is_first, is_vtg = rng.choice([2, 5, 10]), rng.random() < 0.5, seed % 3 == 0
+    every, phase = rng.choice([1, rate]), rng.randrange(rate)
+    loss = 0.1 * (seed >= 6)
+    for count in range(20 * rate):
+        time_s = count / rate
+        stamp, burst = f"1200{time_s:05.2f}", []
+        if count % every == phase % every and rng.random() >= loss:
+            burst, sent = [vtg(18.52) if is_vtg else rmc(stamp)], sent + 1
+        if rng.random() >= loss:
+            burst.insert(is_first, gga(stamp))
+        chunks += ((100 + time_s + 0.01 * at, each) for at, each in enumerate(burst))
+    epochs, skips = decode(chunks)
+    assert sum(each.fix.vn is not None for each in epochs) + skips.total == sent
+    assert loss or not skips.total
+    assert skips.total <= 0.25 * sent
+
+
+def test_a_kind_that_has_stopped_is_no_longer_waited_for():
+    chunks = [
+        (t, gga(f"0000{t:02d}") + (rmc(f"0000{t:02d}") if t < 5 else b"")) for t in range(1, 12)
+    ]
+    waits = [epoch.arrival_us - epoch.began_us for epoch in decode(chunks)[0]]
+    assert (waits[4], waits[-2]) == (200_000, 0)
 
 
 @pytest.mark.parametrize(
@@ -213,5 +250,4 @@ def test_a_2d_fix_has_no_height_even_where_gsa_comes_less_often():
 
     riders = [gsa(3), gsa(3), gsa(2), b"", gsa(3), b""]
     epochs, _ = decode([(at, gga(f"12351{at}") + each) for at, each in enumerate(riders)])
-    # The fifth has closed before its GSA, since the fourth had none.
-    assert [each.fix.alt for each in epochs] == [545.4, 545.4, None, None, None, 545.4]
+    assert [each.fix.alt for each in epochs] == [545.4, 545.4, None, None, 545.4, 545.4]

@@ -74,7 +74,7 @@ def test_a_fault_in_an_unused_message_and_any_encoding(tmp_path, encoding):
         ("Speed", "use Answer.Speed or Wheels.Speed"),
         ("Wheel.speed", "did you mean 'Wheels.Speed'"),
         ("Lode", "use one of|did you mean 'Load'"),
-        ("Odd", "message Broken at line 13 is faulty"),
+        ("Odd", "line 14: bad syntax at ';0"),
         ("Beyond", "does not fit its message of 2 bytes"),
     ],
 )

@@ -4,13 +4,14 @@ import datetime
 import math
 import struct
 
+import pymap3d
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyubx2 import calc_checksum
+from pyubx2 import GET, UBXMessage, calc_checksum
 
 from firmware_iface._serial.framing import Framer
-from tests.firmware_iface.test_receiver import decode, false_starts, gga, rmc
+from tests.firmware_iface.test_receiver import decode, false_starts, gga, numbers_of, rmc
 
 NOON_MS = (2 * 86_400 + 12 * 3600) * 1000  # On a Tuesday.
 PLACE = (-115_166_667, 481_173_000, 592_300, 545_400)
@@ -63,7 +64,7 @@ def test_nav_pvt_fills_the_whole_fix(length):
     assert (fix.date, fix.time_of_day_us) == (datetime.date(2021, 5, 25), 43_205_000_000)
     assert (fix.lat, fix.lon, fix.alt) == pytest.approx((48.1173, -11.5166667, 545.4), abs=1e-9)
     assert (fix.vn, fix.ve, fix.vd, fix.speed) == (3, -4, 0.5, 5)
-    assert fix.position_covariance == (2.25, 2.25, 0)
+    assert (fix.north_sigma, fix.east_sigma) == (1.5, 1.5)
     assert (fix.alt_sigma, fix.velocity_sigma, fix.satellites) == (2.5, 0.25, 11)
 
 
@@ -71,7 +72,34 @@ def test_nav_sol_is_turned_from_the_earths_axes():
     (fix,) = fixes_of(sol(5))
     assert (fix.date, fix.time_of_day_us) == (datetime.date(2021, 5, 25), 43_205_000_000)
     assert (fix.lat, fix.lon, fix.vn, fix.ve, fix.vd) == pytest.approx((0, 90, 3, 0, -1))
-    assert (fix.alt, fix.position_covariance) == (None, (4, 4, 0))
+    assert (fix.alt, fix.north_sigma, fix.east_sigma) == (None, 2, 2)
+
+
+@given(st.floats(-89.9, 89.9), st.floats(-179.9, 179.9), st.floats(-500, 50_000))
+def test_nav_sol_agrees_with_pymap3d_anywhere(lat, lon, height):
+    place = [round(100 * each) for each in pymap3d.geodetic2ecef(lat, lon, height)]
+    values = (week_ms(1), 0, 2159, 3, 0x0D, *place, 200, 700, -100, 300, 25, 0, 0, 9)
+    (fix,) = fixes_of(frame(0x06, struct.pack("<Iih2B3iI3iIH2B4x", *values)))
+    lat, lon, _ = pymap3d.ecef2geodetic(*(each / 100 for each in place))
+    assert (fix.lat, fix.lon) == pytest.approx((lat, lon), abs=1e-8)
+    assert (fix.vn, fix.ve, fix.vd) == pytest.approx(
+        pymap3d.ecef2nedv(7, -1, 3, lat, lon), abs=1e-6
+    )
+
+
+def test_hnr_pvt_is_read_as_pyubx2_writes_it():
+    time = {"iTOW": week_ms(5), "year": 2021, "month": 5, "day": 25, "hour": 12, "second": 5}
+    flags = {"validDate": 1, "validTime": 1, "gpsFix": 4, "GPSfixOK": 1}
+    place = {"lat": 48.25, "lon": -11.5, "hMSL": 545_400, "hAcc": 1500, "vAcc": 2500}
+    motion = {"gSpeed": 5000, "speed": 6000, "headMot": 270, "headVeh": 10, "sAcc": 250}
+    (fix,) = fixes_of(
+        UBXMessage("HNR", "HNR-PVT", GET, **time, **flags, **place, **motion).serialize()
+    )
+    assert (fix.date, fix.time_of_day_us) == (datetime.date(2021, 5, 25), 43_205_000_000)
+    assert (fix.lat, fix.lon, fix.alt, fix.vn, fix.ve) == pytest.approx(
+        (48.25, -11.5, 545.4, 0, -5), abs=1e-5
+    )
+    assert (fix.north_sigma, fix.alt_sigma, fix.velocity_sigma) == (1.5, 2.5, 0.25)
 
 
 def test_what_is_no_fix_or_has_no_height():
@@ -152,5 +180,5 @@ def test_no_payload_crashes_it_or_gives_a_wild_number(number, payload, short):
     epochs, _ = decode([(1, frame(number, payload[:9] if short else payload) + pvt(1))])
     assert epochs
     for fix, *_ in epochs:
-        assert all(math.isfinite(each) for each in vars(fix).values() if isinstance(each, float))
+        assert all(map(math.isfinite, numbers_of(fix)))
         assert not fix.has_position or abs(fix.lat) <= 90

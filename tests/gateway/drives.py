@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ckernels import Samples
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import sentence
 from gateway._config.setup import load_setup
 from gateway._inputs.logs import CanLog, FixLog
 from gateway._loop.core import Core

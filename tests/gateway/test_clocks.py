@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from ckernels._support import OffsetTracker
 from firmware_iface._serial.capture import Chunk
 from firmware_iface._skips import Skips
-from gateway._timing.offset import OffsetTracker
 from gateway._timing.timeline import steady
 
 YEAR = 31_536_000

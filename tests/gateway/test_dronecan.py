@@ -10,16 +10,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from firmware_iface._dronecan.fix import FIX2, Fix2Decoder
+from firmware_iface._dronecan.fix import FIX2, read_fix2
 from firmware_iface._dronecan.sensors import TYPES, TransferReader
 from firmware_iface._dronecan.services import ALLOCATION, GET_NODE_INFO, id_request
 from firmware_iface._dronecan.solution import NODE_STATUS, SOLUTION, SOLUTION_FRAMES
-from firmware_iface._dronecan.transfers import Reassembler
-from firmware_iface._skips import Skips
+from firmware_iface._frame import EXTENDED
+from firmware_iface._routes import Reassembler
+from gateway._config import load_setup
+from gateway._loop.intake import Intake
 from hil_rigs._simulation.air import FlightTable
 from hil_rigs._simulation.flight import fly
 from hil_rigs._simulation.scenario import Scenario
 from tests.hil_rigs.air import MAGNETOMETER, differences, setup_of
+from tests.hil_rigs.targets import validate
 from tests.support import EXAMPLES, Results, hilgate
 
 AHRS, GNSS = uavcan.equipment.ahrs, uavcan.equipment.gnss
@@ -36,8 +39,8 @@ def frames_of(message, count=0, node=42, fd=False):
 
 
 def payload_of(message, kind, fd=False):
-    reassembler = Reassembler(kind, Skips())
-    *before, payload = (reassembler.add(data, 0) for _, data in frames_of(message, fd=fd))
+    reassembler, frames = Reassembler(kind.route("", None, 255)), frames_of(message, fd=fd)
+    *before, payload = (reassembler.add(key | EXTENDED, data, 0) for key, data in frames)
     assert not any(before)
     return payload
 
@@ -91,7 +94,7 @@ def test_a_fix_is_read_as_the_package_wrote_it(lat, lon, height, status, form, f
         status=status,
         covariance=list(map(float, forms.get(form, whole.ravel()))),
     )
-    ((fix, stamp_us, _, _),) = Fix2Decoder(Skips()).feed(payload_of(message, FIX2, fd), 0)
+    fix, stamp_us, _, _ = read_fix2(payload_of(message, FIX2, fd), 0)
     assert (fix.lat, fix.lon, fix.vn, fix.ve, stamp_us) == (
         lat / 1e8,
         lon / 1e8,
@@ -101,14 +104,14 @@ def test_a_fix_is_read_as_the_package_wrote_it(lat, lon, height, status, form, f
     )
     assert (fix.has_position, fix.satellites) == (status >= 2, 11)
     assert (fix.alt, fix.vd) == ((height / 1000, 3) if status == 3 else (None, None))
-    accuracy = fix.position_covariance, fix.alt_sigma, fix.velocity_sigma
-    assert accuracy == ((None,) * 3 if form == "none" else ((4, 9, 0), 4, 0.5))
+    accuracy = fix.north_sigma, fix.east_sigma, fix.alt_sigma, fix.velocity_sigma
+    assert accuracy == ((None,) * 4 if form == "none" else (2, 3, 4, 0.5))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_only_a_damaged_transfer_is_lost(seed):
-    rng, skips = random.Random(seed), Skips()
-    reassembler, expected, found = Reassembler(TYPES["RawIMU"], skips), [], []
+    rng, setup, expected = random.Random(seed), load_setup(EXAMPLES / "dronecan.toml"), []
+    intake, ((key, _), *_) = Intake(setup, []), frames_of(AHRS.RawIMU())
     for count in range(150):
         frames = [data for _, data in frames_of(AHRS.RawIMU(rate_gyro_latest=[count, 0, 0]), count)]
         at, fault = (
@@ -125,17 +128,21 @@ def test_only_a_damaged_transfer_is_lost(seed):
         elif fault == "flip":
             frames[at] = bytes([frames[at][0] ^ 4]) + frames[at][1:]
         expected += [count] * (fault in ("none", "repeat"))
-        found += filter(None, map(reassembler.add, frames, times))
-    assert list(map(TransferReader("dronecan.RawIMU.gyro_x").raw, found)) == expected
-    assert len(skips.counts) == 4
+        for data, time_us in zip(frames, times, strict=False):
+            intake.take(time_us, 0, key | EXTENDED, data)
+    samples = intake.sensors.take(10**10)
+    (channel,) = (each.channel for each in setup.plan.sensors if each.name == "gyro_x")
+    assert samples.value[samples.channel == channel].tolist() == expected
+    assert len(intake.summary()["dronecan"]["skipped"]) == 4
 
 
 @given(st.lists(st.binary(max_size=8), max_size=40))
 def test_noise_does_not_cost_the_next_transfer(noise):
-    reassembler, decoder = Reassembler(FIX2, Skips()), Fix2Decoder(Skips())
+    reassembler, frames = Reassembler(FIX2.route("", None, 120)), frames_of(GNSS.Fix2())
+    key = frames[0][0] | EXTENDED
     for data in noise:
-        decoder.feed(reassembler.add(data, 0) or b"", 0)
-    assert [reassembler.add(data, 3 * 10**6) for _, data in frames_of(GNSS.Fix2())][-1]
+        read_fix2(reassembler.add(key, data, 0) or b"", 0)
+    assert [reassembler.add(key, data, 3 * 10**6) for _, data in frames][-1]
 
 
 def test_an_interval_in_microseconds_is_taken_for_that():
@@ -257,4 +264,17 @@ def test_the_package_reads_what_the_gateway_sends(flown):
     )
     assert np.sqrt(list(solution.pose_covariance)[:3]) == pytest.approx(
         [state[n] for n in ("sigma_e", "sigma_n", "sigma_alt")], rel=1e-3
+    )
+
+
+@pytest.mark.long
+def test_the_export_reads_its_transfers_to_the_same_bits(flown, tmp_path):
+    log = "--can", flown[1].folder.parent / "can.log"
+    found = validate(
+        tmp_path, EXAMPLES / "dronecan.toml", *log, "--target", "cortex-m4", "--no-reference"
+    )
+    assert (found["passed"], found["mismatches"], found["decisions"]["used"] > 170) == (
+        True,
+        0,
+        True,
     )

@@ -1,8 +1,11 @@
+import math
+import struct
 import tomllib
 
 import pytest
 
 from gateway._config.setup import load_setup
+from tests.gateway import truck
 from tests.gateway.drives import QUAD, RAV4, SEAT, X8
 from tests.support import EXAMPLES, hilgate
 
@@ -89,3 +92,58 @@ def test_init_takes_a_magnetometer(shared, tmp_path):
 def test_init_gives_an_inertial_car_its_speed(tmp_path):
     setup = first_setup(tmp_path, EXAMPLES / f"{SEAT}.dbc", "--model", "ins")
     assert setup.config.sensors["speed"].signal == ["ObdResponse.VehicleSpeed"]
+
+
+MUDDLED = """VERSION ""
+BO_ 1 Chassis: 8 X
+ SG_ VehicleSpeed : 0|16@1+ (0.01,0) [0|0] "km/h" X
+ SG_ YawRate : 16|16@1- (0.01,0) [0|0] "deg/s" X
+ SG_ Geschw : 32|16@1+ (0.01,0) [0|1] "" X
+ SG_ Omega2 : 48|16@1- (0.0001,0) [0|0] "rad/s" X
+"""
+
+
+def muddled_init(folder, seconds, is_there=True):
+    """The signals with the right names are not the right ones."""
+    (folder / "made.dbc").write_text(MUDDLED)
+    log = [each for each in truck.lines(seconds) if "4A#" in each]
+    for time_s, speed, turning, *_ in truck.motion(seconds):
+        wrong = round(5000 + 2000 * math.sin(time_s * 1.3)), round(900 * math.sin(time_s * 1.7))
+        right = (round(speed * 100), round(-turning * 1e4)) if is_there else (0, 0)
+        log.append(truck.line(time_s, 1, struct.pack("<HhHh", *wrong, *right)))
+    files = truck.write(folder, log=sorted(log, key=lambda each: each[:19]))
+    return hilgate("init", folder / "made.dbc", *files[1:]).stdout
+
+
+def test_the_fixes_motion_overrules_the_names(tmp_path):
+    text = muddled_init(tmp_path, 40)
+    speed, yaw_rate = tomllib.loads(text)["sensors"].values()
+    assert (speed["signal"], speed["unit"], speed["dbc_range"]) == ("Chassis.Geschw", "m/s", False)
+    assert (yaw_rate["signal"], yaw_rate["sign"]) == ("Chassis.Omega2", -1)
+    assert "the DBC allows 0 to 1" in text
+    done = hilgate(
+        "check",
+        truck.write(
+            tmp_path, text.replace("dbc_range = false", ""), (tmp_path / "can.log").read_text()
+        )[0],
+        "--can",
+        tmp_path / "can.log",
+    )
+    assert (done.exit_code, "400 of 400 samples are beyond the DBC's range" in done.output) == (
+        1,
+        True,
+    )
+
+
+def test_it_says_when_no_signal_follows_the_fixes(tmp_path):
+    assert (
+        muddled_init(tmp_path, 40, is_there=False).count(
+            "CHECK: unsure of this signal: it does not follow"
+        )
+        == 2
+    )
+
+
+def test_it_says_when_two_names_are_as_good(tmp_path):
+    text = hilgate("init", dbc_of(tmp_path, Speed="m/s", YawRateA="deg/s", YawRateB="deg/s")).stdout
+    assert text.count("unsure") == text.count("Motion.YawRateB looks just as likely") == 1

@@ -80,7 +80,7 @@ def test_a_recording():
     ("content", "message"),
     [
         (None, "No such file"),
-        (b"", "holds no CAN frames"),
+        (b"", "is empty"),
         (b"\x80\xf8" * 99, "check the baud rate"),
     ],
 )

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pymap3d
 
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import sentence
 from firmware_iface._serial.radar import Address, RadarDecoder
 from firmware_iface._skips import Skips
 from hil_rigs._simulation.drive import drive, miss

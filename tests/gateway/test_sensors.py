@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from firmware_iface._block import FrameBlock
 from firmware_iface._frame import Frame
 from gateway._config.setup import load_setup, parse_setup
+from gateway._loop.intake import Intake
 from gateway._loop.sensors import SensorDecoder
 from tests.gateway.cart import CONFIG, DBC, edited, write_config
 
@@ -90,11 +91,11 @@ def test_an_unknown_selector_is_counted_and_another_page_is_not(tmp_path):
 @given(st.lists(st.tuples(st.sampled_from([MOTION, GEARBOX, 99]), st.binary(max_size=9))))
 def test_any_data_gives_the_same_in_a_block_as_frame_by_frame(frames):
     text = edited(CONFIG, with_keys('valid = "Ok"\nreverse = "Gear"\nnot_available = 0'))
-    sensors = parse_setup("cart.toml", text, lambda *_: DBC).plan.sensors
-    singly, at_once = SensorDecoder(sensors), SensorDecoder(sensors)
+    setup = parse_setup("cart.toml", text, lambda *_: DBC)
+    singly, at_once = Intake(setup, []), Intake(setup, [])
     stamped = [Frame(time_us, 0, *frame) for time_us, frame in enumerate(frames)]
-    read = [singly.decode(*frame) for frame in stamped]
-    assert at_once.decode_block(FrameBlock.of(stamped)).tolist() == read
-    assert at_once.counts == singly.counts
+    read = [singly.take(*frame) for frame in stamped]
+    assert at_once.take_block(FrameBlock.of(stamped)).tolist() == read
+    assert at_once.sensors.counts == singly.sensors.counts
     for until_us in (3, len(frames) + 3):
-        np.testing.assert_equal(vars(at_once.take(until_us)), vars(singly.take(until_us)))
+        np.testing.assert_equal(*(vars(each.sensors.take(until_us)) for each in (at_once, singly)))

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage
 
-from firmware_iface._serial.heading import read_heading
-from firmware_iface._serial.nmea import sentence
+from firmware_iface._serial import ReceiverDecoder, sentence
+from firmware_iface._skips import Skips
 from gateway._config.draft import edited
 from gateway._config.setup import load_setup
 from gateway._loop.world_model import declination
@@ -162,6 +162,12 @@ def test_two_antennas_give_the_heading_at_rest(tmp_path, example, rest):
     assert results.summary["sensors"]["heading"]["samples"] == 30
 
 
+def read_heading(message, skips=None):
+    found = []
+    ReceiverDecoder(skips or Skips(), lambda _, degrees: found.append(degrees)).feed(message, 0)
+    return found[0] if found else None
+
+
 def baseline(**fields):
     usual = {"gnssFixOK": 1, "carrSoln": 2, "isMoving": 1, "relPosHeadingValid": 1}
     return UBXMessage(
@@ -193,8 +199,8 @@ def test_the_baselines_heading_is_where_the_protocol_has_it():
 
 @pytest.mark.parametrize("cell", ["400", "nan", "x"])
 def test_a_heading_that_is_none_is_refused(cell):
-    with pytest.raises(ValueError, match=r"compass|float"):
-        read_heading(sentence(f"GPHDT,{cell},T").strip())
+    assert read_heading(sentence(f"GPHDT,{cell},T"), skips := Skips()) is None
+    assert skips.counts == {"message with a bad field": 1}
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 from pyubx2 import GET, UBXMessage, UBXReader
 
+from firmware_iface._bus import SignalReader
 from gateway._config.setup import load_setup
 from gateway._loop.core import Input, Kind
-from hil_rigs._faults.frames import SignalEditor
+from hil_rigs._faults.frames import SignalEditor, Target
 from hil_rigs._faults.injector import Injector
 from hil_rigs._faults.table import FaultTable, bind_faults
 from hil_rigs._rig.bench import Cue, bench
@@ -97,7 +98,7 @@ def test_corruption_flips_one_bit_and_the_seed_decides_which():
 @given(st.binary(min_size=8, max_size=8), st.integers(0, 60))
 def test_a_big_endian_signal_changes_alone(data, speed):
     message, signal = next((m, s) for m in RAV4_MESSAGES for s in m.signals if s.name == "WheelRR")
-    edited = message.decode(SignalEditor(message, signal).write(data, speed))
+    edited = message.decode(SignalEditor(Target(SignalReader(message, signal))).write(data, speed))
     assert edited == pytest.approx(message.decode(data) | {"WheelRR": speed})
 
 

@@ -11,6 +11,9 @@
 #define MEMORY_BYTES                                                                               \
     (HG_MEMORY_BYTES(HG_APP_STEPS, HG_APP_ESTIMATES, HG_APP_FIX_CAPACITY) + GUARD_BYTES)
 
+/* SocketCAN's flags of errors and requests. The keys of routes have them too. */
+#define NO_DATA_FRAME UINT32_C(0x60000000)
+
 static int64_t memory[MEMORY_BYTES / sizeof(int64_t)];
 static hg_filter *filter;
 static hg_unpacking unpacking[HG_MAX_CHANNELS];
@@ -19,7 +22,17 @@ static hg_output output;
 static hg_frame_out sent[HG_APP_FRAMES];
 static size_t sent_count;
 
-hg_result hg_app_start(int64_t time_us)
+/* Only a raw start names the readers, so that the linker can leave them out of other firmware. */
+static void (*pass_to_sources)(const hg_frame_in *message, bool is_spoilt, int64_t time_us);
+static void (*flush_sources)(int64_t time_us);
+static bool is_raw;
+
+#if HG_APP_ROUTES
+static hg_routing routing[HG_APP_ROUTES];
+static uint8_t room[HG_APP_ROUTE_BYTES + 1U];
+#endif
+
+static hg_result start(int64_t time_us)
 {
     const hg_unpacking unheard = {0};
     const hg_packing unsent = {0};
@@ -27,6 +40,15 @@ hg_result hg_app_start(int64_t time_us)
     for (size_t i = 0U; i < (size_t)HG_MAX_CHANNELS; i++) {
         unpacking[i] = unheard;
     }
+#if HG_APP_ROUTES
+    for (size_t i = 0U; i < HG_APP_ROUTES; i++) {
+        const hg_routing unused = {0};
+        routing[i] = unused;
+    }
+#endif
+    pass_to_sources = NULL;
+    flush_sources = NULL;
+    is_raw = false;
     packing = unsent;
     sent_count = 0U;
     hg_app_configure(&config);
@@ -34,17 +56,69 @@ hg_result hg_app_start(int64_t time_us)
     return hg_init(memory, sizeof memory, &config, &filter);
 }
 
+hg_result hg_app_start_raw(int64_t time_us)
+{
+    const hg_result result = start(time_us);
+    is_raw = true;
+#if HG_APP_SOURCES
+    hg_sources_start();
+    pass_to_sources = hg_sources_receive;
+    flush_sources = hg_sources_flush;
+#endif
+    return result;
+}
+
+/* Fixes in signals have no other way in. */
+hg_result hg_app_start(int64_t time_us)
+{
+    return (HG_APP_FIELDS > 0U) ? hg_app_start_raw(time_us) : start(time_us);
+}
+
 hg_filter *hg_app_filter(void) { return filter; }
+
+void hg_app_sample(const hg_frame_in *message, bool is_spoilt, int64_t time_us)
+{
+    for (const hg_can_sensor *sensor = hg_app_sensors; sensor->part_count > 0U; sensor++) {
+        double value;
+        if ((is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
+                                                              message, &value) == HG_UNPACKED) {
+            const hg_sample sample = {time_us, (hg_real)value, sensor->channel};
+            (void)hg_push_sample(filter, &sample);
+        }
+    }
+}
+
+static void deliver(const hg_frame_in *message, bool is_spoilt, int64_t time_us)
+{
+    hg_app_sample(message, is_spoilt, time_us);
+    if (pass_to_sources != NULL) {
+        pass_to_sources(message, is_spoilt, time_us);
+    }
+}
 
 void hg_app_receive(const hg_frame_in *frame, int64_t time_us)
 {
-    for (const hg_can_sensor *sensor = hg_app_sensors; sensor->part_count > 0U; sensor++) {
-        hg_sample sample;
-        if (hg_unpack(sensor, &unpacking[sensor->channel], frame, &sample.value)) {
-            sample.time_us = time_us;
-            sample.channel = sensor->channel;
-            (void)hg_push_sample(filter, &sample);
+    bool is_plain = (frame->id & NO_DATA_FRAME) == 0U;
+#if HG_APP_ROUTES
+    uint8_t *its_room = room;
+    for (size_t i = 0U; i < HG_APP_ROUTES; i++) {
+        const hg_route *route = &hg_app_routes[i];
+        if ((route->bus == frame->bus) && (is_raw || (route->transport != HG_DRONECAN))) {
+            hg_payload payload = {frame->data, frame->length, false};
+            const hg_routed outcome =
+                hg_route_frame(route, &routing[i], its_room, frame->id, time_us, &payload);
+            const hg_frame_in message = {route->key, frame->bus, (uint8_t)payload.size,
+                                         payload.data};
+            if ((outcome >= HG_WHOLE) && (outcome <= HG_FROZEN_COUNTER)) {
+                deliver(&message, outcome != HG_WHOLE, time_us);
+            }
+            is_plain = is_plain && (route->key != frame->id);
         }
+        its_room += route->room;
+    }
+#endif
+    if (is_plain) {
+        deliver(frame, false, time_us);
     }
 }
 
@@ -57,6 +131,9 @@ void hg_app_set_link(size_t link, bool up)
 
 const hg_output *hg_app_tick(void)
 {
+    if (flush_sources != NULL) {
+        flush_sources(hg_next_tick_us(filter));
+    }
     hg_tick(filter, &output);
     for (size_t i = 0U; hg_fix_report(filter, i) != NULL; i++) {
         hg_pack_note(&packing, hg_fix_report(filter, i));

@@ -3,6 +3,8 @@
 #define HG_APP_CONFIG_H
 
 #include "hg_pack.h"
+#include "hg_route.h"
+#include "hg_sources.h"
 #include "hg_unpack.h"
 
 #ifdef __cplusplus
@@ -15,6 +17,14 @@ extern const uint8_t hg_app_identity[8];
 /* The last has no parts. */
 extern const hg_can_sensor hg_app_sensors[];
 extern const hg_layout hg_app_layout;
+
+/* HG_APP_ROUTES of them. A message that goes by its id alone, unchecked, needs none. */
+extern const hg_route hg_app_routes[];
+
+/* HG_APP_SOURCES of them, and HG_APP_FIELDS. A field's channel is 32 times its source's number,
+ * plus its hg_gnss_field. */
+extern const hg_app_source hg_app_sources[];
+extern const hg_can_sensor hg_app_fields[];
 
 void hg_app_configure(hg_config *config);
 

@@ -22,7 +22,14 @@ enum {
     TICK_IN_FULL = 9
 };
 enum { DONE = 0, DAMAGED = 1, OTHER_VERSION = 2, NOT_STARTED = 3, REFUSED = 4 };
-enum { SAMPLE_RECORD = 1, FIX_RECORD = 2, FRAME_RECORD = 3, LINK_RECORD = 4 };
+enum {
+    SAMPLE_RECORD = 1,
+    FIX_RECORD = 2,
+    FRAME_RECORD = 3,
+    LINK_RECORD = 4,
+    BYTES_RECORD = 5,
+    FINISH_RECORD = 6
+};
 
 #ifdef HG_FLOAT64
 typedef uint64_t real_bits;
@@ -136,8 +143,30 @@ static void take_fix(hg_link *self)
         }
     }
     self->cost -= now(self);
-    (void)hg_push_fix(hg_app_filter(), &fix);
+    (void)hg_app_push_fix(&fix);
     self->cost += now(self);
+}
+
+static const uint8_t *take_data(hg_link *self, size_t length)
+{
+    const uint8_t *data = &self->request[self->position];
+    for (size_t i = 0U; i < length; i++) {
+        (void)take(self, 1U);
+    }
+    return data;
+}
+
+static void take_bytes(hg_link *self)
+{
+    const int64_t time_us = take_signed(self);
+    const size_t source = (size_t)take(self, 1U);
+    const size_t length = (size_t)take(self, 1U);
+    const uint8_t *data = take_data(self, length);
+    if (self->status == DONE) {
+        self->cost -= now(self);
+        hg_app_receive_bytes(source, data, length, time_us);
+        self->cost += now(self);
+    }
 }
 
 static void take_frame(hg_link *self)
@@ -147,10 +176,7 @@ static void take_frame(hg_link *self)
     frame.id = (uint32_t)take(self, 4U);
     frame.bus = (uint8_t)take(self, 1U);
     frame.length = (uint8_t)take(self, 1U);
-    frame.data = &self->request[self->position];
-    for (size_t i = 0U; i < frame.length; i++) {
-        (void)take(self, 1U);
-    }
+    frame.data = take_data(self, frame.length);
     if (self->status == DONE) {
         self->cost -= now(self);
         hg_app_receive(&frame, time_us);
@@ -168,6 +194,11 @@ static void take_records(hg_link *self)
             take_fix(self);
         } else if (kind == FRAME_RECORD) {
             take_frame(self);
+        } else if (kind == BYTES_RECORD) {
+            take_bytes(self);
+        } else if (kind == FINISH_RECORD) {
+            const int64_t time_us = take_signed(self);
+            hg_app_finish((size_t)take(self, 1U), time_us);
         } else if (kind == LINK_RECORD) {
             const size_t link = (size_t)take(self, 1U);
             hg_app_set_link(link, take(self, 1U) != 0U);
@@ -181,7 +212,7 @@ static void obey(hg_link *self, uint8_t command)
 {
     self->status = DONE;
     if (command == START) {
-        self->started = hg_app_start(take_signed(self)) == HG_DONE;
+        self->started = hg_app_start_raw(take_signed(self)) == HG_DONE;
         self->output = NULL;
         self->cost = 0U;
     }

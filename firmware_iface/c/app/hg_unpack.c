@@ -1,30 +1,11 @@
 #include "hg_unpack.h"
 
+#include "hg_double.h"
 #include "hg_math.h"
 
 typedef enum { FOUND, ABSENT, LOST, OUT_OF_RANGE } outcome;
 
-static float single_from(uint32_t bits)
-{
-    union {
-        uint32_t bits;
-        float value;
-    } view;
-    view.bits = bits;
-    return view.value;
-}
-
-#if HG_APP_FLOAT_SIGNALS
-static double double_from(uint64_t bits)
-{
-    union {
-        uint64_t bits;
-        double value;
-    } view;
-    view.bits = bits;
-    return view.value;
-}
-#endif
+static double infinity(void) { return hg_double_from_bits(UINT64_C(0x7F800000), 32U); }
 
 static bool holds(hg_raw_set set, double raw)
 {
@@ -48,7 +29,7 @@ static double extract(const hg_can_signal *signal, const uint8_t *data)
     bits &= top | (top - 1U);
 #if HG_APP_FLOAT_SIGNALS
     if (signal->coding == HG_FLOATING) {
-        return (signal->bits == 32U) ? (double)single_from((uint32_t)bits) : double_from(bits);
+        return hg_double_from_bits(bits, signal->bits);
     }
 #endif
     if ((signal->coding == HG_SIGNED) && (bits >= top)) {
@@ -78,6 +59,19 @@ static outcome read_raw(const hg_can_signal *signal, const hg_frame_in *frame, d
         *raw = extract(next, frame->data);
         read = next;
     }
+#if HG_APP_FLOAT_SIGNALS
+    if (signal->sum != NULL) {
+        double interval = extract(signal->interval, frame->data);
+        /* No IMU sums over ten seconds. Until 2026, PX4's nodes gave microseconds. */
+        interval *= (interval > 10.0) ? 1e-6 : 1.0;
+        if (interval > 0.0) {
+            if (frame->length < signal->sum->bytes) {
+                return LOST;
+            }
+            *raw = extract(signal->sum, frame->data) / interval;
+        }
+    }
+#endif
     return FOUND;
 }
 
@@ -105,7 +99,8 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
         if (found == FOUND) {
             const double value = (raw * part->scale) + part->offset;
             if (((sensor->valid.signal != NULL) && !state->valid) || holds(part->missing, raw) ||
-                !((value >= -DBL_MAX) && (value <= DBL_MAX))) {
+                ((part->missing_from > 0.0) && (raw >= part->missing_from)) ||
+                !hg_double_is_finite(value)) {
                 return LOST;
             }
             if ((part->low < part->high) && ((value < part->low) || (value > part->high))) {
@@ -118,14 +113,14 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
     return (state->have == hg_first_bits(sensor->part_count)) ? FOUND : ABSENT;
 }
 
-bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
-               hg_real *value)
+hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,
+                             const hg_frame_in *frame, double *value)
 {
     /* Most sensors have one signal, and most frames are not its. */
     const bool plain = (sensor->part_count == 1U) && (sensor->valid.signal == NULL) &&
                        (sensor->reverse.signal == NULL);
     if ((frame->bus != sensor->bus) || (plain && (sensor->parts[0].signal->id != frame->id))) {
-        return false;
+        return HG_NOT_YET;
     }
     const outcome found = (follow(&sensor->valid, frame, &state->valid) &&
                            follow(&sensor->reverse, frame, &state->reversing))
@@ -135,7 +130,7 @@ bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_
         state->have = 0U;
     }
     if (found == OUT_OF_RANGE) {
-        *value = (hg_real)single_from(UINT32_C(0x7F800000)); /* Infinity. */
+        *value = infinity();
     }
     if (found == FOUND) {
         double sum = state->part[0];
@@ -143,7 +138,38 @@ bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_
             sum += state->part[i];
         }
         const double mean = (sum / (double)sensor->part_count) + sensor->offset;
-        *value = (hg_real)(state->reversing ? -mean : mean);
+        *value = state->reversing ? -mean : mean;
     }
-    return (found == FOUND) || (found == OUT_OF_RANGE);
+    return (found == ABSENT) ? HG_NOT_YET : ((found == LOST) ? HG_LOST : HG_UNPACKED);
+}
+
+bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
+               hg_real *value)
+{
+    double precise = 0.0;
+    const bool found = hg_unpack_double(sensor, state, frame, &precise) == HG_UNPACKED;
+    if (found) {
+        *value = (hg_real)precise;
+    }
+    return found;
+}
+
+static bool is_in(const hg_can_signal *signal, const hg_frame_in *frame)
+{
+    return (signal != NULL) && (signal->id == frame->id);
+}
+
+hg_unpacked hg_unpack_spoilt(const hg_can_sensor *sensor, hg_unpacking *state,
+                             const hg_frame_in *frame, double *value)
+{
+    bool reads = is_in(sensor->valid.signal, frame) || is_in(sensor->reverse.signal, frame);
+    for (size_t i = 0U; i < sensor->part_count; i++) {
+        reads = reads || is_in(sensor->parts[i].signal, frame);
+    }
+    if (!reads || (frame->bus != sensor->bus)) {
+        return HG_NOT_YET;
+    }
+    state->have = 0U;
+    *value = infinity();
+    return HG_UNPACKED;
 }

@@ -25,6 +25,8 @@ typedef struct hg_can_signal {
     hg_coding coding;
     const struct hg_can_signal *selector; /* If set, it is there only on these pages. */
     hg_raw_set pages;
+    const struct hg_can_signal *sum; /* If set, it is sum / interval while that is above 0. */
+    const struct hg_can_signal *interval;
 } hg_can_signal;
 
 /* True when the signal has one of the values; without any, when it is not zero. */
@@ -41,6 +43,7 @@ typedef struct {
     double low; /* The DBC's range, if low is below high. */
     double high;
     double factor;
+    double missing_from; /* If above 0, raw values from here up are not available. */
 } hg_can_part;
 
 /* The mean of its parts, plus the offset. */
@@ -65,6 +68,16 @@ typedef struct {
 /* True if this frame completes a sample. One outside the DBC's range is infinite. */
 bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
                hg_real *value);
+
+typedef enum { HG_UNPACKED, HG_NOT_YET, HG_LOST } hg_unpacked;
+
+/* The same at full precision, and telling of a sample that is short, not valid or not available. */
+hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,
+                             const hg_frame_in *frame, double *value);
+
+/* For a frame that has failed its check. If the sensor reads it, its sample is infinite. */
+hg_unpacked hg_unpack_spoilt(const hg_can_sensor *sensor, hg_unpacking *state,
+                             const hg_frame_in *frame, double *value);
 
 #ifdef __cplusplus
 }

@@ -1,37 +1,27 @@
 """Fixes from a GNSS receiver."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ckernels._support import Floats
-from firmware_iface._dronecan import Fix2Decoder
-from firmware_iface._serial import Epoch, GnssFix, ReceiverDecoder
-from gateway._config.navigation import receiver_noise
+from firmware_iface._bus import ffi, stamp_text
+from firmware_iface._dronecan import read_fix2
+from firmware_iface._serial import Epoch, EpochAssembler, ReceiverDecoder
+from gateway._config.navigation import usual_accuracy
 from gateway._config.setup import Setup
 from gateway._loop.fixes.source import Decoder, FixSource
 
-# Receivers leave the course empty below about this speed.
-_STANDING_M_S = 1.0
 _VALUES = ("lat", "lon", "alt", "vn", "ve", "vd")
-_OPEN_SKY_SATELLITES = 10
-
-
-def _dilution(fix: GnssFix) -> float:
-    """How many times worse than under an open sky the position is."""
-    if fix.hdop is None and fix.satellites:
-        # Geometry worsens as the spare satellites run out, and so does the check on multipath.
-        spare = max(fix.satellites - 3, 1)
-        return max(math.pow((_OPEN_SKY_SATELLITES - 3) / spare, 1.5), 1.0)
-    return max(fix.hdop or 1.0, 1.0)
 
 
 class ReceiverSource(FixSource[Epoch]):
+    """`on_epoch` gets each epoch that is a fix."""
+
     def _set_up(self, setup: Setup) -> Decoder[Epoch]:
+        self.on_epoch: Callable[[Epoch], None] | None = None
         self._has_fix = True
-        self._open_sky = receiver_noise(self._table)
-        self._rows = np.array(list(map(_VALUES.index, setup.plan.fix_value_names[self._index])))
-        self._cells = len(_VALUES) * self._rows[:, None] + self._rows
+        self._usual = ffi.new("hg_usual_accuracy *", usual_accuracy(self._table))
+        self._rows = list(map(_VALUES.index, setup.plan.fix_value_names[self._index]))
         return self._new_decoder()
 
     def _new_decoder(self) -> Decoder[Epoch]:
@@ -42,43 +32,49 @@ class ReceiverSource(FixSource[Epoch]):
             self.on_heading(time_us, degrees)
 
     def _take(self, readings: list[Epoch]) -> None:
-        for fix, stamp_us, began_us, arrival_us in readings:
-            has_fix = fix.has_position and not fix.estimated
-            if has_fix != self._has_fix:
-                self._note(arrival_us, "receiver_fix" if has_fix else "receiver_no_fix")
-            self._has_fix = has_fix
-            if not has_fix:
+        for epoch in readings:
+            fix, stamp_us, began_us, arrival_us = epoch
+            measured = fix.measure(self._usual)
+            if bool(measured) != self._has_fix:
+                self._note(arrival_us, "receiver_fix" if measured else "receiver_no_fix")
+            self._has_fix = bool(measured)
+            if not measured:
                 # Its stamp may come from a clock that has not been set yet.
                 self.count("no_fix", arrival_us)
                 continue
-            epoch_us = self._epoch_us(stamp_us, began_us, arrival_us)
-            values, noise = self._measurement(fix)
-            self._add(values, noise, epoch_us, arrival_us)
-
-    def _measurement(self, fix: GnssFix) -> tuple[Floats, Floats]:
-        values = np.array([fix.lat, fix.lon, fix.alt, fix.vn, fix.ve, fix.vd], dtype=float)
-        noise = self._open_sky.copy()
-        if self._table.reported_accuracy:
-            if (dilution := _dilution(fix)) != 1:
-                noise[:3] *= dilution**2
-                noise[3:] *= dilution
-            if fix.position_covariance:
-                north, east, between = fix.position_covariance
-                noise[:2, :2] = [[north, between], [between, east]]
-            if fix.alt_sigma:
-                noise[2, 2] = fix.alt_sigma**2
-            if fix.velocity_sigma:
-                noise[3:, 3:] = (
-                    self._open_sky[3:, 3:] * (fix.velocity_sigma / self._table.velocity_sigma) ** 2
-                )
-        if fix.vn is None and fix.speed is not None and fix.speed < _STANDING_M_S:
-            values[3:5] = 0
-            noise[3:5, 3:5] += fix.speed**2 * np.eye(2)
-        return values[self._rows], noise.take(self._cells)
+            noise = np.diag([measured.variances[row] for row in self._rows])
+            noise[0, 1] = noise[1, 0] = measured.covariance
+            values = np.array([measured.values[row] for row in self._rows])
+            self._add(values, noise, self._epoch_us(stamp_us, began_us, arrival_us), arrival_us)
+            if self.on_epoch:
+                self.on_epoch(epoch)
 
 
-class Fix2Source(ReceiverSource):
-    """The core feeds it whole messages from a bus."""
+class _FromBus(EpochAssembler):
+    """It is fed whole payloads of Fix2, or fields."""
+
+    def __init__(self, skip: Callable[[str, str], None]) -> None:
+        super().__init__(self.skip)
+        self.messages = self.time_us = 0
+        self._tell = skip
+
+    def skip(self, reason: str) -> None:
+        self._tell(reason, f"time {stamp_text(self.time_us)}")
+
+    def feed(self, payload: bytes, time_us: int) -> list[Epoch]:
+        self.messages, self.time_us = self.messages + 1, time_us
+        if not (epoch := read_fix2(payload, time_us)):
+            self.skip("message that is too short")
+        return [epoch] if epoch else []
+
+
+class ReceiverOnBus(ReceiverSource):
+    """The core feeds it from a bus."""
 
     def _new_decoder(self) -> Decoder[Epoch]:
-        return Fix2Decoder(self.skips)
+        self._assembler = _FromBus(self.skips.add)
+        return self._assembler
+
+    def add_field(self, field: int, value: float, time_us: int) -> None:
+        self._assembler.time_us = time_us
+        self._take(self._assembler.add_field(field, value, time_us))

@@ -8,10 +8,10 @@ from typing import Any, Generic, Protocol, TypeVar
 from numpy.typing import ArrayLike
 
 from ckernels import Fix
+from ckernels._support import OffsetTracker
 from firmware_iface._text import Skips
 from gateway._config.setup import Setup
 from gateway._loop.events import Event
-from gateway._timing.offset import OffsetTracker
 
 _BYTES_WITHOUT_A_MESSAGE = 2048
 _Reading = TypeVar("_Reading")
@@ -43,7 +43,8 @@ class FixSource(ABC, Generic[_Reading]):
         self.name, table = list(setup.config.fixes.items())[index]
         self._index, self._table, self._fixes, self._events = index, table, fixes, events
         self._latency_us = round(table.latency * 1e6)
-        self._clock = OffsetTracker(round(max_delay * 1e6) - self._latency_us, table.jitter)
+        longest_us = round(max_delay * 1e6) - self._latency_us
+        self._clock = OffsetTracker(longest_us, table.jitter, setup.config.filter.precision)
         self._bytes = self._messages = self._barren_bytes = 0
         self._decoder = self._set_up(setup)
 

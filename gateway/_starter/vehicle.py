@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway._tuning.signals import Candidate, ranked_for, vector, words_of
+from gateway._starter.candidates import Candidate, words_of
+from gateway._starter.roles import ranked_for, vector
 
 AIRCRAFT = ("multirotor", "fixed_wing")
 # Engines, gears, rudders and water temperatures are on several kinds, so they tell nothing.
 _WORDS = {
-    "car": r"wheel|\bwhl|\bobd|odomet|steer\w* ang|brake|axle|\bcar\b|vehicle sp",
-    "boat": r"water (ref|speed|depth)|through water|\bstw\b|rate of turn|leeway|heave|vessel",
+    "car": r"wheel|\bwhl|\bobd|odomet|j1939|steer\w* ang|brake|axle|\bcar\b|vehicle sp",
+    "boat": r"water (ref|speed|depth)|through water|\bstw\b|rate of turn|leeway|heave|vessel|"
+    r"nmea ?2000",
     "multirotor": r"copter|multirotor|\bquad\b",
     "fixed_wing": r"pitot|aileron|elevator|elevon",
 }
