@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from firmware_iface._dbc import standard
 from gateway._config import schema
 from gateway._loop import events
 from tests.support import EXAMPLES, ROOT, hilgate
@@ -37,6 +38,12 @@ def test_the_ins_example_is_in_order(tmp_path):
     shutil.copy(EXAMPLES / "survey-aircraft.dbc", tmp_path)
     (tmp_path / "air.toml").write_text(blocks("flight.md", "toml")[0])
     assert hilgate("check", tmp_path / "air.toml").exit_code == 0
+
+
+@pytest.mark.parametrize("name", ["nmea2000", "j1939", "obd2"])
+def test_every_message_of_a_standard_is_in_the_manual(name):
+    messages = [each.name.partition(".")[2] for each in standard(name).messages]
+    assert [each for each in messages if f"`{each}`" not in page("standards.md")] == []
 
 
 def test_every_key_and_event_is_in_the_manual():

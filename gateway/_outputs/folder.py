@@ -23,12 +23,14 @@ class Files(NamedTuple):
     """What a command leaves in its folder.
 
     `outdated` has patterns of an earlier run's further files, which go with it. `mark` is a file's
-    name and how it begins: without a ledger, as from release 0.1.0, that shows an earlier run.
+    name and how it begins: without a ledger, as from release 0.1.0, that shows an earlier run. Of
+    the further files, only those that match the expression `released` can then be that run's.
     """
 
     names: Sequence[str]
     mark: tuple[str, bytes]
     outdated: Sequence[str] = ()
+    released: str = ".*"
 
     def and_also(self, *names: str) -> "Files":
         return self._replace(names=(*self.names, *names))
@@ -69,8 +71,9 @@ class OutputFolder:
         is_marked, earlier = self._bears(*files.mark), {}
         for name in dict.fromkeys([*found, *further]):
             path, standing = self.path / name, self.ledger.standing(name)
+            is_released = is_marked and bool(name in found or re.fullmatch(files.released, name))
             unproven = standing is Standing.UNFINISHED or (
-                is_marked and standing is Standing.UNLISTED
+                is_released and standing is Standing.UNLISTED
             )
             is_ours = standing is Standing.UNCHANGED or (unproven and not path.is_dir())
             if is_ours or name in found:

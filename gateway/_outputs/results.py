@@ -26,6 +26,7 @@ RESULTS = Files(
     (*STREAMED, DBC, summary.NAME),
     ("state.csv", b"time,status,"),
     ("report.html", *(name.replace(".", _NUMBERED) for name in STREAMED)),
+    r"report\.html|recording-\d{4}\.mcap",
 )
 LIVE_RESULTS = RESULTS.and_also("recording.mcap")._replace(
     outdated=(*RESULTS.outdated, f"recording{_NUMBERED}mcap", summary.RESERVE)

@@ -9,6 +9,12 @@ from gateway._cli.options import config_argument, force_option, out_option
 _FOR_EDITING = ("programs/example", "boards/", "CMakeLists.txt", "zephyr/")
 # They would be compiled with the new ones.
 _OF_OTHER_MODELS = ("kernel/hg_*.[ch]", "app/hg_user_model.c")
+_OF_THE_FIRST_RELEASE = (
+    r"app/.*|kernel/hg_(advance|bank|channels|config|custom|dense|discretise|drift|elementary|"
+    r"filter|fixes|geo|health|history(_size)?|ins(_(aids|errors|modes|motion|report|state))?|judge|"
+    r"linear|math|memory|model|noise|onset|output|plain|planar(_(modes|motion|state))?|radar|"
+    r"rotation|smoother|symmetric|tail|ud)\.[ch]"
+)
 _MARK = "app/hg_identity.c", b'#include "hg_app_config.h"'
 
 
@@ -36,7 +42,7 @@ def export(config: Path, out: Path, force: bool) -> None:
             and folder.ledger.standing(name) is not Standing.UNCHANGED
         ]
         new = {name: text for name, text in files.items() if name not in kept}
-        folder.claim(Files(list(new), _MARK, _OF_OTHER_MODELS), force)
+        folder.claim(Files(list(new), _MARK, _OF_OTHER_MODELS, _OF_THE_FIRST_RELEASE), force)
         with folder.staged() as stage:
             write_folder(stage, new)
     for name in kept:

@@ -66,7 +66,7 @@ class Decoded:
         for block in (block for log in logs for block in log.blocks()):
             core.consume_block(block)
         self.fixes, self._start_us = core._fixes, core.start_us
-        self._samples = astuple(core._sensors.take(1 << 62))
+        self._samples = astuple(core._intake.sensors.take(1 << 62))
 
     def run(self, fixes, until_us=None):
         ticks = ((until_us or self.fixes[-1].arrival_us) - self._start_us) // self.setup.step_us + 1

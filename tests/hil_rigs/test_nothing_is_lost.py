@@ -8,6 +8,7 @@ import pytest
 
 from gateway._cli import main
 from tests.gateway import cart
+from tests.gateway.test_import import dataflash
 from tests.support import EXAMPLES, SHARED, Results, hilgate
 
 STRAYS = [
@@ -30,6 +31,7 @@ COMMANDS = {
     "play {0}/rig.toml --duration 0.2": "play {0}/broken-rig.toml",
     "init {0}/demo.dbc": "init {0}/can.log",
     f"tune {{0}}/cart.toml {LOGS}": f"tune {{0}}/cart.toml {OTHERS}",
+    "import {0}/flight.bin": "import {0}/can.log",
     "demo": None,
 }
 SLOW = ("validate", "play", "tune", "demo")
@@ -40,6 +42,7 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     cart.replay(folder, can=cart.can_lines(40), fixes=cart.fix_lines(40))
     shutil.copy(EXAMPLES / "demo.dbc", folder)
+    (folder / "flight.bin").write_bytes(b"".join(dataflash()))
     for name, text in {
         "other.log": "(1000.0) can0 333#00\n(1001.0) can0 333#00\n",
         "scenario.toml": 'config = "cart.toml"\nduration = 2',
@@ -153,8 +156,13 @@ def test_force_still_works_on_a_folder_of_the_first_release(inputs, tmp_path, ki
     for name, content in (before := contents(SHARED / "releases/0.1.0" / kind)).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
+    (folder / "kernel").mkdir(exist_ok=True)
+    mine = [folder / "kernel/hg_mine.c", folder / "recording-20261218.mcap"]
+    for path in mine:
+        path.write_text("mine")
     assert call(command, inputs, folder).exit_code == 2
     assert call(command, inputs, folder, "--force").exit_code == 0
+    assert [path.read_text() for path in mine] == ["mine"] * 2
     assert set(before.values()) < set(contents(folder).values())
 
 

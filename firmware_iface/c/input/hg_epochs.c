@@ -227,7 +227,8 @@ void hg_epochs_close(hg_epochs *self, int64_t time_us)
     epoch->arrival_us = time_us;
 }
 
-/* For the first second it only learns: many receivers send some messages once in each. */
+/* Many receivers send some messages once a second. Until it has heard a whole one, it hurries only
+ * a fix that has its velocity and its height. */
 static void close_if_whole(hg_epochs *self, int64_t time_us)
 {
     const uint32_t soon = trailing(self, self->unsettled);
@@ -235,8 +236,10 @@ static void close_if_whole(hg_epochs *self, int64_t time_us)
     for (size_t field = 0U; (soon >> field) != 0U; field++) {
         kinds |= has(soon, field) ? BIT(self->latest_kind[field]) : 0U;
     }
-    if (((self->began_us - self->first_us) >= (SECOND_US - SAME_EPOCH_US)) &&
-        ((self->awaited & ~kinds) == 0U)) {
+    const bool has_learnt = (self->began_us - self->first_us) >= (SECOND_US - SAME_EPOCH_US);
+    const bool lacks_nothing = (self->count > 1U) && has(self->fix.known, HG_GNSS_SPEED) &&
+                               has(self->fix.known, HG_GNSS_ALT);
+    if ((has_learnt || lacks_nothing) && ((self->awaited & ~kinds) == 0U)) {
         hg_epochs_close(self, time_us);
     }
 }
