@@ -23,6 +23,7 @@ _HEADERS = (
     "hg_noise.h",
     "hg_clock.h",
     "core/hg_needs.h",
+    "core/hg_smoothing.h",
 )
 # Without contraction the host rounds as a microcontroller does.
 _FLAGS = [

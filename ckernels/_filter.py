@@ -77,7 +77,7 @@ class Filter:
             self._protections = _results.Packer(native.protection, self._protection_dtype)
 
         size = native.lib.hg_memory_bytes(config)
-        self._arena = arena = native.pointer("int64_t", np.empty(size // 8 + 1, np.int64))
+        self._arena = arena = native.pointer("int64_t", np.zeros(size // 8 + 1, np.int64))
         handle = native.ffi.new("hg_filter **")
         if native.lib.hg_init(arena, size, config, handle) != native.lib.HG_DONE:
             raise KernelError(

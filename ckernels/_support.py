@@ -14,6 +14,7 @@ from ckernels._memory import held_states
 from ckernels._native import SOURCES
 from ckernels._navigation import NavigationModel
 from ckernels._results import BLAME_MASKS, SENSOR_FLAGS
+from ckernels._smoothing import RunSmoother, Smoothed, Stretch
 
 __all__ = [
     "BLAME_MASKS",
@@ -27,6 +28,9 @@ __all__ = [
     "Kind",
     "NavigationModel",
     "OffsetTracker",
+    "RunSmoother",
+    "Smoothed",
+    "Stretch",
     "all_channel_names",
     "bookmark",
     "cache_folder",

@@ -87,12 +87,13 @@ def replay(
     faults: AnyPath | None = None,
     seed: int = 0,
     force: bool = False,
+    smooth: bool = False,
 ) -> dict[str, Any]:
     """Does what `hilgate replay` does, and returns the content of summary.json."""
     setup, files = with_fix_files(load_setup(Path(config)), fixes)
     feed = log_feed(setup, _paths(can), files, time_offset, _tamper(setup, faults, seed))
     with _pacing(setup, send, speed) as pacer:
-        return replay_feed(setup, feed, Path(out), force, pacer)
+        return replay_feed(setup, feed, Path(out), force, pacer, smooth)
 
 
 def replay_recording(
@@ -105,6 +106,7 @@ def replay_recording(
     faults: AnyPath | None = None,
     seed: int = 0,
     force: bool = False,
+    smooth: bool = False,
 ) -> dict[str, Any]:
     """A live run again, with its own configuration or another. Returns summary.json's content."""
     from gateway._inputs.recording import Recording
@@ -115,7 +117,7 @@ def replay_recording(
         raise RunError(f"{out}: holds the live run itself; give another --out")
     feed = recorded_feed(setup, opened, _tamper(setup, faults, seed))
     with _pacing(setup, send, speed) as pacer:
-        return replay_feed(setup, feed, Path(out), force, pacer)
+        return replay_feed(setup, feed, Path(out), force, pacer, smooth)
 
 
 def run(

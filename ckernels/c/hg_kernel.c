@@ -20,9 +20,11 @@
 #include "core/hg_filter.c"
 #include "core/hg_fixes.c"
 #include "core/hg_history.c"
+#include "core/hg_journal.c"
 #include "core/hg_model.c"
 #include "core/hg_output.c"
 #include "core/hg_run.c"
+#include "core/hg_smoothing.c"
 
 #include "integrity/hg_bank.c"
 #include "integrity/hg_blame.c"

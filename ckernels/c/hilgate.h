@@ -46,7 +46,8 @@ typedef float hg_real;
 #define HG_FEATURE_USUAL_AIDS 0x100U /* Those of a navigation model that lists none. */
 #define HG_FEATURE_LEARNT_ACCURACY 0x80U /* Of a source: learn_up_to, and both lags. */
 #define HG_FEATURE_INTEGRITY 0x200U
-#define HG_FEATURE_COPIES 0x400U /* Of sensors; see hg_integrity.h. */
+#define HG_FEATURE_COPIES 0x400U  /* Of sensors; see hg_integrity.h. */
+#define HG_FEATURE_JOURNAL 0x800U /* For the host's smoother. */
 
 typedef struct hg_filter hg_filter;
 typedef struct hg_integrity hg_integrity;

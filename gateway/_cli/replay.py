@@ -30,6 +30,7 @@ from gateway._cli.summary import print_summary
     metavar="FACTOR",
     help="With --send: times real time.",
 )
+@click.option("--smooth", is_flag=True, help="Also write smoothed.csv, which uses the whole run.")
 @faults_option
 @seed_option
 @force_option

@@ -16,7 +16,7 @@ from firmware_iface._bus import candump_lines, stamp_text
 from firmware_iface._text import Format, RowFormatter
 from gateway._config.setup import Setup
 from gateway._loop.core import Batch
-from gateway._outputs import summary
+from gateway._outputs import smoothed, summary
 from gateway._outputs.folder import Files
 
 STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
@@ -25,7 +25,7 @@ _NUMBERED = "-[0-9][0-9][0-9][0-9]*."
 RESULTS = Files(
     (*STREAMED, DBC, summary.NAME),
     ("state.csv", b"time,status,"),
-    ("report.html", *(name.replace(".", _NUMBERED) for name in STREAMED)),
+    ("report.html", smoothed.NAME, *(name.replace(".", _NUMBERED) for name in STREAMED)),
     r"report\.html|recording-\d{4}\.mcap",
 )
 LIVE_RESULTS = RESULTS.and_also("recording.mcap")._replace(

@@ -5,6 +5,7 @@
 #include "../integrity/hg_undo.h"
 #include "hg_drift.h"
 #include "hg_errors.h"
+#include "hg_journal.h"
 
 /* The probability, that a sensor is why a fix is off, from which the fix is not held to blame. */
 #define EXCUSED_ABOVE HG_R(0.1)
@@ -20,6 +21,9 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
         estimate->nominal[i] = HG_ZERO;
     }
     estimate->aids_started = 0U;
+    if (hg_journalled(context)) {
+        hg_journal_start(context);
+    }
     if (hg_guarded(context)) {
         hg_undo_start(context);
     }
@@ -256,5 +260,8 @@ void hg_advance(hg_filter *self, int64_t tick)
                                        hg_all_finite(context->estimate.kept, context->shape.kept) &&
                                        hg_ud_finite(context->estimate.ud, context->states))) {
         hg_abandon_estimate(context);
+    }
+    if (hg_journalled(context)) {
+        hg_journal_tick(context);
     }
 }

@@ -1,6 +1,7 @@
 #include "hg_errors.h"
 
 #include "../integrity/hg_suspects.h"
+#include "hg_journal.h"
 
 hg_transition *hg_begin_transition(hg_context *self)
 {
@@ -13,11 +14,17 @@ void hg_apply_transition(hg_context *self)
     if (hg_guarded(self)) {
         hg_signatures_transform(self, &self->transition);
     }
+    if (hg_journalled(self)) {
+        hg_journal_transition(self);
+    }
     hg_ud_propagate(self->estimate.ud, &self->transition);
 }
 
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share)
 {
+    if (hg_journalled(self)) {
+        hg_journal_mix(self, to, from, share);
+    }
     hg_ud_mix(self->estimate.ud, self->states, to, from, share);
     if (hg_guarded(self)) {
         hg_signatures_mix(self, to, from, share);
@@ -41,18 +48,26 @@ void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share)
 void hg_fade(hg_context *self, size_t state, hg_real kept)
 {
     self->estimate.nominal[state] *= kept;
+    if (hg_journalled(self)) {
+        hg_journal_scale(self, state, kept);
+    }
     hg_ud_scale(self->estimate.ud, self->states, state, kept);
     if (hg_guarded(self)) {
         hg_signatures_scale(self, state, kept);
     }
 }
 
-void hg_correct(hg_context *self, const hg_real *correction)
+void hg_inject(hg_context *self, const hg_real *correction)
 {
     self->config->model->inject(self, correction);
     for (size_t j = self->shape.states; j < self->states; j++) {
         self->estimate.nominal[j] += correction[j];
     }
+}
+
+void hg_correct(hg_context *self, const hg_real *correction)
+{
+    hg_inject(self, correction);
     if (hg_guarded(self)) {
         hg_correct_signals(self);
     }
@@ -61,6 +76,9 @@ void hg_correct(hg_context *self, const hg_real *correction)
 void hg_set_state(hg_context *self, size_t state, hg_real value, hg_real variance)
 {
     self->estimate.nominal[state] = value;
+    if (hg_journalled(self)) {
+        hg_journal_scale(self, state, HG_ZERO);
+    }
     hg_ud_forget(self->estimate.ud, self->states, state, variance);
     if (hg_guarded(self)) {
         hg_signatures_scale(self, state, HG_ZERO);
@@ -161,6 +179,9 @@ void hg_fuse(hg_context *self, uint32_t rows)
             innovation -= row[j] * correction[j];
         }
         hg_ud_update(self->estimate.ud, self->states, row, variance, gain);
+        if (hg_journalled(self)) {
+            hg_journal_update(self, row, gain, innovation, variance);
+        }
         for (size_t j = 0U; j < self->states; j++) {
             correction[j] += gain[j] * innovation;
         }

@@ -1,5 +1,6 @@
 /* All that changes the estimate's errors. Each acts on the covariance, and on the suspects'
- * signatures too, so that a model or an aid need know nothing of those. */
+ * signatures and the smoother's journal too, so that a model or an aid need know nothing of those.
+ */
 #ifndef HG_ERRORS_H
 #define HG_ERRORS_H
 
@@ -15,7 +16,8 @@ void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share);
 /* and one state is scaled with its error, by a half or more. */
 void hg_fade(hg_context *self, size_t state, hg_real kept);
 
-/* Adds this to every state. */
+/* Adds this to every state; the second also to the sensors' signals, where faults are declared. */
+void hg_inject(hg_context *self, const hg_real *correction);
 void hg_correct(hg_context *self, const hg_real *correction);
 
 /* Gives one state a value, and a fresh error of this variance. */

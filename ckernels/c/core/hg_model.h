@@ -10,6 +10,7 @@
 #include "../math/hg_symmetric.h"
 #include "../math/hg_ud.h"
 #include "hg_needs.h"
+#include "hg_smoothing.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
 #define HG_MAX_KEPT 28U
@@ -127,7 +128,8 @@ typedef struct {
     hg_estimate estimate;
     hg_transition transition;
     hg_observation observation;
-    hg_guard *guard; /* NULL without integrity. */
+    hg_guard *guard;     /* NULL without integrity. */
+    hg_journal *journal; /* NULL unless it is being smoothed. */
 } hg_context;
 
 struct hg_model {

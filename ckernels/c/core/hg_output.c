@@ -35,7 +35,7 @@ static bool write_values(const hg_context *context, hg_output *output)
 }
 
 /* Late sensors make the whole estimate late, so its place is carried on to the present. */
-static void write_place(const hg_context *context, hg_output *output)
+void hg_write_place(const hg_context *context, hg_output *output)
 {
     hg_real place[2] = {context->estimate.nominal[0], context->estimate.nominal[1]};
     const hg_real late = -hg_drift_latency(context, context->estimate.source);
@@ -84,7 +84,7 @@ void hg_write_output(hg_filter *self, hg_output *output)
     if (context->estimate.started) {
         output->status = hg_status_of(&self->config, &self->history.shown, output->time_us);
         if (context->config->model->navigates) {
-            write_place(context, output);
+            hg_write_place(context, output);
         }
     } else {
         output->status = (restarts > 0U) ? HG_STATUS_INVALID : HG_STATUS_INIT;

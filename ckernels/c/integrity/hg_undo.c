@@ -54,6 +54,21 @@ uint32_t hg_find_room(const hg_context *self, hg_declared *faults, const hg_faul
     return placed;
 }
 
+void hg_declare(hg_context *self, const hg_verdict *verdict, hg_real variance)
+{
+    hg_declared *faults = self->estimate.fault;
+    const size_t k = place_for(faults, self->shape.faults, verdict->kind, verdict->channel);
+    if (k < self->shape.faults) {
+        faults[k].kind = verdict->kind;
+        faults[k].channel = verdict->channel;
+        faults[k].culprit = verdict->channel;
+        faults[k].onset_us = verdict->onset_us;
+        faults[k].probability = verdict->probability;
+        hg_set_state(self, self->shape.fault_state + k, verdict->size, variance);
+        hg_suspects_start(self);
+    }
+}
+
 /* Adds the signatures, each times its share, to `sum`. */
 static void combine(const hg_context *self, const hg_cursor *at, const hg_real *shares,
                     hg_real *sum)

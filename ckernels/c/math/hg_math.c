@@ -77,6 +77,15 @@ static hg_real odd_series_tail(hg_real square, uint32_t terms)
 }
 
 /* Zero times anything else is NaN. */
+hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
+{
+    hg_real sum = HG_ZERO;
+    for (size_t i = 0U; i < n; i++) {
+        sum += a[i] * b[i];
+    }
+    return sum;
+}
+
 bool hg_all_finite(const hg_real *values, size_t count)
 {
     hg_real nothing = HG_ZERO;

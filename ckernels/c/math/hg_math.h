@@ -58,6 +58,7 @@ static inline uint32_t hg_first_bits(size_t count)
 HG_INLINE bool hg_with(uint32_t feature) { return (HG_FEATURES & feature) != 0U; }
 HG_INLINE bool hg_uses(size_t channel) { return hg_has(HG_USED_CHANNELS, channel); }
 
+hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n);
 bool hg_all_finite(const hg_real *values, size_t count);
 
 hg_real hg_log_sum(hg_real log_a, hg_real log_b);

@@ -7,15 +7,6 @@
 /* How much wider than the innovation the estimate is made at a reset. */
 #define RESET_WIDTH HG_R(100.0)
 
-hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
-{
-    hg_real sum = HG_ZERO;
-    for (size_t i = 0U; i < n; i++) {
-        sum += a[i] * b[i];
-    }
-    return sum;
-}
-
 bool hg_given(const hg_real *values, size_t count)
 {
     return (count == 0U) || ((values != NULL) && hg_all_finite(values, count));

@@ -4,8 +4,6 @@
 
 #include "../core/hg_model.h"
 
-hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n);
-
 /* True if there are none, or they are there and finite. */
 bool hg_given(const hg_real *values, size_t count);
 bool hg_semidefinite(const hg_real *covariance, size_t n);

@@ -71,7 +71,7 @@ hg_result hg_app_start_raw(int64_t time_us)
 /* Fixes in signals have no other way in. */
 hg_result hg_app_start(int64_t time_us)
 {
-    return (HG_APP_FIELDS > 0U) ? hg_app_start_raw(time_us) : start(time_us);
+    return (HG_APP_FIELDS != 0U) ? hg_app_start_raw(time_us) : start(time_us);
 }
 
 hg_filter *hg_app_filter(void) { return filter; }
@@ -79,7 +79,7 @@ hg_filter *hg_app_filter(void) { return filter; }
 void hg_app_sample(const hg_frame_in *message, bool is_spoilt, int64_t time_us)
 {
     for (const hg_can_sensor *sensor = hg_app_sensors; sensor->part_count > 0U; sensor++) {
-        double value;
+        double value = 0.0;
         if ((is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
                                                               message, &value) == HG_UNPACKED) {
             const hg_sample sample = {time_us, (hg_real)value, sensor->channel};

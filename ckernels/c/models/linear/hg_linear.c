@@ -1,4 +1,5 @@
 #include "../../core/hg_errors.h"
+#include "../../core/hg_journal.h"
 #include "../../integrity/hg_suspects.h"
 #include "../hg_discretise.h"
 #include "../hg_plain.h"
@@ -95,7 +96,8 @@ static void take_step(hg_context *self, const hg_linear_step *step)
 static bool dense(const hg_context *self)
 {
     const hg_linear *model = self->parameters;
-    return hg_with(HG_FEATURE_DENSE) && (self->states == model->states) && !hg_guarded(self);
+    return hg_with(HG_FEATURE_DENSE) && (self->states == model->states) && !hg_guarded(self) &&
+           !hg_journalled(self);
 }
 
 static void take_dense_step(hg_context *self)

@@ -1,0 +1,118 @@
+"""Smooths a whole run, a stretch at a time, as `hg_smoothing.h` describes."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckernels._arrays import Floats
+from ckernels._filter import Filter
+from ckernels._inputs import Samples
+from ckernels._navigation import NavigationModel
+from ckernels._sources import Fix
+
+_ENTRIES_A_TICK = 1024  # At first. It grows as needed.
+_ROWS_AT_ONCE = 64
+_NANODEGREES = 1e9
+
+
+class Stretch(NamedTuple):
+    """Ticks in a row, with each fix arriving at its epoch."""
+
+    start_us: int
+    ticks: int
+    samples: Samples
+    fixes: Sequence[Fix]
+    verdicts: Sequence[tuple[Any, ...]] = ()  # As hg_verdict, of the faults that begin with it.
+
+
+class Smoothed(NamedTuple):
+    time_us: NDArray[np.int64]
+    status: NDArray[Any]
+    state: Floats
+    sigma: Floats
+
+
+def _sigmas(slopes: Floats, factors: Floats, information: Floats) -> Floats:
+    diagonal = np.arange(factors.shape[1])
+    weights = factors[:, diagonal, diagonal]
+    factors[:, diagonal, diagonal] = 1
+    projected = slopes @ factors.transpose(0, 2, 1)
+    weighted = projected * weights[:, None]
+    shared = weighted @ factors
+    filtered = np.einsum("tij,tij->ti", weighted, projected)
+    gained = np.einsum("tij,tij->ti", shared @ information, shared)
+    return np.asarray(np.sqrt(np.clip(filtered - gained, 0, filtered)))
+
+
+class RunSmoother:
+    """Go `forward` through every stretch, and then `backward` through them from the last.
+
+    The filter must be new, in float64, with a `max_delay` of 0.
+    """
+
+    def __init__(self, kernel: Filter) -> None:
+        self._kernel, self._native = kernel, kernel._native
+        self._states = states = int(self._native.lib.hg_states_of(kernel._config))
+        self._adjoint = np.zeros(states), np.zeros((states, states))
+        self._entries, self._estimates = np.empty(0), np.empty(0, np.int64)
+        self._memory = np.frombuffer(self._native.ffi.buffer(kernel._arena), np.uint8)
+
+    def _run(self, stretch: Stretch) -> NDArray[Any]:
+        kernel = self._kernel
+        if stretch.start_us > kernel.time_us:
+            kernel.restart(stretch.start_us)
+        for verdict in stretch.verdicts:
+            self._native.lib.hg_foretell(
+                kernel._filter, self._native.ffi.new("hg_verdict *", verdict)
+            )
+        return kernel.advance(stretch.ticks, stretch.samples, stretch.fixes).status
+
+    def forward(self, stretch: Stretch) -> bytes:
+        """Returns the filter as it was before, for the way back."""
+        checkpoint = zlib.compress(self._memory.data, 1)
+        self._run(stretch)
+        return checkpoint
+
+    def _journal(self, stretch: Stretch, checkpoint: bytes) -> tuple[Any, NDArray[Any]]:
+        native, room = self._native, stretch.ticks * _ENTRIES_A_TICK
+        if len(self._estimates) < (words := stretch.ticks * native.lib.hg_estimate_bytes() // 8):
+            self._estimates = np.empty(words, np.int64)
+        while True:
+            self._entries = np.empty(room) if len(self._entries) < room else self._entries
+            self._memory[:] = np.frombuffer(zlib.decompress(checkpoint), np.uint8)
+            entries = native.pointer("hg_real", self._entries), len(self._entries), 0
+            journal = native.ffi.new(
+                "hg_journal *", (*entries, native.pointer("int64_t", self._estimates))
+            )
+            native.lib.hg_keep_journal(self._kernel._filter, journal)
+            status = self._run(stretch)
+            if (room := journal.used) <= journal.room:
+                return journal, status
+
+    def backward(self, stretch: Stretch, checkpoint: bytes) -> Smoothed:
+        native, model, ticks, n = self._native, self._kernel.model, stretch.ticks, self._states
+        journal, status = self._journal(stretch, checkpoint)
+        state = np.full((ticks, len(model.state_names)), np.nan)
+        matrices = np.zeros((*state.shape, n)), np.zeros((ticks, n, n)), np.zeros((ticks, n, n))
+        adjoint, smoothed = (
+            native.ffi.new(kind, [native.pointer("hg_real", each) for each in arrays])
+            for kind, arrays in (
+                ("hg_adjoint *", self._adjoint),
+                ("hg_smoothed *", (state, *matrices)),
+            )
+        )
+        native.lib.hg_smooth(self._kernel._filter, journal, adjoint, smoothed)
+        with np.errstate(all="ignore"):
+            parts = (
+                slice(first, first + _ROWS_AT_ONCE) for first in range(0, ticks, _ROWS_AT_ONCE)
+            )
+            sigma = np.concatenate([_sigmas(*(each[rows] for each in matrices)) for rows in parts])
+        if isinstance(model, NavigationModel):
+            state[:, :2] /= _NANODEGREES
+        missing = ~np.isfinite(state + sigma).all(axis=1)
+        state[missing] = sigma[missing] = np.nan
+        time_us = stretch.start_us + self._kernel.step_us * np.arange(1, ticks + 1)
+        return Smoothed(time_us, status, state, sigma)
