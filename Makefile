@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The folder of the public recordings. docs/recordings.md says where they come from.
+HILGATE_DATA ?= ../shared
 # Three even on two cores, as the tests of the live daemon mostly wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
 KERNEL := $(shell find ckernels/c -name '*.c')
@@ -17,7 +19,7 @@ ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint
 
-.PHONY: demo test long lint assure figures scores fuzz bench clean
+.PHONY: demo test long lint docs tables assure figures scores fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
@@ -29,8 +31,16 @@ test: .venv/installed-dev
 long: .venv/installed-dev
 	$(PYTEST) -m long
 
+# The manual as a site that needs no network. A broken link or anchor fails the build.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+# Writes the manual's tables of keys and frames anew, from their declarations.
+tables: .venv/installed-dev
+	$(BIN)/python docs/tools/tables.py
+
 # This one needs cppcheck too.
-lint: .venv/installed-dev
+lint: .venv/installed-dev docs
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -58,8 +68,8 @@ figures: .venv/installed-dev
 
 # Every recording that has a score.toml, as a newcomer would run it.
 scores: .venv/installed
-	../shared/tools/scorecard --hilgate $(BIN)/hilgate \
-		$(dir $(wildcard ../shared/recordings/*/score.toml))
+	$(HILGATE_DATA)/tools/scorecard --hilgate $(BIN)/hilgate \
+		$(dir $(wildcard $(HILGATE_DATA)/recordings/*/score.toml))
 
 # The parsers' property tests, unseeded and with many more examples.
 fuzz: .venv/installed-dev

@@ -1,4 +1,4 @@
-"""The host's side of the link that steps a kernel on a target. docs/link.md has the protocol."""
+"""The host's side of the link that steps a kernel on a target. The manual has the protocol."""
 
 import struct
 import time

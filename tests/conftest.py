@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED.is_dir():
-        pytest.skip("the recordings and format samples are not in ../shared")
+        pytest.skip(f"the public recordings are not in {SHARED}; set HILGATE_DATA to their folder")
     return SHARED
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from click.testing import CliRunner
 from gateway._cli import main
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
+# The public recordings, format samples and stored releases, which are not part of the project.
+SHARED = Path(os.environ.get("HILGATE_DATA") or ROOT.parent / "shared").resolve()
 EXAMPLES = ROOT / "hil_rigs" / "examples"
 
 

@@ -61,7 +61,7 @@ def _explain(schema: type[BaseModel], error: ErrorDetails) -> str:
     if kind == "string_pattern_mismatch":
         return f"{shown} is no name; use a letter, then up to 39 letters, digits or underscores"
     if kind in ("model_type", "dict_type"):
-        return f"is {shown}; it should be a table, as in docs/configuration.md"
+        return f"is {shown}; it should be a table: a [heading] with keys below, or {{key = value}}"
     return f"is {shown}; {error['msg'].replace('Input', 'it').replace('List', 'it')}"
 
 

@@ -161,7 +161,8 @@ class _Draft:
     def text(self, choices: Sequence[Choice], dbc_name: str) -> str:
         lines = [
             "# A first guess. Check the signals, then let `hilgate tune` learn signs, scales,",
-            "# noise and latency from a recording. docs/configuration.md has every key.",
+            "# noise and latency from a recording. The manual's Configuration page has every key,",
+            "# and `hilgate examples --out DIR` copies out the manual.",
             *self._filter_lines(any(each.role == "mag" for each in choices)),
             *self._bus_lines(choices, dbc_name),
             *(line for choice in choices for line in sensor_lines(choice)),

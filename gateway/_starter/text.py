@@ -84,7 +84,8 @@ def checks_hint(choices: Sequence[Choice]) -> Iterator[str]:
     ]
     if checked:
         yield _comment(
-            f"To check the counter or checksum of {' and '.join(checked)}, see docs/checks.md."
+            f"To check the counter or checksum of {' and '.join(checked)}, see the manual's page "
+            "on counters and checksums."
         )
 
 
