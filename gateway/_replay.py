@@ -11,7 +11,7 @@ from gateway._outputs import smoothed
 from gateway._outputs.folder import staged
 from gateway._outputs.progress import counting
 from gateway._outputs.results import RESULTS, ResultsWriter
-from gateway._outputs.summary import finish_summary, write_summary
+from gateway._outputs.summary import finish_summary, provenance, write_summary
 from gateway._smoothing import Smoothing
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def replay_feed(
                     smoothing.take(batch)
                 if pacer:
                     pacer.send(batch)
-        summary = finish_summary(feed.account(core))
+        summary = finish_summary(feed.account(core) | provenance(setup))
         if pacer:
             summary["frames"] |= pacer.finish()
         if smoothing:

@@ -16,6 +16,7 @@ from gateway._loop.core import Batch
 from gateway._outputs.folder import OutputFolder
 from gateway._outputs.ledger import Standing
 from gateway._outputs.results import STREAMED, ResultsFormatter
+from gateway._outputs.summary import provenance
 
 LEAST_CAP_BYTES = 2_000_000
 # The rest of a cap is for the two parts that are being written, the summary and the DBC.
@@ -96,7 +97,7 @@ class Shelf:
 
 
 class _Lines:
-    """A file that never ends in part of a line, even on a full disk."""
+    """A file that never ends in part of a line or a record, even on a full disk."""
 
     def __init__(self, file: FileIO, heading: bytes) -> None:
         self.size, self._file, self._heading = 0, file, heading
@@ -121,6 +122,7 @@ class LiveResults:
     def __init__(self, shelf: Shelf, setup: Setup, start_us: int, retention: Retention) -> None:
         self._shelf, self._retention = shelf, retention
         self._formatter = ResultsFormatter(setup, retention.thin)
+        self._provenance = provenance(setup)
         self._numbers: list[int] = []
         self._files: list[_Lines] = []
         self._begin(start_us)
@@ -175,4 +177,9 @@ class LiveResults:
 
     def summary(self) -> dict[str, Any]:
         kept = [n for n in self._numbers if self._shelf.holds(part_name(STREAMED[0], n))]
-        return {"parts": kept, "thin": self._retention.thin, "parts_deleted": self._shelf.deleted}
+        return {
+            "parts": kept,
+            "thin": self._retention.thin,
+            "parts_deleted": self._shelf.deleted,
+            "provenance": self._provenance,
+        }

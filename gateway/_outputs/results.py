@@ -16,10 +16,10 @@ from firmware_iface._bus import candump_lines, stamp_text
 from firmware_iface._text import Format, RowFormatter
 from gateway._config.setup import Setup
 from gateway._loop.core import Batch
-from gateway._outputs import smoothed, summary
+from gateway._outputs import samples, smoothed, summary
 from gateway._outputs.folder import Files
 
-STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log")
+STREAMED = ("state.csv", "fixes.csv", "events.jsonl", "out.log", samples.NAME)
 DBC = "out.dbc"
 _NUMBERED = "-[0-9][0-9][0-9][0-9]*."
 RESULTS = Files(
@@ -97,12 +97,13 @@ class ResultsFormatter:
         components = setup.plan.model.component_names
         self._component_names = list(dict.fromkeys(name for each in components for name in each))
         self._fix_forms = list(map(self._fix_form, setup.plan.fix_value_names, components))
-        self.headings = [*self._headings(), b"", b""]
+        self._samples = samples.SampleFormatter(setup, self._thin_us)
+        self.headings = [*self._headings(), b"", b"", self._samples.heading]
 
     def _fix_form(self, values: Sequence[str], components: Sequence[str]) -> tuple[str, list[int]]:
         """For one source's last cells: their format, and the place of each among its numbers."""
         groups = [(self._value_names, values, "%.12g")]
-        groups += [(self._component_names, components, "%.6g")] * len(_PER_COMPONENT)
+        groups += [(self._component_names, components, "%.6g")] * (len(_PER_COMPONENT) + 1)
         forms, places, first = [], [], 0
         for columns, own, form in groups:
             forms += [form if name in own else "" for name in columns]
@@ -120,7 +121,8 @@ class ResultsFormatter:
         names += ["within_alert_limit"] * bool(self._levels)
         names += [f"offset_{sensor.name}" for sensor in self._voted]
         values = [f"fix_{name}" for name in self._value_names]
-        rest = [f"{kind}_{name}" for kind in _PER_COMPONENT for name in self._component_names]
+        kinds = (*_PER_COMPONENT, "fix_sigma")
+        rest = [f"{kind}_{name}" for kind in kinds for name in self._component_names]
         return _line(["time", "status", *names]), _line([_FIX_COLUMNS, *values, *rest])
 
     def lines(self, batch: Batch) -> list[Iterable[bytes]]:
@@ -137,6 +139,7 @@ class ResultsFormatter:
             (self._fix_row(*pair) for pair in batch.fixes),
             (_line([json.dumps(event)]) for event in events),
             [candump_lines(frames)] if frames else [],
+            [self._samples.packed(batch.samples)],
         ]
 
     def _state_lines(self, estimates: Estimates) -> Iterable[bytes]:
@@ -202,6 +205,11 @@ class ResultsFormatter:
         numbers = np.asarray(fix.values).ravel().tolist()
         for kind in _PER_COMPONENT:
             numbers += getattr(report, kind).tolist()
+        variances = np.asarray(fix.covariance).diagonal().tolist()
+        numbers += [
+            math.sqrt(variance) if variance >= 0 and math.isfinite(value) else math.nan
+            for value, variance in zip(numbers, variances, strict=False)
+        ]
         return _line([*cells, _finite(form % tuple([numbers[place] for place in places]))])
 
 

@@ -45,6 +45,7 @@ def test_follows_the_cart_and_writes_every_file(tmp_path):
         "fixes.csv",
         "out.dbc",
         "out.log",
+        "samples.bin",
         "state.csv",
         "summary.json",
     ]
