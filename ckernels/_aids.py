@@ -127,10 +127,23 @@ PLANAR_KINDS = {
 
 @dataclass(frozen=True)
 class Aid:
-    """One sensor or constraint of a `PlanarModel` or an `InsModel`.
+    """An aiding sensor or a motion constraint of a `PlanarModel` or an `InsModel`.
 
-    `hg_aids.h` explains the fields, and each kind's `settings`. Durations are seconds, and
-    `math.inf` is never. `gate` is a constraint's; a sensor's is in its `Sensor`.
+    Durations are seconds, with `math.inf` for never.
+
+    Attributes:
+        kind: For the ins model "barometer", "heading", "magnetometer", "airspeed", "speed",
+            "no_sideslip", "zero_velocity", "zero_rate", "sideslip" or "drag". For the planar model
+            "speed", "heading" or "zero_rate".
+        settings: Changes to that kind's defaults, such as `{"sigma": 0.5}`, with angles in radians.
+            The manual's Aids page lists them, and so does the error for an unknown one.
+        interval: It is tested at most this often, and the samples between are skipped.
+        reset_after: Its own states are initialised again once it has been refused for this long.
+        gate: A constraint's innovation gate, in standard deviations. A sensor's gate is in its
+            `Sensor`.
+        latency: How much older than its time stamp a sample is.
+        correlation_time: How long its errors last. All samples within that time weigh as one.
+        lever_arm: Its offset in metres forward, right and down from the model's reference point.
     """
 
     kind: str

@@ -20,7 +20,13 @@ Equation = Literal["dynamics", "sensors", "fix"]
 
 @dataclass(frozen=True, eq=False)
 class CustomFixes:
-    """One source of fixes y = g(x, u) + e, where e has covariance V. `angles` wrap."""
+    """One source of fixes for a custom model: y = g(x, u) + e.
+
+    Attributes:
+        V: The covariance of the error e, or its diagonal.
+        names: The components' names.
+        angles: The components that are angles in radians, and wrap at a whole turn.
+    """
 
     V: ArrayLike
     names: Sequence[str]
@@ -36,11 +42,25 @@ def _mask(argument: str, chosen: Sequence[str], names: Sequence[str]) -> int:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CustomModel(Model):
-    """`code` is the text of a C file that defines `hg_user_equations`; see `hg_custom.h`.
+    """A nonlinear model whose equations you write in C, for an extended Kalman filter.
 
-    It is compiled with `cc`, or with `$CC`, and cached. `names`, `sensors` and `inputs` name the
-    entries of x, z and u, and `angles` those of x and z that wrap. `sensor_sigmas` are the
-    deviations of one sample. Q is a density. A covariance may be given as its diagonal.
+    The code is compiled with `$CC` or the system's compiler, and cached. A covariance may be given
+    as its diagonal.
+
+    Attributes:
+        code: The text of a C file that defines `hg_user_equations`: the dynamics, the sensors and
+            the fixes, each with its Jacobian. `hilgate examples` copies out one, `pendulum.c`.
+        names: The names of the states x.
+        Q: The spectral density of the process noise.
+        P0: The initial covariance.
+        x0: The initial state. The default is zero.
+        parameters: Numbers that are passed to the equations.
+        sensors: The names of the sensors z.
+        sensor_sigmas: The standard deviation of one sample of each sensor.
+        inputs: The names of the inputs u.
+        fixes: The sources of fixes.
+        angles: The states and sensors that are angles in radians, and wrap at a whole turn.
+        file_name: What error messages call the code.
     """
 
     code: str = field(repr=False)

@@ -6,7 +6,12 @@ class HilgateError(Exception):
 
 
 class KernelError(HilgateError, ValueError):
-    """An argument that the kernel cannot take. `argument` is its name."""
+    """An argument that the kernel cannot take.
+
+    Attributes:
+        argument: The argument's name.
+        problem: What is wrong with it, and how to correct it.
+    """
 
     def __init__(self, argument: str, problem: str) -> None:
         super().__init__(argument, problem)

@@ -27,13 +27,28 @@ _SPARE_FIXES = 64
 
 
 class Filter:
-    """A fixed-step continuous-discrete Kalman filter that tests every fix.
+    """A fixed-step continuous-discrete Kalman filter that tests every fix before it uses it.
 
-    Stamps are whole microseconds and other durations seconds, with `math.inf` for never. The
-    first tick is one step after `start_us`. `sources` has one entry for each of the model's, and
-    `sensors` says, by channel name, whose health to watch. With `catch_up`, each tick runs at most
-    so many past ones again for late fixes, which bounds its cost. With `integrity` it doubts its
-    sensors too, and gives protection levels.
+    Names that end in `_us` are whole microseconds. Other durations are seconds, with `math.inf` for
+    never.
+
+    Args:
+        model: The system's dynamics and measurements.
+        sources: How the fixes of each of the model's sources are tested. None gives each the
+            defaults of `Source`.
+        step_us: The time between two ticks.
+        start_us: The time of the start. The first tick is one step later.
+        precision: The arithmetic, "float32" or "float64".
+        max_delay: A fix that arrives longer than this after its epoch is late, and is not used.
+        coast_after: The status is `COASTING` after this long without a used fix.
+        invalid_after: The status is `INVALID` after this long without a used fix.
+        sensors: The health checks to run, by channel name.
+        catch_up: The most past ticks that one tick runs again for a delayed fix, which bounds its
+            cost. It is 3 or more, or 0 to run them all at once.
+        integrity: Turns on the detection of sensor faults, and the protection levels.
+
+    Raises:
+        KernelError: A setting is out of range, or does not fit the model.
     """
 
     def __init__(
@@ -152,7 +167,7 @@ class Filter:
 
     @property
     def model(self) -> Model:
-        """Set it to change matrices or noises from the next tick on; the sizes must stay."""
+        """The model. Assign one of the same kind and size to change it from the next tick on."""
         return self._model
 
     @model.setter
@@ -172,15 +187,17 @@ class Filter:
 
     @property
     def channel_names(self) -> tuple[str, ...]:
-        """The model's, and those of any copies, in the order of their numbers."""
+        """The names of the sensors, inputs and redundant copies. An index is a channel number."""
         return self._channel_names
 
     @property
     def step_us(self) -> int:
+        """The time between two ticks, in microseconds."""
         return int(self._config.step_us)
 
     @property
     def max_delay(self) -> float:
+        """The longest delay, in seconds, at which a fix is still used."""
         return float(self._config.max_delay_us / 1e6)
 
     @property
@@ -190,7 +207,7 @@ class Filter:
 
     @property
     def covariance(self) -> Floats:
-        """Of the last tick's `state`; NaN while there is no estimate."""
+        """The covariance of the last tick's state, or NaN while there is no estimate."""
         size = len(self._model.state_names)
         values = np.full((size, size), np.nan, self._native.real)
         self._native.lib.hg_covariance(self._filter, self._native.pointer("hg_real", values))
@@ -198,16 +215,23 @@ class Filter:
 
     @property
     def hypotheses(self) -> tuple[tuple[Hypothesis, ...], ...]:
-        """Each source's whole bank."""
+        """For each source, all the fault hypotheses against which its fixes are tested."""
         return tuple(self._banks)
 
     @property
     def overlaps(self) -> tuple[float, ...]:
-        """By what share each bank's hypotheses count for less than their number."""
+        """For each source, the share by which its hypotheses overlap.
+
+        Overlapping tests raise fewer false alarms than their number suggests, and the threshold
+        allows for that.
+        """
         return tuple(self._config.sources[index].overlap for index in range(len(self._banks)))
 
     def innovation_covariance(self, fix: Fix) -> Floats:
-        """What this fix's would be at the last tick; NaN without an estimate. Nothing changes."""
+        """Returns the covariance that this fix's innovation would have at the last tick.
+
+        The filter does not change. The result is NaN while there is no estimate.
+        """
         native = self._native
         record = _inputs.fix_records(
             native, _inputs.checked_fixes([fix], self._model, self.time_us)
@@ -221,14 +245,18 @@ class Filter:
 
     @property
     def counters(self) -> dict[str, int]:
-        """The fields of `hg_counters`."""
+        """Totals since the start.
+
+        The keys are `ticks`, `ticks_rerun` (for delayed fixes), `samples`, `samples_refused`,
+        `fixes`, `fixes_refused` and `restarts`.
+        """
         counters = self._native.lib.hg_get_counters(self._filter)
         return {name: getattr(counters, name) for name in dir(counters)}
 
     def step(
         self, z: ArrayLike | None = None, u: ArrayLike | None = None, fixes: Iterable[Fix] = ()
     ) -> Estimates:
-        """One tick: one row of `run`."""
+        """Runs one tick, on one row of sensor samples `z` and of inputs `u`, as in `run`."""
         if z is None and u is None:
             return self.advance(1, fixes=fixes)
         z_row, u_row = (None if row is None else np.atleast_1d(row)[None] for row in (z, u))
@@ -237,9 +265,15 @@ class Filter:
     def run(
         self, z: ArrayLike | None = None, u: ArrayLike | None = None, fixes: Iterable[Fix] = ()
     ) -> Estimates:
-        """One tick for each row of the sensors `z` and the inputs `u`.
+        """Runs one tick for each row of `z` and `u`, and returns the estimate at each.
 
-        A row of `u` acts during the step that leads to its tick. NaN means no new sample.
+        Args:
+            z: A column for each sensor, in the order of `channel_names`. NaN means that there is no
+                new sample.
+            u: A column for each input. A row acts during the step that leads to its tick. The
+                planar model's input is the yaw rate, and the ins model's are the accelerometer and
+                the gyro.
+            fixes: The fixes that arrive during these ticks.
         """
         first_us = self.time_us + self.step_us
         ticks, samples = _inputs.samples_from_tables(self._model, first_us, self.step_us, z, u)

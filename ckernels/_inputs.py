@@ -19,7 +19,13 @@ FixFields = dict[str, Any]  # Those of hg_fix.
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Stamped samples of sensors and inputs, as three arrays of one length."""
+    """Time-stamped samples of sensors and inputs, as three arrays of one length.
+
+    Attributes:
+        time_us: Each sample's time, in microseconds. They may be in any order.
+        channel: Each sample's index in `Filter.channel_names`.
+        value: Each sample's value, in the model's unit.
+    """
 
     time_us: ArrayLike
     channel: ArrayLike

@@ -56,13 +56,45 @@ def _quaternion(angles: Sequence[float]) -> list[float]:
 
 @dataclass(frozen=True, kw_only=True)
 class InsModel(NavigationModel):
-    """A strapdown inertial navigator. `hg_ins.h` explains each field.
+    """A strapdown inertial navigation system on WGS 84, loosely coupled to its fixes.
 
-    Latitude and longitude are degrees, and their sigmas metres; all else is SI, with gauss for the
-    magnetometer. A fix's values are latitude, longitude, alt, vn, ve and vd, with a covariance in
-    metres. `antennas` has one (forward, right, down) offset for each source. A mounting is the
-    sensor's roll, pitch and yaw against the body; the magnetometer's is `mounting` unless given.
-    `aids` replaces the usual barometer, heading, magnetometer and airspeed, and their fields here.
+    The body's axes are forward, right and down. A fix's values are latitude, longitude, alt, vn, ve
+    and vd, with a covariance in metres and m/s. Latitude and longitude are degrees, and their
+    standard deviations metres. All else is SI, with radians, and with gauss for the magnetometer. A
+    `_sigma` is a standard deviation, and a `_walk` is a random walk, in its quantity's unit per √s.
+
+    Attributes:
+        velocity_walk: The accelerometer's velocity random walk.
+        attitude_walk: The gyro's angle random walk.
+        accel_bias_sigma: The initial uncertainty of the accelerometer's bias.
+        accel_bias_walk: The drift of that bias.
+        gyro_bias_sigma: The initial uncertainty of the gyro's bias.
+        gyro_bias_walk: The drift of that bias.
+        accel_scale_sigma: The accelerometer's scale factor and alignment errors.
+        gyro_scale_sigma: The gyro's scale factor and alignment errors.
+        timing_sigma: The error of a fix's epoch.
+        baro_sigma: The noise of one sample of barometric height.
+        pressure_sigma: The noise of one sample of static pressure.
+        airspeed_sigma: The noise of one sample of true airspeed.
+        heading_sigma: The noise of one heading sample.
+        mag_sigma: The noise of one magnetometer sample.
+        baro_walk: The drift of the barometer's offset.
+        trust_barometer: While the barometer is in use, the height is not reset to the fixes.
+        min_airspeed: The airspeed is not used below this.
+        wind_sigma: The initial uncertainty of the wind.
+        wind_walk: The drift of the wind.
+        declination: The angle from true north to magnetic north, clockwise.
+        mounting: The roll, pitch and yaw of the accelerometer and gyro against the body.
+        mag_mounting: The same for the magnetometer. None takes `mounting`.
+        antennas: For each source, its antenna's offset forward, right and down from the
+            accelerometer.
+        aids: Replaces the default barometer, heading, magnetometer and airspeed aids, and their
+            fields above.
+        learnt_gyro_scale_sigma: Above 0, the gyro's three scale factor errors are states with this
+            prior.
+        learnt_accel_scale_sigma: Likewise for the accelerometer.
+        vibration_share: The share of an inertial sensor's estimated noise that counts as process
+            noise, since most vibration is real motion. With 0 all of it counts.
     """
 
     velocity_walk: float = 0.04

@@ -16,6 +16,15 @@ _MOST_CHANNELS = 32
 
 
 class FaultKind(IntEnum):
+    """The kind of a declared sensor fault.
+
+    Attributes:
+        NONE: There is no fault.
+        BIAS: The reading is too high by the fault's size.
+        SCALE: The reading is too high by that share of itself.
+        OUTVOTED: The sensor disagrees with its redundant copies, and is left out.
+    """
+
     NONE = 0
     BIAS = 1
     SCALE = 2
@@ -24,12 +33,16 @@ class FaultKind(IntEnum):
 
 @dataclass(frozen=True)
 class FaultMode:
-    """One way for a sensor to fail: its readings step, by an unknown size of deviation `sigma`.
+    """One way for a sensor to fail: a step of unknown size in its bias or its scale factor.
 
-    `channels` are one sensor's: up to three that follow each other in the model. A bias is in their
-    unit, and a scale is a share; one within `tolerance` is no fault. Its size may stray by the
-    share `growth` in a second. `interval` is the mean time between such faults, in seconds, and
-    `onsets` how many times of onset are weighed at once.
+    Attributes:
+        channels: The sensor's channels: up to three that follow each other in the model.
+        kind: Whether the bias or the scale factor steps.
+        sigma: The step's standard deviation, in the channel's unit or as a share of the reading.
+        tolerance: A step smaller than this is not a fault.
+        growth: The share by which the fault's size may change in a second, as in a ramp.
+        interval: The mean time between such faults, in seconds.
+        onsets: How many candidate times of onset are tested at once.
     """
 
     channels: Sequence[str]
@@ -43,10 +56,13 @@ class FaultMode:
 
 @dataclass(frozen=True)
 class Copies:
-    """One or two further sensors of what these `channels` of the model read, on the same axes.
+    """One or two redundant sensors that measure what a sensor of the model does, on its axes.
 
-    `names` has each copy's channels, which `Filter.channel_names` then numbers. Two sensors that
-    are within `tolerance` of each other, beyond their learnt offset, are never in dispute.
+    Attributes:
+        channels: The channels of the model's own sensor.
+        names: For each copy, new names for its channels. `Filter.channel_names` numbers them.
+        tolerance: Two sensors that agree to within this, after their estimated offset is removed,
+            are never in dispute.
     """
 
     channels: Sequence[str]
@@ -56,11 +72,16 @@ class Copies:
 
 @dataclass(frozen=True, kw_only=True)
 class Integrity:
-    """Makes a filter blame its sensors too, and give protection levels.
+    """Turns on fault detection for the sensors, and protection levels for the estimate.
 
-    An error is beyond its level with a probability of at most `risk`. A sensor is blamed once it is
-    innocent with a probability of at most `false_blame`. `alert_limits` are by the names of the
-    levels: `hpl` and `vpl` for a navigation model, and otherwise its states.
+    Attributes:
+        modes: The sensor faults to test for.
+        copies: The sensors that have redundant copies.
+        risk: The integrity risk: the probability that an error exceeds its protection level.
+        false_blame: A sensor is declared faulty once the probability that it is healthy has fallen
+            to this.
+        alert_limits: The largest acceptable protection levels, by name: `hpl` and `vpl` for a
+            navigation model, and otherwise the names of the states.
     """
 
     modes: Sequence[FaultMode] = ()

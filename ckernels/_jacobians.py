@@ -67,7 +67,10 @@ def _mistakes(
 
 
 def jacobian_mistakes(model: CustomModel) -> list[str]:
-    """What is wrong with its equations, at x0 and at seeded points drawn from P0."""
+    """Compares a custom model's Jacobians with finite differences, and describes each mismatch.
+
+    It tests at `x0` and at seeded points drawn from `P0`. An empty list means that they agree.
+    """
     cases: list[tuple[Equation, int, Sequence[str], Sequence[str]]]
     cases = [("dynamics", 0, model.names, ()), ("sensors", 0, model.sensors, model.angles)]
     cases += [("fix", index, each.names, each.angles) for index, each in enumerate(model.fixes)]

@@ -25,7 +25,13 @@ def stacked_rows(
 
 @dataclass(frozen=True, eq=False)
 class LinearFixes:
-    """One source of fixes y = G x + e, where e has covariance V."""
+    """One source of fixes for a linear model: y = G x + e.
+
+    Attributes:
+        G: The measurement matrix, with a row for each component.
+        V: The covariance of the error e, or its diagonal.
+        names: The components' names. The same name in two sources means the same quantity.
+    """
 
     G: ArrayLike
     V: ArrayLike
@@ -34,11 +40,23 @@ class LinearFixes:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinearModel(Model):
-    """dx/dt = F x + B u + w and z = H x + v, where w and v are white, of densities Q and R.
+    """A linear system dx/dt = F x + B u + w, with sensors z = H x + v, where w and v are white.
 
-    One sample of a sensor has variance R over its entry of `periods`, in seconds, which are the
-    filter's step if not given. A covariance may be given as its diagonal. H and G have a column for
-    each state, and then for each state of each of the `memories`; those may be left off.
+    A covariance may be given as its diagonal.
+
+    Attributes:
+        F: The dynamics matrix, in continuous time.
+        Q: The spectral density of the process noise w.
+        P0: The initial covariance.
+        x0: The initial state. The default is zero.
+        B: The input matrix, with a column for each input.
+        H: The measurement matrix, with a row for each sensor. Columns for the states of `memories`
+            follow those of the present states, and may be left off, as may those of a source's G.
+        R: The spectral density of the sensor noise v. One sample's variance is R over its period.
+        periods: Each sensor's period in seconds. The default is the filter's step.
+        fixes: The sources of fixes.
+        memories: Copies of past states, on which sensors and fixes may depend.
+        names: The states' names.
     """
 
     F: ArrayLike

@@ -9,11 +9,18 @@ from ckernels._errors import KernelError
 
 @dataclass(frozen=True)
 class Memory:
-    """A copy of some `states`, or of all, that sensors and fixes may depend on.
+    """A copy of past states of a `LinearModel`, also known as a stochastic clone.
 
-    It is taken `at` seconds from the start, and then `every` so often; or right after each fix of
-    the source `after_fix`. Until then it holds the start. With `of`, it is a copy of that earlier
-    memory, as it was before its own renewal. Its states are named `<name>_<state>`.
+    Until it is first taken, it holds the initial state.
+
+    Attributes:
+        name: Its states are named `<name>_<state>`.
+        states: The states that it holds. The default is all.
+        at: It is first taken this many seconds after the start.
+        every: It is taken again this often. The default is never.
+        after_fix: Instead of `at` and `every`, it is taken right after each fix of this source.
+        of: It copies this earlier memory, as that was before its own renewal, and not the present
+            state.
     """
 
     name: str

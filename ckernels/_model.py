@@ -21,7 +21,7 @@ class Binding(NamedTuple):
 
 
 class Model(ABC):
-    """The base of every model. It is not for subclassing elsewhere: see `CustomModel`."""
+    """The base class of every model. To supply equations of your own, use `CustomModel`."""
 
     @property
     @abstractmethod

@@ -25,11 +25,19 @@ def check_window(native: Native, window: int, degree: int, memory: float | None)
 
 
 class Smoother:
-    """Fits a polynomial to the last `window` samples, and learns their white noise.
+    """Fits a polynomial to one signal's latest samples, and estimates the signal's white noise.
 
-    The variance is learnt from about `memory` samples, within `bounds`; None keeps it as given.
-    `confidence` is how many samples the given one is worth. `prior` has a (mean, variance) for
-    each of the first terms.
+    It needs no `Filter`, and is unrelated to the backward pass of `hilgate replay --smooth`.
+
+    Args:
+        variance: The noise variance to start from.
+        window: The number of samples in the fit.
+        degree: The polynomial's degree, from 0 to 2.
+        memory: About how many samples the variance is averaged over. None keeps it as given.
+        confidence: How many samples the given variance is worth.
+        bounds: The least and the greatest variance.
+        prior: A mean and a variance for each of the polynomial's first terms.
+        precision: The arithmetic, "float32" or "float64".
     """
 
     def __init__(
@@ -62,29 +70,46 @@ class Smoother:
             )
 
     def add(self, time_us: int, value: float) -> bool:
-        """False, and nothing changes, if the value is not finite or the time not a later one."""
+        """Adds a sample. Returns False, and ignores it, if it is not finite or not the newest."""
         lib = self._native.lib
         return bool(lib.hg_smoother_add(self._state, self._config, time_us, value) == lib.HG_DONE)
 
     @property
     def terms(self) -> Floats:
-        """The value at the newest sample, then its derivatives by seconds."""
+        """The fitted value at the newest sample, and then its derivatives by time in seconds."""
         return np.array(list(self._state.term)[: self._config.degree + 1])
 
     @property
     def variance(self) -> float:
+        """The estimated variance of the noise."""
         return float(self._state.variance)
 
 
 class SkewedConstant(NamedTuple):
+    """The result of `skewed_constant`.
+
+    Attributes:
+        constant: The estimate of the constant.
+        floor: The estimate of the lower limit, below which no value can fall.
+    """
+
     constant: float
-    floor: float  # Below which no value can fall.
+    floor: float
 
 
 def skewed_constant(
     values: ArrayLike, variance: float, shape: Skew, precision: Precision = "float64"
 ) -> SkewedConstant:
-    """The posterior mean of a constant seen through one-sided noise, whose own mean is zero."""
+    """Estimates a constant from values with one-sided noise, such as a transport delay.
+
+    The estimate is the posterior mean, and the noise is taken to have a mean of zero.
+
+    Args:
+        values: The measurements.
+        variance: The variance of the noise.
+        shape: Its distribution: "exponential", "half_normal" or "rayleigh".
+        precision: The arithmetic, "float32" or "float64".
+    """
     native, array = load(precision), floats("values", values).ravel()
     kind = getattr(native.lib, f"HG_SKEW_{shape.upper()}", None)
     if kind is None:

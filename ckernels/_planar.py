@@ -25,12 +25,37 @@ _OPTIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class PlanarModel(NavigationModel):
-    """A car, rover or boat. `hg_planar.h` explains each field.
+    """Dead reckoning in two dimensions for a car, a rover or a boat.
 
-    Latitude and longitude are degrees, and their sigmas metres; all else is metres, seconds and
-    radians. A fix's values are latitude, longitude, vn and ve, with a covariance in metres.
-    `antennas` has one (forward, right) offset for each source. `aids` replaces the usual speed,
-    heading and zero rate, and their fields here.
+    Its channels are `speed`, `yaw_rate` and `heading`, with angles clockwise from true north. A
+    fix's values are latitude, longitude, vn and ve, with a covariance in metres and m/s. Latitude
+    and longitude are degrees, and their standard deviations metres. All else is in metres, seconds
+    and radians. A `_sigma` is a standard deviation, and a `_walk` is a random walk, in its
+    quantity's unit per √s.
+
+    Attributes:
+        speed_sigma: The noise of one speed sample.
+        heading_sigma: The noise of one heading sample.
+        heading_walk: The gyro's angle random walk.
+        speed_walk: The process noise of the speed, which stands for acceleration and braking.
+        position_walk: The process noise of the position, which stands for slip and current.
+        gyro_bias_sigma: The initial uncertainty of the gyro's bias.
+        gyro_bias_walk: The drift of that bias.
+        gyro_scale_sigma: The gyro's scale factor error, as far as it is not estimated.
+        speed_scale_sigma: The initial uncertainty of the speed's scale factor.
+        speed_scale_walk: The drift of that scale factor.
+        max_reverse_speed: For a speed without a sign, anything faster than this is forwards. Use 0
+            if the speed is negative in reverse.
+        still_when_stopped: Whether the yaw rate is zero at a standstill, as a car's is.
+        antennas: For each source, its antenna's offset forward and right of the reference point.
+        aids: Replaces the default speed, heading and zero-rate aids, and their fields above.
+        acceleration_sigma: Above 0, the acceleration along the track is a state with this prior.
+        learnt_gyro_scale_sigma: Likewise for the gyro's scale factor error.
+        pivot_sigma: Likewise for the reference point's distance ahead of the centre of turning.
+        leeway_sigma: Likewise for the seconds by which a boat's course lags its heading. It is also
+            that state's initial value.
+        current_sigma: Likewise for the water's velocity north and east.
+        current_walk: The drift of that current.
     """
 
     speed_sigma: float = 0.1

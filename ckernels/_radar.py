@@ -13,9 +13,13 @@ from ckernels._native import Precision, load
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """At metres east, north and up. `sigma` is of its range, azimuth and elevation.
+    """One radar station.
 
-    `axes` has its own east, north and up as rows, where they are not the frame's.
+    Attributes:
+        position: Its place in metres east, north and up.
+        sigma: The standard deviations of its range in metres, and its azimuth and elevation in
+            radians.
+        axes: Its own east, north and up as rows, where they are not those of the common frame.
     """
 
     position: ArrayLike
@@ -25,7 +29,14 @@ class Station:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RadarFix:
-    """Bit 3 s + c of `rejected` is coordinate c of station s."""
+    """A position that `Radar.locate` has found.
+
+    Attributes:
+        position: Metres east, north and up.
+        covariance: Its 3 by 3 covariance.
+        rejected: A mask of the outliers. Bit 3 s + c stands for coordinate c (range, azimuth,
+            elevation) of station s.
+    """
 
     position: Floats
     covariance: Floats
@@ -33,9 +44,19 @@ class RadarFix:
 
 
 class Radar:
-    """Solves one epoch after another, each from the last position. `hg_radar.h` has the options.
+    """Finds a target's position from redundant ranges and angles, and leaves out the outliers.
 
-    `start` is needed where no station gives every coordinate; with `fixed_height` it gives that.
+    Each solution starts from the last one.
+
+    Args:
+        stations: From 1 to 10 stations.
+        start: Where to look first, if no station gives all three coordinates.
+        tolerance: The iterations end at a step below this, in metres.
+        gate: An outlier's squared residual is over this many variances.
+        significance: It also fails an F test at this level against the other residuals.
+        as_printed: Tests against all residuals, as the source paper does. That misses more.
+        fixed_height: Holds the target at the height of `start`.
+        precision: The arithmetic, "float32" or "float64".
     """
 
     def __init__(
@@ -73,9 +94,11 @@ class Radar:
         self._last, self._afresh = matrix("start", start, 1, 3)[0], True
 
     def locate(self, measurements: ArrayLike) -> RadarFix | None:
-        """From a row of range, azimuth and elevation for each station, with NaN where missing.
+        """Solves one sweep. Returns None if the measurements determine no position.
 
-        None if they fix no position.
+        Args:
+            measurements: For each station, a row of range, azimuth (clockwise from north) and
+                elevation, in metres and radians. NaN marks a missing one.
         """
         native, values = self._native, floats("measurements", measurements)
         if values.shape != (len(self._stations), 3):

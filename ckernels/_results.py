@@ -35,6 +35,15 @@ _AS_PACKED = (
 
 
 class Status(IntEnum):
+    """Whether the estimate can be used.
+
+    Attributes:
+        INIT: The filter is waiting for the input that it needs to start.
+        OK: A fix has been used recently.
+        COASTING: No fix has been used for `coast_after`, so this is dead reckoning.
+        INVALID: No fix has been used for `invalid_after`, or the estimate was lost.
+    """
+
     INIT = 0
     OK = 1
     COASTING = 2
@@ -42,6 +51,18 @@ class Status(IntEnum):
 
 
 class Decision(IntEnum):
+    """What the filter did with a fix.
+
+    Attributes:
+        USED: All its components were used.
+        PARTIAL: Some components were excluded, or their variance was inflated.
+        REJECTED: All its components were excluded.
+        RESET: The estimate was reset to it.
+        LATE: It arrived more than `max_delay` after its epoch, and was not used.
+        UNUSABLE: It was empty or not finite, its covariance was not positive definite, or it came
+            before the filter could start.
+    """
+
     USED = 0
     PARTIAL = 1
     REJECTED = 2
@@ -51,6 +72,15 @@ class Decision(IntEnum):
 
 
 class AidDecision(IntEnum):
+    """What the filter did with an aid in one tick.
+
+    Attributes:
+        IDLE: The aid had no sample, or did not apply.
+        USED: Its measurement was fused.
+        REFUSED: Its measurement failed the innovation gate.
+        RESET: It had been refused for too long, so its own states were initialised again.
+    """
+
     IDLE = 0
     USED = 1
     REFUSED = 2
@@ -59,9 +89,32 @@ class AidDecision(IntEnum):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixReport:
-    """What became of one fix. `hg_report` in `hilgate.h` explains each field.
+    """The filter's decision on one fix, with the statistics behind it.
 
     Arrays have one entry for each component. What was not computed is NaN or None.
+
+    Attributes:
+        source: The index of its source.
+        epoch_us: Its time of validity, less any latency that the filter has estimated.
+        arrival_us: When it arrived.
+        flags: The `flags` of the `Fix`, unchanged.
+        decision: What was done with it.
+        excluded: The components that were excluded or inflated. At a reset, those adopted.
+        withheld: At a reset, the components that were not adopted, because a healthy source or
+            sensor cross-checks them.
+        faulty: The components that are under a persistent fault.
+        onset_us: When that fault probably began.
+        hypothesis: The most probable fault hypothesis, which the next four fields describe.
+        log_ratio: Its log-likelihood ratio against a fault-free fix.
+        p_value: The probability that a fault-free fix gives so large a ratio.
+        divergence_faulty: The Kullback-Leibler divergence I(1:0), of faulty from fault-free.
+        divergence_nominal: The divergence I(0:1), of fault-free from faulty.
+        fault_probability: The probability that a persistent fault has begun and not ended.
+        jump: At a reset, how far the estimate moved. For a navigation model it is in metres.
+        nis: The normalised innovation squared.
+        innovation: The fix minus its prediction.
+        innovation_sigma: The predicted standard deviation of the innovation.
+        anomaly: The estimated error in each excluded component.
     """
 
     source: int
@@ -89,13 +142,33 @@ class FixReport:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimates:
-    """One row for each tick. `state` and `sigma` are NaN where there is no estimate.
+    """The filter's output, with one row for each tick.
 
-    The `_channels` and `silent_sources` are bit masks. `excluded` and `faulty` hold a mask of
-    components for each source. `noise` is each channel's learnt deviation, or 0. `aids` has a
-    record for each tick and aid: its `decision`, and each row's `innovation` and
-    `innovation_sigma`, which are 0 where it was not tested. With integrity, `protection` has the
-    fields of `hg_protection` for each tick, with one `level` for each of the model's `level_names`.
+    In a mask, bit i stands for channel, source or component number i.
+
+    Attributes:
+        time_us: The time of the tick.
+        status: A value of `Status`.
+        state: A column for each of the model's `state_names`. It is NaN without an estimate.
+        sigma: The standard deviation of each state.
+        noise: The estimated standard deviation of each channel's samples, or 0.
+        stale_channels: A mask of the channels that have had no sample within their timeout.
+        stuck_channels: A mask of those that do not change although they should.
+        out_of_range_channels: A mask of those with a sample out of range in the last second.
+        noisy_channels: A mask of those whose noise is far above the stated one.
+        inconsistent_channels: A mask of those whose innovations are far too large.
+        silent_sources: A mask of the sources that have had no usable fix within their timeout.
+        resets: How often the estimate has jumped so far.
+        excluded: For each source, a mask of the components excluded from its last tested fix.
+        faulty: For each source, a mask of the components under a persistent fault.
+        reports: One report for each fix, and not for each tick, in order of arrival.
+        aids: A record for each tick and aid, with its `decision` (an `AidDecision`), and the
+            `innovation` and `innovation_sigma` of each row, which are 0 if it was not tested.
+        protection: None without integrity. Otherwise a record for each tick, which has `level`, a
+            protection level for each of the model's `level_names`; `within_limits`; the masks
+            `degraded_sources`, `biased_channels`, `scaled_channels` and `outvoted_channels`; each
+            redundant channel's `offset`; and `verdict`, the declared faults, each with its `kind`
+            (a `FaultKind`), `channel`, `onset_us`, `size`, `size_sigma` and `probability`.
     """
 
     time_us: NDArray[np.int64]

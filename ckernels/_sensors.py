@@ -12,10 +12,30 @@ from ckernels._noise import check_window
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor:
-    """What to watch one channel for. `hg_sensor` in `hilgate.h` explains each field.
+    """The health checks of one sensor channel.
 
-    Giving `noise`, the deviation of a sample that the model assumes, makes it learn the real one.
-    `adapt` feeds that to the filter, between these two multiples of `noise`.
+    Durations are seconds, with `math.inf` for never. Values are in the channel's unit.
+
+    Attributes:
+        timeout: It is flagged stale after this long without a sample.
+        range: Samples outside these two limits are flagged and not used.
+        compare: Whether to flag it inconsistent while its innovations are far too large.
+        gate: A sample whose innovation is over this many standard deviations is not fused.
+        stuck_after: It is flagged stuck, and not used, once it has not changed for this long
+            although its noise or the filter says that it should have.
+        resolution: The step between two of its values. A coarse sensor may rightly repeat.
+        rest: The value that it may rightly hold at rest, such as a parked car's speed.
+        noise: The standard deviation of one sample that the model assumes. Giving it turns on the
+            estimation of the real noise.
+        window: The number of samples in the polynomial fit from which the noise is estimated.
+        degree: The degree of that polynomial, from 0 to 2.
+        memory: About how many samples the noise is averaged over.
+        noisy_above: It is flagged noisy when the estimate is this many times `noise`.
+        adapt: Gives the filter the estimated noise, limited to these two multiples of `noise`.
+        period: An input's usual interval. Samples that arrive in a burst count as their mean.
+        lead: An input's sample applies from this long before its time stamp.
+        clips_above: The smallest full scale that the sensor may have. A sample beyond it that is as
+            large as any before is treated as possibly clipped.
     """
 
     timeout: float = math.inf

@@ -16,11 +16,16 @@ from ckernels._overlap import overlap
 
 @dataclass(frozen=True)
 class Fix:
-    """One discrete measurement. NaN marks a missing component.
+    """One discrete measurement, such as a GNSS position and velocity.
 
-    Without `arrival_us` it arrives at the last tick of the call that takes it, and without
-    `epoch_us` it was true on arrival. Without `covariance` it has the model's V. `flags` are
-    32 bits of the caller's own, which come back in the report.
+    Attributes:
+        values: One number for each component of its source. NaN marks a missing one.
+        covariance: A matrix or its diagonal. Linear and custom models default to their V, and the
+            navigation models require it.
+        epoch_us: Its time of validity. The default is its arrival.
+        arrival_us: When it arrived. The default is the last tick of the call that takes it.
+        source: The index of its source.
+        flags: 32 bits for the caller's own use, which come back in the `FixReport`.
     """
 
     values: ArrayLike
@@ -33,7 +38,13 @@ class Fix:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """An anomaly in these components, of mean `shift` √V and variance `spread` V."""
+    """One way in which a fix may be faulty: some components gain an extra Gaussian error.
+
+    Attributes:
+        components: The names of those components.
+        shift: The error's mean, in standard deviations of the fix's own noise.
+        spread: The error's variance, as a multiple of the fix's own variance.
+    """
 
     components: Sequence[str]
     shift: float = field(default=0.0, kw_only=True)
@@ -42,7 +53,13 @@ class Hypothesis:
 
 @dataclass(frozen=True, kw_only=True)
 class BayesRule:
-    """Flags a fix when that has the lower expected loss. A right decision costs nothing."""
+    """Flags a fix when that has the lower expected loss. A right decision costs nothing.
+
+    Attributes:
+        prior: The probability that a fix is an outlier.
+        false_alarm_loss: The cost of flagging a good fix.
+        miss_loss: The cost of using an outlier.
+    """
 
     prior: float
     false_alarm_loss: float = 1.0
@@ -51,7 +68,12 @@ class BayesRule:
 
 @dataclass(frozen=True, kw_only=True)
 class ShiryaevRule:
-    """A fault begins at each fix with this `prior`; declare it when 1 - `false_alarm` sure."""
+    """Shiryaev's sequential test for the onset of a persistent fault.
+
+    Attributes:
+        prior: The probability that a fault begins at any one fix.
+        false_alarm: A fault is declared once its probability reaches 1 minus this.
+    """
 
     prior: float
     false_alarm: float
@@ -59,13 +81,32 @@ class ShiryaevRule:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """How one source's fixes are judged. Durations are seconds, and `math.inf` is never.
+    """The fault detection and exclusion settings for one source of fixes.
 
-    `hypotheses` of None is the model's own bank, and an empty one believes every fix.
-    `bayes` replaces the Neyman-Pearson rule and its `false_alarm`, and `shiryaev` replaces
-    `false_fault_interval`. Each of `biases` adds, for each component, the pair of hypotheses that
-    it is off by so many deviations: they find a small lasting bias much sooner. `hg_source` in
-    `hilgate.h` explains the last four fields, by which a source's real accuracy is learnt.
+    Durations are seconds, with `math.inf` for never.
+
+    Attributes:
+        hypotheses: The faults to test for. None takes the model's own list, and an empty list
+            accepts every fix.
+        biases: Sizes in standard deviations. For each component, each adds the two hypotheses of a
+            bias of that size, which find a small persistent bias much sooner.
+        false_alarm: The probability that a good fix is flagged, by the Neyman-Pearson test.
+        bayes: Replaces that test and its `false_alarm`.
+        policy: Whether a flagged component is left out, or used with an inflated variance.
+        ignore: Components that are never used.
+        correlated_share: By component, the share of its variance that persists between fixes.
+        correlation_time: The time constant of that persistent error.
+        false_fault_interval: The least mean time between false declarations of a persistent fault.
+        shiryaev: Replaces `false_fault_interval`.
+        confirmations: The fewest fixes that can declare a persistent fault, or its end.
+        reset_after: The estimate is reset to fixes that have been excluded for this long.
+        timeout: The source is flagged silent after this long without a usable fix.
+        learn_up_to: With 1 or more, the source's real noise is estimated, up to this many times the
+            stated standard deviation. 0 turns that off.
+        least_step: A step up to this size, in the component's unit, is never a persistent fault.
+        latency_sigma: Above 0, a navigation model estimates how much older a fix is than its epoch
+            says, from a prior of this standard deviation.
+        velocity_lag_sigma: The same for the further lag of the fix's velocity.
     """
 
     hypotheses: Sequence[Hypothesis] | None = None

@@ -4,8 +4,8 @@ from ckernels import HilgateError
 
 
 class ConfigError(HilgateError):
-    """Mistakes in a configuration, one on each line."""
+    """A configuration has mistakes. The message has a line for each, with its place and cure."""
 
 
 class RunError(HilgateError):
-    """Input, a port or a results folder that a run cannot go on with."""
+    """A run cannot go on because of its input, a port, or its results folder."""

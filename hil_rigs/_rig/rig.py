@@ -46,7 +46,13 @@ _AFTERMATH_S = 0.1
 
 
 class Rig:
-    """The rig that a file describes. Each play leaves its files in `out`."""
+    """A test rig, which plays a simulated scenario into a gateway and listens to its frames.
+
+    Args:
+        path: The rig's TOML file, which names the scenario and the ports.
+        out: The folder for the bus log, the truth and the daemon's results.
+        force: Whether earlier results in that folder may be replaced.
+    """
 
     def __init__(
         self, path: str | PathLike[str], *, out: str | PathLike[str], force: bool = False
@@ -182,7 +188,16 @@ class Rig:
         duration: float | None = None,
         seed: int = 0,
     ) -> Trace:
-        """Plays the scenario in real time. `faults` and `duration` replace its own."""
+        """Plays the scenario in real time, and returns what was heard on the bus.
+
+        Args:
+            faults: Replaces the scenario's faults. Each has the keys of a `[[faults]]` table.
+            duration: Replaces the scenario's duration, in seconds.
+            seed: Seeds the simulation's noise and the random faults.
+
+        Raises:
+            RigAbsentError: An adapter or an emulator that the rig needs is missing.
+        """
         setup, scenario = self._setup, self._varied(faults, duration)
         self._check_target()
         flight = fly(scenario, seed)

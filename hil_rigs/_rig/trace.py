@@ -30,7 +30,11 @@ def _named(name: str, known: Mapping[str, _Value]) -> _Value:
 
 
 class Trace:
-    """Times are seconds from the play's start. Frames with a wrong CRC are left out."""
+    """The frames that a gateway sent during `Rig.play`, with assertions about them.
+
+    Names are those of the signals in the gateway's DBC, and times are seconds from the start of the
+    play. Frames with a wrong CRC are left out.
+    """
 
     def __init__(
         self, setup: Setup, frames: Iterable[tuple[float, int, bytes]], truth: Columns
@@ -55,7 +59,7 @@ class Trace:
         self._rows = {name: np.array(each).T for name, each in rows.items()}
 
     def signal(self, name: str) -> tuple[Floats, Floats]:
-        """When each of its frames was heard, and its values. A state without an estimate is NaN."""
+        """Returns a signal's times of arrival and its values. A state with no estimate is NaN."""
         heard, values, _ = _named(name, self._rows)
         return heard, values
 
@@ -70,7 +74,7 @@ class Trace:
         return np.array([by_tick.get(tick, np.nan) for tick in self._rows["time_of_day"][2]])
 
     def error(self, state: str = "position") -> tuple[Floats, Floats]:
-        """Times, and the distance from the truth at the tick that each frame describes."""
+        """Returns times, and the distance from the truth at the tick that each frame describes."""
         sent = {c.name: c for c in self._setup.plan.columns if c.name in self._rows}
         parts = ["lat", "lon"] if state == "position" and state not in sent else [state]
         columns = [_named(name, sent) for name in parts]
@@ -108,17 +112,23 @@ class Trace:
         return float(delays[0])
 
     def assert_rises(self, flag: str, *, after: float, within: float) -> float:
-        """It is 0 at `after`, and not 0 within so many seconds. Returns how long it took."""
+        """Asserts that a flag is 0 at `after`, and is set `within` so many seconds.
+
+        Returns how long that took.
+        """
         return self._assert_edge(flag, True, after, within)
 
     def assert_falls(self, flag: str, *, after: float, within: float) -> float:
-        """The reverse of `assert_rises`."""
+        """Asserts that a flag is set at `after`, and is 0 `within` so many seconds.
+
+        Returns how long that took.
+        """
         return self._assert_edge(flag, False, after, within)
 
     def assert_stays(
         self, name: str, value: float | str, *, start: float = 0.0, end: float | None = None
     ) -> None:
-        """`value` is a number, or its label in the DBC."""
+        """Asserts that a signal keeps one value, which is a number or its label in the DBC."""
         time, values = self.signal(name)
         labels = {str(label): raw for raw, label in self._labels[name].items()}
         wanted = _named(value, labels) if isinstance(value, str) else value
@@ -130,7 +140,10 @@ class Trace:
     def assert_error_below(
         self, limit: float, *, state: str = "position", start: float = 0.0, end: float | None = None
     ) -> float:
-        """A time without an estimate fails too. Returns the worst error."""
+        """Asserts that there is always an estimate, and that its error is below `limit`.
+
+        Returns the largest error.
+        """
         time, error = self.error(state)
         rows = self._during(state, time, start, end)
         worst = rows[np.argmax(error[rows])]
@@ -143,9 +156,9 @@ class Trace:
         return float(error[worst])
 
     def assert_blames(self, culprit: str, *, after: float, within: float) -> float:
-        """This sensor or source is blamed in time, and from `after` on nothing else is.
+        """Asserts that this sensor or source, and no other, is declared faulty in time.
 
-        Returns how long it took.
+        It must be declared `within` so many seconds of `after`. Returns how long that took.
         """
         flags = {each.name: f"{each.name}_blamed" for each in self._setup.plan.sensors}
         flags |= {name: f"{name}_fault" for name in self._setup.config.fixes}
@@ -158,7 +171,7 @@ class Trace:
         return self.assert_rises(own, after=after, within=within)
 
     def assert_bounded(self, *, start: float = 0.0, end: float | None = None) -> float:
-        """While the estimate is valid, its error is within the protection levels on the bus.
+        """Asserts that the error is within the protection levels while the estimate is valid.
 
         Returns the largest share of a level that the error reached.
         """
