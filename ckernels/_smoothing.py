@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ckernels._arrays import Floats
 from ckernels._filter import Filter
+from ckernels._headings import EarlierHeadings
 from ckernels._inputs import Samples
 from ckernels._navigation import NavigationModel
 from ckernels._sources import Fix
@@ -36,6 +37,7 @@ class Smoothed(NamedTuple):
 
 
 def _sigmas(slopes: Floats, factors: Floats, information: Floats) -> Floats:
+    """The smoothed ones, and the filter's."""
     diagonal = np.arange(factors.shape[1])
     weights = factors[:, diagonal, diagonal]
     factors[:, diagonal, diagonal] = 1
@@ -44,7 +46,7 @@ def _sigmas(slopes: Floats, factors: Floats, information: Floats) -> Floats:
     shared = weighted @ factors
     filtered = np.einsum("tij,tij->ti", weighted, projected)
     gained = np.einsum("tij,tij->ti", shared @ information, shared)
-    return np.asarray(np.sqrt(np.clip(filtered - gained, 0, filtered)))
+    return np.asarray(np.sqrt([np.clip(filtered - gained, 0, filtered), filtered]))
 
 
 class RunSmoother:
@@ -59,6 +61,9 @@ class RunSmoother:
         self._adjoint = np.zeros(states), np.zeros((states, states))
         self._entries, self._estimates = np.empty(0), np.empty(0, np.int64)
         self._memory = np.frombuffer(self._native.ffi.buffer(kernel._arena), np.uint8)
+        self._headings = isinstance(kernel.model, NavigationModel) and EarlierHeadings(
+            self._native, kernel.model, kernel.step_us / 1e6
+        )
 
     def _run(self, stretch: Stretch) -> NDArray[Any]:
         kernel = self._kernel
@@ -97,21 +102,23 @@ class RunSmoother:
         journal, status = self._journal(stretch, checkpoint)
         state = np.full((ticks, len(model.state_names)), np.nan)
         matrices = np.zeros((*state.shape, n)), np.zeros((ticks, n, n)), np.zeros((ticks, n, n))
-        adjoint, smoothed = (
-            native.ffi.new(kind, [native.pointer("hg_real", each) for each in arrays])
-            for kind, arrays in (
-                ("hg_adjoint *", self._adjoint),
-                ("hg_smoothed *", (state, *matrices)),
-            )
+        modes = np.zeros(ticks, np.uint32)
+        adjoint = native.ffi.new(
+            "hg_adjoint *", [native.pointer("hg_real", a) for a in self._adjoint]
         )
+        reals = [native.pointer("hg_real", each) for each in (state, *matrices)]
+        smoothed = native.ffi.new("hg_smoothed *", [*reals, native.pointer("uint32_t", modes)])
         native.lib.hg_smooth(self._kernel._filter, journal, adjoint, smoothed)
         with np.errstate(all="ignore"):
             parts = (
                 slice(first, first + _ROWS_AT_ONCE) for first in range(0, ticks, _ROWS_AT_ONCE)
             )
-            sigma = np.concatenate([_sigmas(*(each[rows] for each in matrices)) for rows in parts])
-        if isinstance(model, NavigationModel):
+            sigma, filtered = np.hstack(
+                [_sigmas(*(each[rows] for each in matrices)) for rows in parts]
+            )
+        if self._headings:
             state[:, :2] /= _NANODEGREES
+            self._headings.mend(modes, state, sigma, filtered)
         missing = ~np.isfinite(state + sigma).all(axis=1)
         state[missing] = sigma[missing] = np.nan
         time_us = stretch.start_us + self._kernel.step_us * np.arange(1, ticks + 1)

@@ -8,6 +8,7 @@ import numpy as np
 from gateway._config.setup import parse_setup
 from hil_rigs._simulation.air import FlightTable
 from hil_rigs._simulation.flight import filtered, fixes_of, fly, samples_of
+from hil_rigs._simulation.road import DriveTable
 from hil_rigs._simulation.scenario import FaultTable, Scenario
 from hil_rigs._validation.sigmas import differences
 from tests.gateway.cart import edited
@@ -75,10 +76,11 @@ def scaled(factor, start, end=math.inf):
 class Trial:
     """`spoilt` has, by sensor, a function of its times and values."""
 
-    def __init__(self, setup, seconds, spoilt=None, faults=(), seed=0, **plan):
+    def __init__(self, setup, seconds, spoilt=None, faults=(), seed=0, drive=None, **plan):
         self.setup, self.seconds = setup, seconds
         tables = [FaultTable(**fault) for fault in faults]
-        self.flight = flight = fly(Scenario(setup, seconds, tables, FlightTable(**plan)), seed)
+        scenario = Scenario(setup, seconds, tables, FlightTable(**plan), drive or DriveTable())
+        self.flight = flight = fly(scenario, seed)
         self.names = [sensor.name for sensor in setup.plan.sensors]
         for name, spoil in (spoilt or {}).items():
             each = flight.sensors[index := self.names.index(name)]

@@ -121,6 +121,7 @@ static void smooth_tick(hg_context *context, const hg_adjoint *adjoint, const hg
         }
     }
     hg_inject(context, correction);
+    smoothed->modes[tick] = context->estimate.mode;
     for (size_t i = 0U; i < outputs; i++) {
         output.value[i] = hg_output_of(context, i, &smoothed->slopes[((tick * outputs) + i) * n]);
         smoothed->values[(tick * outputs) + i] = output.value[i];

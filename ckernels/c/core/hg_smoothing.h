@@ -6,6 +6,10 @@
 
 #include "../hg_integrity.h"
 
+/* Bits of a navigation model's mode. What a smoother needs beyond the journal hangs on them. */
+#define HG_MODE_ALIGNED 1U /* Its heading is an angle, and no longer a free vector. */
+#define HG_MODE_TURNED 32U /* It has found that heading to be half a turn off. */
+
 /* If `used` ends above `room`, entries are missing: run those ticks again with more room. */
 typedef struct {
     hg_real *entries;
@@ -28,6 +32,7 @@ typedef struct {
     hg_real *slopes;  /* Of each output, by each error. */
     hg_real *factors; /* U of P = U D U', transposed, with D on its diagonal. */
     hg_real *information;
+    uint32_t *modes;
 } hg_smoothed;
 
 size_t hg_estimate_bytes(void);

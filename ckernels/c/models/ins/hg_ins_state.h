@@ -47,8 +47,8 @@
 #define INS_KEPT 28U
 
 /* Bits of the mode. */
-#define INS_LEVEL 1U
-#define INS_ALIGNED 2U
+#define INS_ALIGNED HG_MODE_ALIGNED
+#define INS_LEVEL 2U
 #define INS_DRAGGED 4U   /* The drag aid accounts for the vibration across the thrust. */
 #define INS_STEERED 8U   /* It has a heading that no one sample of a compass may overrule. */
 #define INS_CRUISING 16U /* It was seen to move, and has felt nothing since that could stop it. */

@@ -98,6 +98,7 @@ static void turn_about(hg_context *self)
     hg_mix(self, EAST, HEADING, north);
     x[HEADING] = hg_wrap_angle(x[HEADING] + HG_PI);
     x[DIRECTION] = HG_ONE;
+    self->estimate.mode |= HG_MODE_TURNED;
     self->estimate.jumps++;
 }
 

@@ -37,7 +37,7 @@
 #define PLANAR_MOTION_CHANNELS 0x3U
 
 /* Bits of the mode. */
-#define ALIGNED 1U
+#define ALIGNED HG_MODE_ALIGNED
 #define DIRECTION_OPEN 2U
 #define PROVEN 4U /* It has kept this heading at a speed too high for reverse. */
 
