@@ -292,6 +292,17 @@ typedef struct {
     hg_protection *protections; /* Room for each tick's, or NULL. */
 } hg_batch;
 
+/* What is wrong with a configuration. The names are those of the C fields. */
+typedef struct {
+    const char *setting; /* The first that is not valid, or NULL. It may name a capacity instead. */
+    const char
+        *part;      /* "config", "parameters", "aids", "sources", "sensors", "integrity", "modes" */
+    uint32_t index; /* Which aid, source, sensor or mode. */
+} hg_bad_setting;
+
+/* Says why hg_init() or hg_set_parameters() would fail with HG_BAD_CONFIG. */
+hg_bad_setting hg_check_config(const hg_config *config);
+
 /* The memory that this configuration needs, or 0 if it is not valid. */
 size_t hg_memory_bytes(const hg_config *config);
 

@@ -50,6 +50,17 @@ def is_valid(kernel):
     return kernel._native.lib.hg_memory_bytes(kernel._config) > 0
 
 
+def assert_named(kernel, path, value, part):
+    """The complaint is of the field that was spoilt, or of one that this then needs."""
+    bad, text = kernel._native.lib.hg_check_config(kernel._config), kernel._native.ffi.string
+    steps = [step for step in path.split(".") if not step.isdigit()]
+    needed = {("onset_prior", 0.5): "onset_false_alarm", ("duration_us", 1): "step"}
+    assert not is_valid(kernel)
+    assert text(bad.setting).decode() == needed.get((steps[-1], value), steps[-1])
+    if steps[-1] != "components":
+        assert text(bad.part).decode() == (steps[0] if ".0." in path and len(steps) > 1 else part)
+
+
 CONFIG = cases(
     model=[NULL],
     parameters=[NULL],
@@ -110,8 +121,9 @@ def test_a_wrong_configuration(path, value):
     source = Source(correlated_share={"north": 0.5})
     kernel = Filter(PlanarModel(), [source], sensors={"speed": Sensor(noise=1, adapt=(1, 2))})
     assert is_valid(kernel)
+    assert not kernel._native.lib.hg_check_config(kernel._config).setting
     spoil(kernel, kernel._config, path, value)
-    assert not is_valid(kernel)
+    assert_named(kernel, path, value, "config")
 
 
 AID = cases(
@@ -168,7 +180,7 @@ def real_fields(model, name):
 def test_wrong_parameters(model, path, value):
     kernel = Filter(model)
     spoil(kernel, kernel._binding.parameters, path, value)
-    assert not is_valid(kernel)
+    assert_named(kernel, path, value, "parameters")
 
 
 @pytest.mark.parametrize(

@@ -6,20 +6,27 @@
 /* As with fixes, an aid that has been in use only briefly holds out this many times as long. */
 #define AID_PATIENCE_PER_SUPPORT 4
 
-static bool valid_aid(const hg_aid *aid, uint32_t model, const hg_shape *shape)
+static void check_aid(hg_bad_setting *bad, const hg_aid *aid, uint32_t model, size_t channels)
 {
-    bool valid = (aid->kind != NULL) && ((aid->kind->needs & model) != 0U) &&
-                 (aid->kind->channels <= shape->channels) &&
-                 (aid->channel <= (shape->channels - aid->kind->channels)) &&
-                 (aid->interval_us >= 0) && (aid->reset_after_us >= 0) &&
-                 hg_sane_time(aid->interval_us) && hg_not_negative(aid->gate) &&
-                 hg_not_negative(aid->latency) && hg_not_negative(aid->correlation_time) &&
-                 hg_all_finite(aid->lever_arm, 3U);
-    for (size_t i = 0U; valid && (i < (size_t)HG_MAX_AID_SETTINGS); i++) {
-        valid = hg_has(aid->kind->positive, i) ? hg_positive(aid->setting[i])
-                                               : hg_not_negative(aid->setting[i]);
+    const hg_aid_kind *kind = aid->kind;
+    if ((kind == NULL) || ((kind->needs & model) == 0U)) {
+        hg_need(bad, false, "kind");
+        return;
     }
-    return valid;
+    hg_need(bad, (kind->channels <= channels) && (aid->channel <= (channels - kind->channels)),
+            "channel");
+    hg_need_duration(bad, aid->interval_us, "interval_us");
+    hg_need(bad, aid->reset_after_us >= 0, "reset_after_us");
+    hg_need_not_negative(bad, aid->gate, "gate");
+    hg_need_not_negative(bad, aid->latency, "latency");
+    hg_need_not_negative(bad, aid->correlation_time, "correlation_time");
+    hg_need(bad, hg_all_finite(aid->lever_arm, 3U), "lever_arm");
+    for (size_t i = 0U; i < (size_t)HG_MAX_AID_SETTINGS; i++) {
+        hg_need(bad,
+                hg_has(kind->positive, i) ? hg_positive(aid->setting[i])
+                                          : hg_not_negative(aid->setting[i]),
+                "setting");
+    }
 }
 
 static bool claims(const hg_aid *aid)
@@ -31,23 +38,25 @@ static bool claims(const hg_aid *aid)
     return all;
 }
 
-bool hg_aids_describe(const void *parameters, const hg_config *config, uint32_t model,
+void hg_aids_describe(const void *parameters, const hg_config *config, uint32_t model,
                       hg_shape *shape)
 {
-    for (size_t i = 0U; i <= (size_t)HG_MAX_AIDS; i++) {
-        hg_aid room;
-        const hg_aid *aid = config->model->aid(parameters, i, &room);
-        if ((aid == NULL) || (i == (size_t)HG_MAX_AIDS) || !valid_aid(aid, model, shape)) {
-            shape->aids = i;
-            return aid == NULL;
+    hg_aid room;
+    const hg_aid *aid = config->model->aid(parameters, 0U, &room);
+    while (hg_sound(&shape->bad) && (aid != NULL)) {
+        hg_examine(&shape->bad, "aids", shape->aids);
+        hg_need(&shape->bad, shape->aids < (size_t)HG_MAX_AIDS, "HG_MAX_AIDS");
+        check_aid(&shape->bad, aid, model, shape->channels);
+        if (hg_sound(&shape->bad)) {
+            const hg_aid_kind *kind = aid->kind;
+            shape->aid_needs |= kind->needs;
+            shape->aid_state[shape->aids] =
+                claims(aid) ? hg_claim(shape, kind->states, kind->states - kind->hidden)
+                            : (uint8_t)HG_NO_STATE;
+            shape->aids++;
+            aid = config->model->aid(parameters, shape->aids, &room);
         }
-        const hg_aid_kind *kind = aid->kind;
-        shape->aid_needs |= kind->needs;
-        shape->aid_state[i] = claims(aid)
-                                  ? hg_claim(shape, kind->states, kind->states - kind->hidden)
-                                  : (uint8_t)HG_NO_STATE;
     }
-    return false;
 }
 
 static uint32_t fresh_channels(const hg_context *self, const hg_aid *aid)

@@ -45,7 +45,7 @@ struct hg_aid_kind {
 };
 
 /* Checks a model's aids, and claims their states. */
-bool hg_aids_describe(const void *parameters, const hg_config *config, uint32_t model,
+void hg_aids_describe(const void *parameters, const hg_config *config, uint32_t model,
                       hg_shape *shape);
 
 void hg_aids_sense(hg_context *self);

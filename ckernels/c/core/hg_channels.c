@@ -12,7 +12,7 @@ void hg_channels_start(hg_channels *self, int64_t time_us)
         *channel = unheard;
         channel->heard_us = time_us;
         channel->summed_to_us = time_us;
-        (void)hg_health_start(&channel->health, hg_sensor_of(self->config, c), time_us);
+        hg_health_start(&channel->health, hg_sensor_of(self->config, c), time_us);
     }
 }
 

@@ -5,6 +5,6 @@
 #include "hg_model.h"
 
 bool hg_config_valid(const hg_config *config, hg_shape *shape);
-bool hg_times_valid(const hg_config *config);
+void hg_check_times(hg_bad_setting *bad, const hg_config *config);
 
 #endif

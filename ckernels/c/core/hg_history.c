@@ -31,8 +31,9 @@ hg_history_size hg_history_size_of(const hg_config *config)
 
 int64_t hg_history_us(const hg_config *config)
 {
-    return hg_times_valid(config) ? ((int64_t)hg_history_size_of(config).steps * config->step_us)
-                                  : 0;
+    hg_bad_setting bad = {0};
+    hg_check_times(&bad, config);
+    return hg_sound(&bad) ? ((int64_t)hg_history_size_of(config).steps * config->step_us) : 0;
 }
 
 static void copy_evidence(hg_estimate *to, const hg_estimate *from, const hg_shape *shape)

@@ -9,6 +9,7 @@
 #include "../math/hg_geo.h"
 #include "../math/hg_symmetric.h"
 #include "../math/hg_ud.h"
+#include "hg_complaint.h"
 #include "hg_needs.h"
 #include "hg_smoothing.h"
 
@@ -52,6 +53,7 @@ typedef struct {
     size_t faults;      /* States for the sizes of declared faults, */
     size_t fault_state; /* and the first of them. */
     hg_suspects_size suspects;
+    hg_bad_setting bad;
 } hg_shape;
 
 /* The channels during one tick. */
@@ -133,8 +135,8 @@ typedef struct {
 } hg_context;
 
 struct hg_model {
-    /* False if the parameters are not valid for this step and this many sources. */
-    bool (*describe)(const void *parameters, const hg_config *config, hg_shape *shape);
+    /* Also checks the parameters, for this step and this many sources. */
+    void (*describe)(const void *parameters, const hg_config *config, hg_shape *shape);
 
     /* Sets a prior, wide around the fix if there is one, which the filter then fuses.
      * It is tried without a fix too. False if it cannot start yet. */

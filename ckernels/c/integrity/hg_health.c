@@ -45,21 +45,46 @@ static hg_smoother_config smoothing(const hg_sensor *sensor)
     return config;
 }
 
-bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
+void hg_health_check(hg_bad_setting *bad, const hg_sensor *sensor)
+{
+    if (sensor->window > 0U) {
+        const hg_smoother_config config = smoothing(sensor);
+        hg_need(bad, hg_with(HG_FEATURE_LEARNT_NOISE), "HG_FEATURES");
+        hg_need(bad, sensor->degree < (uint32_t)HG_MAX_TERMS, "degree");
+        hg_need(bad,
+                (sensor->window > (sensor->degree + 1U)) &&
+                    (sensor->window <= (uint32_t)HG_MAX_WINDOW),
+                "window");
+        hg_need(bad, hg_positive(config.variance) && hg_finite(config.most_variance), "noise");
+        hg_need(bad,
+                (sensor->memory == HG_ZERO) ||
+                    ((sensor->memory >= HG_ONE) && hg_finite(sensor->memory)),
+                "memory");
+    }
+    hg_need_duration(bad, sensor->period_us, "period_us");
+    hg_need_not_negative(bad, sensor->gate, "gate");
+    hg_need_not_negative(bad, sensor->clips_above, "clips_above");
+    hg_need_not_negative(bad, sensor->resolution, "resolution");
+    hg_need_not_negative(bad, sensor->noisy_above, "noisy_above");
+    hg_need(bad, sensor->lead_us >= 0, "lead_us");
+    hg_need(bad, sensor->low <= sensor->high, "low");
+    hg_need(bad,
+            hg_not_negative(sensor->adapt_least) && (sensor->adapt_least <= sensor->adapt_most) &&
+                ((sensor->adapt_most == HG_ZERO) || (sensor->adapt_least > HG_ZERO)),
+            "adapt_least");
+}
+
+void hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
 {
     const hg_health healthy = {0};
-    const hg_smoother_config config = smoothing(sensor);
     *self = healthy;
     self->changed_us = time_us;
     self->agreeing_us = time_us;
     self->in_range_us = time_us;
-    return (!learns(sensor) || (hg_smoother_init(&self->smoother, &config) == HG_DONE)) &&
-           (sensor->lead_us >= 0) && (sensor->period_us >= 0) && hg_sane_time(sensor->period_us) &&
-           (sensor->low <= sensor->high) && hg_not_negative(sensor->gate) &&
-           hg_not_negative(sensor->clips_above) && hg_not_negative(sensor->resolution) &&
-           hg_not_negative(sensor->noisy_above) && hg_not_negative(sensor->adapt_least) &&
-           (sensor->adapt_least <= sensor->adapt_most) &&
-           ((sensor->adapt_most == HG_ZERO) || (sensor->adapt_least > HG_ZERO));
+    if (learns(sensor)) {
+        const hg_smoother_config config = smoothing(sensor);
+        (void)hg_smoother_init(&self->smoother, &config);
+    }
 }
 
 static void learn_noise(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)

@@ -2,8 +2,8 @@
 #ifndef HG_HEALTH_H
 #define HG_HEALTH_H
 
+#include "../core/hg_complaint.h"
 #include "../hg_noise.h"
-#include "../math/hg_math.h"
 
 typedef struct {
     bool stuck;
@@ -23,8 +23,8 @@ typedef struct {
     hg_smoother smoother;
 } hg_health;
 
-/* False if the sensor's settings are not valid. */
-bool hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us);
+void hg_health_check(hg_bad_setting *bad, const hg_sensor *sensor);
+void hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us);
 
 /* False if the sample is not to be used. */
 bool hg_health_in_range(hg_health *self, const hg_sensor *sensor, const hg_sample *sample);

@@ -54,31 +54,41 @@ bool hg_next_suspect(const hg_context *self, hg_cursor *at)
     return more;
 }
 
-static bool valid_mode(const hg_fault_mode *mode, size_t channels)
+static void check_mode(hg_bad_setting *bad, const hg_fault_mode *mode, size_t channels)
 {
     const bool steps = (mode->kind == HG_FAULT_BIAS) || (mode->kind == HG_FAULT_SCALE);
-    return (mode->axes > 0U) && (mode->axes <= (uint32_t)HG_MAX_AXES) && (mode->axes <= channels) &&
-           (mode->channel <= (channels - mode->axes)) && hg_not_negative(mode->tolerance) &&
-           hg_not_negative(mode->growth) &&
-           (steps ? ((mode->onsets > 0U) && (mode->onsets <= (uint32_t)HG_MAX_ONSETS) &&
-                     hg_positive(mode->sigma) && (mode->interval_us > 0))
-                  : ((mode->kind == HG_FAULT_OUTVOTED) && (mode->onsets == 1U)));
+    const uint32_t most_onsets = steps ? (uint32_t)HG_MAX_ONSETS : (uint32_t)1U;
+    hg_need(bad, steps || (mode->kind == HG_FAULT_OUTVOTED), "kind");
+    hg_need(bad,
+            (mode->axes > 0U) && (mode->axes <= (uint32_t)HG_MAX_AXES) && (mode->axes <= channels),
+            "axes");
+    hg_need(bad, mode->channel <= (channels - mode->axes), "channel");
+    hg_need_not_negative(bad, mode->tolerance, "tolerance");
+    hg_need_not_negative(bad, mode->growth, "growth");
+    hg_need(bad, (mode->onsets > 0U) && (mode->onsets <= most_onsets), "onsets");
+    hg_need(bad, !steps || hg_positive(mode->sigma), "sigma");
+    hg_need(bad, !steps || (mode->interval_us > 0), "interval_us");
 }
 
-bool hg_suspects_describe(const hg_config *config, hg_shape *shape)
+void hg_suspects_describe(const hg_config *config, hg_shape *shape)
 {
     const hg_integrity *integrity = config->integrity;
     hg_suspects_size *size = &shape->suspects;
-    bool valid = (integrity->mode_count <= MOST_MODES) &&
-                 ((integrity->mode_count == 0U) || (integrity->modes != NULL)) &&
-                 (integrity->risk > HG_ZERO) && (integrity->risk < HG_ONE) &&
-                 (integrity->false_blame > HG_ZERO) && (integrity->false_blame < HG_HALF);
+    hg_bad_setting *bad = &shape->bad;
+    hg_examine(bad, "integrity", 0U);
+    hg_need(bad, integrity->mode_count <= MOST_MODES, "mode_count");
+    hg_need(bad, (integrity->mode_count == 0U) || (integrity->modes != NULL), "modes");
+    hg_need(bad, (integrity->risk > HG_ZERO) && (integrity->risk < HG_ONE), "risk");
+    hg_need(bad, (integrity->false_blame > HG_ZERO) && (integrity->false_blame < HG_HALF),
+            "false_blame");
     uint32_t channels = 0U;
     size->columns = 1U;
-    for (size_t m = 0U; valid && (m < integrity->mode_count); m++) {
+    for (size_t m = 0U; hg_sound(bad) && (m < integrity->mode_count); m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
-        valid = valid_mode(mode, shape->channels);
-        channels |= (valid && (mode->kind != HG_FAULT_OUTVOTED)) ? hg_mode_channels(mode) : 0U;
+        hg_examine(bad, "modes", m);
+        check_mode(bad, mode, shape->channels);
+        channels |=
+            (hg_sound(bad) && (mode->kind != HG_FAULT_OUTVOTED)) ? hg_mode_channels(mode) : 0U;
         size->count += mode->onsets;
         size->columns += (size_t)mode->onsets * mode->axes;
     }
@@ -96,7 +106,6 @@ bool hg_suspects_describe(const hg_config *config, hg_shape *shape)
     for (size_t s = 0U; s < config->source_count; s++) {
         size->rows = (shape->components[s] > size->rows) ? shape->components[s] : size->rows;
     }
-    return valid;
 }
 
 /* The size of the largest declared fault of this mode, or a negative number. */

@@ -21,7 +21,7 @@ typedef struct {
 bool hg_next_suspect(const hg_context *self, hg_cursor *at);
 
 /* Checks the modes, and claims the states that will hold declared faults. */
-bool hg_suspects_describe(const hg_config *config, hg_shape *shape);
+void hg_suspects_describe(const hg_config *config, hg_shape *shape);
 
 /* Begins every hypothesis anew. */
 void hg_suspects_start(hg_context *self);

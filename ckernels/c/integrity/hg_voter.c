@@ -62,36 +62,39 @@ static size_t voter_of(const hg_context *self, size_t channel)
     return (size_t)HG_MAX_VOTERS;
 }
 
-bool hg_voters_describe(const hg_config *config, hg_shape *shape)
+void hg_voters_describe(const hg_config *config, hg_shape *shape)
 {
     const hg_integrity *integrity = config->integrity;
+    hg_bad_setting *bad = &shape->bad;
     uint32_t taken = 0U;
     size_t voters = 0U;
-    bool valid = true;
-    for (size_t m = 0U; valid && (m < integrity->mode_count); m++) {
+    for (size_t m = 0U; hg_sound(bad) && (m < integrity->mode_count); m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
         if (mode->kind == HG_FAULT_OUTVOTED) {
             voters++;
-            valid = hg_with(HG_FEATURE_COPIES) && (voters <= (size_t)HG_MAX_VOTERS) &&
-                    (mode->copies > 0U) && (mode->copies <= (uint32_t)HG_MAX_COPIES) &&
-                    ((mode->channel + mode->axes) <= (uint32_t)HG_MAX_VOTED_CHANNELS);
-            for (size_t i = 0U; valid && (i < ((mode->copies + 1U) * mode->axes)); i++) {
+            hg_examine(bad, "modes", m);
+            hg_need(bad, hg_with(HG_FEATURE_COPIES), "HG_FEATURES");
+            hg_need(bad, voters <= (size_t)HG_MAX_VOTERS, "HG_MAX_VOTERS");
+            hg_need(bad, (mode->copies > 0U) && (mode->copies <= (uint32_t)HG_MAX_COPIES),
+                    "copies");
+            hg_need(bad, (mode->channel + mode->axes) <= (uint32_t)HG_MAX_VOTED_CHANNELS,
+                    "HG_MAX_VOTED_CHANNELS");
+            for (size_t i = 0U; hg_sound(bad) && (i < ((mode->copies + 1U) * mode->axes)); i++) {
                 const size_t own = mode->channel + (i % mode->axes);
                 const size_t c = channel_of(mode, i / mode->axes, i % mode->axes);
-                valid = (c < (size_t)HG_MAX_CHANNELS) && !hg_has(taken, c);
-                const uint32_t bit = valid ? hg_bit(c) : 0U;
+                hg_need(bad, (c < (size_t)HG_MAX_CHANNELS) && !hg_has(taken, c), "copy");
+                const uint32_t bit = hg_sound(bad) ? hg_bit(c) : 0U;
                 taken |= bit;
                 shape->inputs =
                     hg_has(shape->inputs, own) ? (shape->inputs | bit) : (shape->inputs & ~bit);
                 shape->angles =
                     hg_has(shape->angles, own) ? (shape->angles | bit) : (shape->angles & ~bit);
-                if (valid && (c >= shape->channels)) {
+                if (hg_sound(bad) && (c >= shape->channels)) {
                     shape->channels = c + 1U;
                 }
             }
         }
     }
-    return valid;
 }
 
 void hg_voters_start(hg_context *self, int64_t time_us)

@@ -8,7 +8,7 @@
 #include "hg_guard.h"
 
 /* Checks the copies, and adds their channels. */
-bool hg_voters_describe(const hg_config *config, hg_shape *shape);
+void hg_voters_describe(const hg_config *config, hg_shape *shape);
 
 void hg_voters_start(hg_context *self, int64_t time_us);
 

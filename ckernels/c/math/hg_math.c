@@ -76,7 +76,6 @@ static hg_real odd_series_tail(hg_real square, uint32_t terms)
     return sum;
 }
 
-/* Zero times anything else is NaN. */
 hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
 {
     hg_real sum = HG_ZERO;
@@ -86,6 +85,7 @@ hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
     return sum;
 }
 
+/* Zero times anything else is NaN. */
 bool hg_all_finite(const hg_real *values, size_t count)
 {
     hg_real nothing = HG_ZERO;

@@ -111,8 +111,8 @@ static void merge_field(hg_epochs *self, size_t field, double value, size_t kind
     const bool is_fine = (field <= (size_t)HG_GNSS_LON) &&
                          ((kind == (size_t)HG_KIND_GGA) || (kind == (size_t)HG_KIND_GNS));
     const uint8_t rank = is_fine ? 1U : (uint8_t)(2U * kind);
-    const bool is_better = (field >= (size_t)HG_GNSS_FLAT) ? (value > self->fix.value[field])
-                                                           : (rank < self->rank[field]);
+    const bool is_doubt = has(~(BIT(HG_GNSS_FLAT) - 1U), field);
+    const bool is_better = is_doubt ? (value > self->fix.value[field]) : (rank < self->rank[field]);
     if (!has(self->fix.known, field) || (is_better && (field != (size_t)HG_GNSS_TIME_US))) {
         self->fix.known |= BIT(field);
         self->fix.value[field] = value;

@@ -7,28 +7,36 @@
 /* An input is changed by this share of itself, or of 1, to see what an error in it does. */
 #define NUDGE HG_R(0.01)
 
-static bool custom_describe(const void *parameters, const hg_config *config, hg_shape *shape)
+static void custom_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_custom *model = parameters;
     const hg_equations *equations = model->equations;
     const size_t n = model->states;
+    hg_bad_setting *bad = &shape->bad;
     /* An evaluation has as many rows as there can be states. */
-    bool valid =
-        (n > 0U) && (n <= (size_t)HG_MAX_STATES) && (model->sensors <= (uint32_t)HG_MAX_STATES) &&
-        (model->inputs <= (uint32_t)HG_MAX_CHANNELS) && (equations != NULL) &&
-        (equations->dynamics != NULL) && ((model->sensors == 0U) || (equations->sensors != NULL)) &&
-        ((config->source_count == 0U) || (equations->fix != NULL)) && hg_given(model->x0, n) &&
-        hg_given(model->sensor_sigma, model->sensors) && hg_semidefinite(model->Q, n) &&
-        hg_semidefinite(model->P0, n);
-    for (size_t i = 0U; valid && (i < model->sensors); i++) {
-        valid = model->sensor_sigma[i] > HG_ZERO;
+    hg_need(bad, (n > 0U) && (n <= (size_t)HG_MAX_STATES), "states");
+    hg_need(bad, model->sensors <= (uint32_t)HG_MAX_STATES, "sensors");
+    hg_need(bad, model->inputs <= (uint32_t)HG_MAX_CHANNELS, "inputs");
+    hg_need(bad,
+            (equations != NULL) && (equations->dynamics != NULL) &&
+                ((model->sensors == 0U) || (equations->sensors != NULL)) &&
+                ((config->source_count == 0U) || (equations->fix != NULL)),
+            "equations");
+    if (!hg_sound(bad)) {
+        return;
+    }
+    hg_need(bad, hg_given(model->x0, n), "x0");
+    hg_need(bad, hg_semidefinite(model->Q, n), "Q");
+    hg_need(bad, hg_semidefinite(model->P0, n), "P0");
+    hg_need(bad, hg_given(model->sensor_sigma, model->sensors), "sensor_sigma");
+    for (size_t i = 0U; hg_sound(bad) && (i < model->sensors); i++) {
+        hg_need_positive(bad, model->sensor_sigma[i], "sensor_sigma");
     }
     for (size_t s = 0U; s < config->source_count; s++) {
-        valid = valid && (model->components[s] <= (uint32_t)HG_MAX_STATES);
+        hg_need(bad, model->components[s] <= (uint32_t)HG_MAX_STATES, "components");
     }
     hg_plain_shape(shape, n, model->sensors, model->inputs, model->components);
     shape->angles = model->sensor_angles;
-    return valid;
 }
 
 static void evaluate_with(const hg_context *self, hg_equation equation, const hg_real *x,

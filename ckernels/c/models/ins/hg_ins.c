@@ -81,7 +81,8 @@ static void survey_aids(const hg_ins *model, hg_shape *shape)
     for (size_t i = 0U; i < (size_t)HG_MAX_AIDS; i++) {
         hg_aid room;
         const hg_aid *aid = ins_aid(model, i, &room);
-        if ((aid != NULL) && (aid->kind != NULL)) {
+        if ((aid != NULL) && (aid->kind != NULL) &&
+            (aid->channel <= ((uint32_t)HG_MAX_CHANNELS - aid->kind->channels))) {
             const bool awaits = (aid->channel == (uint32_t)HG_INS_MAG) &&
                                 (aid->setting[HG_MAGNETOMETER_AWAITS_DECLINATION] > HG_ZERO);
             const size_t end = awaits ? ((size_t)HG_INS_DECLINATION + 1U)
@@ -100,33 +101,42 @@ static uint8_t claim_scales(hg_shape *shape, hg_real sigma)
     return hg_claim(shape, axes, axes);
 }
 
-static bool ins_describe(const void *parameters, const hg_config *config, hg_shape *shape)
+static void check_ins(hg_bad_setting *bad, const hg_ins *model, size_t sources)
+{
+    hg_need(bad, HG_MAX_RISES >= 6, "HG_MAX_RISES");
+    hg_need(bad, valid_mounting(model->mounting), "mounting");
+    hg_need(bad, valid_mounting(model->mag_mounting), "mag_mounting");
+    hg_need(bad, hg_abs(model->declination) <= (HG_TWO * HG_PI), "declination");
+    hg_need_positive(bad, model->baro_sigma, "baro_sigma");
+    hg_need_positive(bad, model->pressure_sigma, "pressure_sigma");
+    hg_need_positive(bad, model->airspeed_sigma, "airspeed_sigma");
+    hg_need_positive(bad, model->heading_sigma, "heading_sigma");
+    hg_need_positive(bad, model->mag_sigma, "mag_sigma");
+    hg_need_not_negative(bad, model->velocity_walk, "velocity_walk");
+    hg_need_not_negative(bad, model->attitude_walk, "attitude_walk");
+    hg_need_not_negative(bad, model->accel_bias_sigma, "accel_bias_sigma");
+    hg_need_not_negative(bad, model->accel_bias_walk, "accel_bias_walk");
+    hg_need_not_negative(bad, model->gyro_bias_sigma, "gyro_bias_sigma");
+    hg_need_not_negative(bad, model->gyro_bias_walk, "gyro_bias_walk");
+    hg_need_not_negative(bad, model->accel_scale_sigma, "accel_scale_sigma");
+    hg_need_not_negative(bad, model->gyro_scale_sigma, "gyro_scale_sigma");
+    hg_need_not_negative(bad, model->timing_sigma, "timing_sigma");
+    hg_need_not_negative(bad, model->baro_walk, "baro_walk");
+    hg_need_not_negative(bad, model->min_airspeed, "min_airspeed");
+    hg_need_not_negative(bad, model->wind_sigma, "wind_sigma");
+    hg_need_not_negative(bad, model->wind_walk, "wind_walk");
+    hg_need_not_negative(bad, model->learnt_gyro_scale_sigma, "learnt_gyro_scale_sigma");
+    hg_need_not_negative(bad, model->learnt_accel_scale_sigma, "learnt_accel_scale_sigma");
+    hg_need_not_negative(bad, model->vibration_share, "vibration_share");
+    for (size_t s = 0U; s < sources; s++) {
+        hg_need(bad, hg_all_finite(model->antenna[s], 3U), "antenna");
+    }
+}
+
+static void ins_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_ins *model = parameters;
-    const hg_real spreads[] = {model->velocity_walk,
-                               model->attitude_walk,
-                               model->accel_bias_sigma,
-                               model->accel_bias_walk,
-                               model->gyro_bias_sigma,
-                               model->gyro_bias_walk,
-                               model->accel_scale_sigma,
-                               model->gyro_scale_sigma,
-                               model->timing_sigma,
-                               model->baro_walk,
-                               model->min_airspeed,
-                               model->wind_sigma,
-                               model->wind_walk,
-                               model->learnt_gyro_scale_sigma,
-                               model->learnt_accel_scale_sigma,
-                               model->vibration_share};
-    bool valid = (HG_MAX_RISES >= 6) && valid_mounting(model->mounting) &&
-                 valid_mounting(model->mag_mounting) && hg_positive(model->baro_sigma) &&
-                 hg_positive(model->pressure_sigma) && hg_positive(model->airspeed_sigma) &&
-                 hg_positive(model->heading_sigma) && hg_positive(model->mag_sigma) &&
-                 (hg_abs(model->declination) <= (HG_TWO * HG_PI));
-    for (size_t i = 0U; i < (sizeof(spreads) / sizeof(spreads[0])); i++) {
-        valid = valid && hg_not_negative(spreads[i]);
-    }
+    check_ins(&shape->bad, model, config->source_count);
     (void)hg_claim(shape, INS_STATES, INS_WIND);
     for (size_t i = INS_ATTITUDE; (i < INS_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
         if ((i <= INS_YAW) || (i >= INS_WIND)) {
@@ -142,16 +152,14 @@ static bool ins_describe(const void *parameters, const hg_config *config, hg_sha
     shape->turn_state = INS_ATTITUDE;
     shape->kept = INS_KEPT;
     survey_aids(model, shape);
-    valid = valid && hg_aids_describe(parameters, config, HG_NEEDS_INS, shape);
+    hg_aids_describe(parameters, config, HG_NEEDS_INS, shape);
     shape->inputs = INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS;
     shape->angles = hg_bit((size_t)HG_INS_HEADING);
     shape->anchors = PLACE;
     shape->distances = PLACE | ALTITUDE;
     for (size_t s = 0U; s < config->source_count; s++) {
         shape->components[s] = INS_COMPONENTS;
-        valid = valid && hg_all_finite(model->antenna[s], 3U);
     }
-    return valid;
 }
 
 /* Takes these components from the fix, and widens them. Those that it lacks become unknown. */

@@ -45,12 +45,13 @@ hg_result hg_linear_prepare(hg_linear *self, int64_t step_us)
     return valid ? HG_DONE : HG_BAD_CONFIG;
 }
 
-static bool linear_describe(const void *parameters, const hg_config *config, hg_shape *shape)
+static void linear_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_linear *model = parameters;
     hg_plain_shape(shape, hg_stacked_states(model), model->sensors, model->inputs,
                    model->components);
-    return model->step.duration_us == config->step_us;
+    /* hg_linear_prepare() has checked the rest. */
+    hg_need(&shape->bad, model->step.duration_us == config->step_us, "step");
 }
 
 static bool linear_initialise(hg_context *self, const hg_fix *fix)

@@ -54,10 +54,33 @@ static size_t option_states(const hg_planar *model, size_t option)
     return (option_sigma(model, option) > HG_ZERO) ? states : (size_t)0U;
 }
 
-static bool planar_describe(const void *parameters, const hg_config *config, hg_shape *shape)
+static void check_planar(hg_bad_setting *bad, const hg_planar *model, size_t sources)
+{
+    hg_need_positive(bad, model->speed_sigma, "speed_sigma");
+    hg_need_positive(bad, model->heading_sigma, "heading_sigma");
+    hg_need_positive(bad, model->speed_walk, "speed_walk");
+    hg_need_not_negative(bad, model->heading_walk, "heading_walk");
+    hg_need_not_negative(bad, model->position_walk, "position_walk");
+    hg_need_not_negative(bad, model->gyro_bias_sigma, "gyro_bias_sigma");
+    hg_need_not_negative(bad, model->gyro_bias_walk, "gyro_bias_walk");
+    hg_need_not_negative(bad, model->gyro_scale_sigma, "gyro_scale_sigma");
+    hg_need_not_negative(bad, model->speed_scale_sigma, "speed_scale_sigma");
+    hg_need_not_negative(bad, model->speed_scale_walk, "speed_scale_walk");
+    hg_need_not_negative(bad, model->max_reverse_speed, "max_reverse_speed");
+    hg_need_not_negative(bad, model->acceleration_sigma, "acceleration_sigma");
+    hg_need_not_negative(bad, model->learnt_gyro_scale_sigma, "learnt_gyro_scale_sigma");
+    hg_need_not_negative(bad, model->pivot_sigma, "pivot_sigma");
+    hg_need_not_negative(bad, model->leeway_sigma, "leeway_sigma");
+    hg_need_not_negative(bad, model->current_sigma, "current_sigma");
+    hg_need_not_negative(bad, model->current_walk, "current_walk");
+    hg_need(bad, hg_all_finite(model->antenna_forward, sources), "antenna_forward");
+    hg_need(bad, hg_all_finite(model->antenna_right, sources), "antenna_right");
+}
+
+static void planar_describe(const void *parameters, const hg_config *config, hg_shape *shape)
 {
     const hg_planar *model = parameters;
-    bool valid = hg_not_negative(model->current_walk);
+    check_planar(&shape->bad, model, config->source_count);
     (void)hg_claim(shape, PLANAR_STATES, 2U);
     for (size_t i = 2U; (i < PLANAR_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
         shape->state_of[i] = HG_NO_STATE;
@@ -67,7 +90,6 @@ static bool planar_describe(const void *parameters, const hg_config *config, hg_
     for (size_t option = 0U; option <= CURRENT; option++) {
         const size_t states = option_states(model, option);
         shape->option[option] = hg_claim(shape, states, states);
-        valid = valid && hg_not_negative(option_sigma(model, option));
     }
     shape->states = shape->total;
     shape->sluggish = PLANAR_MOTION_CHANNELS;
@@ -83,15 +105,7 @@ static bool planar_describe(const void *parameters, const hg_config *config, hg_
     for (size_t s = 0U; s < config->source_count; s++) {
         shape->components[s] = PLANAR_COMPONENTS;
     }
-    return valid && hg_aids_describe(parameters, config, HG_NEEDS_PLANAR, shape) &&
-           hg_positive(model->speed_sigma) && hg_positive(model->heading_sigma) &&
-           hg_not_negative(model->heading_walk) && hg_positive(model->speed_walk) &&
-           hg_not_negative(model->position_walk) && hg_not_negative(model->gyro_bias_sigma) &&
-           hg_not_negative(model->gyro_bias_walk) && hg_not_negative(model->gyro_scale_sigma) &&
-           hg_not_negative(model->speed_scale_sigma) && hg_not_negative(model->speed_scale_walk) &&
-           hg_not_negative(model->max_reverse_speed) &&
-           hg_all_finite(model->antenna_forward, config->source_count) &&
-           hg_all_finite(model->antenna_right, config->source_count);
+    hg_aids_describe(parameters, config, HG_NEEDS_PLANAR, shape);
 }
 
 static void move_to(hg_context *self, const hg_fix *fix, hg_transition *transition)
