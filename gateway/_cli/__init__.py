@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from gateway._cli.check import check
+from gateway._cli.convert import convert
 from gateway._cli.dbc import dbc
 from gateway._cli.importing import import_
 from gateway._cli.init import init
@@ -52,7 +53,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[check, dbc, import_, init, inspect, replay, report, run, tune],
+    commands=[check, convert, dbc, import_, init, inspect, replay, report, run, tune],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="hilgate")

@@ -20,6 +20,8 @@ from gateway._cli.options import (
 )
 from gateway._cli.summary import print_summary
 
+_VIEW_PORT = "8765"  # The one that both viewers try first.
+
 
 def _stopping_signals() -> list[int]:
     """Windows has SIGBREAK for SIGHUP. Under nohup that is ignored, and stays so."""
@@ -62,11 +64,17 @@ def _stopping_signals() -> list[int]:
     metavar="TARGET",
     help="Run the exported kernel there: host, cortex-m4, serial:PORT, ...",
 )
+@click.option("--view", is_flag=True, help="Serve the run to Foxglove and PlotJuggler.")
+@click.option(
+    "--view-at",
+    metavar="[HOST:]PORT",
+    help=f"Serve it there, instead of at port {_VIEW_PORT} on loopback.",
+)
 @out_option
 @faults_option
 @seed_option
 @force_option
-def run(config: Path, **options: Any) -> None:
+def run(config: Path, view: bool, view_at: str | None, **options: Any) -> None:
     """Run the gateway live, until SIGINT, SIGTERM or SIGHUP."""
     stop = threading.Event()
     with ExitStack() as handlers:
@@ -74,7 +82,10 @@ def run(config: Path, **options: Any) -> None:
             handlers.callback(signal.signal, each, signal.signal(each, lambda *_: stop.set()))
 
         import gateway
+        from gateway._live.daemon import VIEW_ADDRESS
 
+        address = _VIEW_PORT if view and view_at is None else view_at
+        handlers.callback(VIEW_ADDRESS.reset, VIEW_ADDRESS.set(address))
         summary = gateway.run(config, stop=stop, **options)
         with suppress(OSError):  # After a hang-up there is no terminal.
             print_summary(summary, options["out"])

@@ -1,12 +1,15 @@
 """Ticks the core by the clock, between the readers and the writers."""
 
 import os
+import socket
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from gateway._config.setup import Setup
 from gateway._errors import RunError
@@ -27,7 +30,13 @@ from gateway._outputs import summary as summary_file
 from gateway._outputs.folder import OutputFolder, output_folder
 from gateway._outputs.parts import LiveResults, Retention, Shelf
 from gateway._outputs.results import DBC, LIVE_RESULTS
+from gateway._viewers.address import invitation, listen_at
 
+if TYPE_CHECKING:
+    from gateway._viewers.live import LiveView
+
+# Where a run serves its live view, as [HOST:]PORT.
+VIEW_ADDRESS: ContextVar[str | None] = ContextVar("view_address", default=None)
 _QUEUED_S = 30
 _QUEUED_LINES = 1000
 
@@ -48,12 +57,18 @@ class Daemon:
         self._inbox: deque[Input] = deque()
         self._readers = {i: Reader(i, link, self._clock, self._inbox) for i, link in links.items()}
         self._sender: Sender | None = None
+        self._view_address = VIEW_ADDRESS.get()
 
     def run(
         self, path: Path, overwrite: bool, duration: float | None, stop: threading.Event
     ) -> dict[str, Any]:
         readers = self._readers.values()
-        with output_folder(path, self._setup.files) as folder:
+        with (
+            nullcontext()
+            if self._view_address is None
+            else listen_at(self._view_address) as listener,
+            output_folder(path, self._setup.files) as folder,
+        ):
             replaces = folder.claim(LIVE_RESULTS, overwrite)
             shelf = Shelf(folder, self._retention.max_disk)
             try:
@@ -61,7 +76,7 @@ class Daemon:
                 if replaces:
                     self._await_all_links(path, duration, stop)
                 folder.clear()
-                summary = self._serve(folder, shelf, duration, stop)
+                summary = self._serve(folder, shelf, listener, duration, stop)
             finally:
                 self._close_links()
             if not any(reader.has_opened for reader in readers):
@@ -100,6 +115,13 @@ class Daemon:
                 services = NodeServices(setup, self._sender, reader.link.notices)
         return Ticker(setup, self._clock, self._inbox, self._sender, services, self._tamper)
 
+    def _start_view(self, listener: socket.socket, tell: Callable[[str], None]) -> "LiveView":
+        from gateway._viewers.live import LiveView
+
+        view = LiveView(self._setup, listener, tell)
+        tell(invitation(listener))
+        return view
+
     def _link_counts(self) -> dict[str, dict[str, Any]]:
         setup, sent = self._setup, self._sender.counts if self._sender else {}
         return {
@@ -109,7 +131,12 @@ class Daemon:
         }
 
     def _serve(
-        self, folder: OutputFolder, shelf: Shelf, duration: float | None, stop: threading.Event
+        self,
+        folder: OutputFolder,
+        shelf: Shelf,
+        listener: socket.socket | None,
+        duration: float | None,
+        stop: threading.Event,
     ) -> dict[str, Any]:
         setup, path = self._setup, folder.path
         core = Core(setup, self._inbox[0].time_us - 1 if self._inbox else self._clock.now_us())
@@ -121,8 +148,8 @@ class Daemon:
         with shelf.create(summary_file.RESERVE) as file, suppress(OSError):
             file.write(bytes(summary_file.RESERVED_BYTES))
         watched = self._log.isatty() and os.environ.get("TERM") != "dumb"
-        view: Sink[Any] = Dashboard(setup, self._log) if watched else Console(self._log)
-        console = Worker(view, _QUEUED_LINES, lambda _: None)
+        display: Sink[Any] = Dashboard(setup, self._log) if watched else Console(self._log)
+        console = Worker(display, _QUEUED_LINES, lambda _: None)
 
         def complain(error: OSError) -> None:
             console.put(("disk", f"{path}: {error.strerror}; results are being lost, make room"))
@@ -135,12 +162,19 @@ class Daemon:
         if (port := setup.config.output.nmea_port) and not self._listen_only:
             talker = Talker(setup, port, lambda text: console.put(("nmea", text)))
 
+        view = (
+            self._start_view(listener, lambda text: console.put(("view", text)))
+            if listener
+            else None
+        )
+
         def live() -> dict[str, Any]:
             lost = {"results_lost": results.lost, "recording_lost": recording.lost}
             return {
                 **ticker.counts,
                 **lost,
                 **(talker.counts if talker else {}),
+                **(view.counts if view else {}),
                 "links": self._link_counts(),
             }
 
@@ -151,6 +185,8 @@ class Daemon:
                 consumed, batches = ticker.tick(core, end_us)
                 if talker:
                     talker.take(batches)
+                if view:
+                    view.take(batches)
                 recording.put([*consumed, Ticked(core.time_us)])
                 for batch in batches:
                     results.put(batch)
@@ -164,6 +200,8 @@ class Daemon:
                 talker.stop()
             recording.finish()
             results.finish()
+            if view:
+                view.stop()
             console.finish()
             parts = core.summary() | {"results": writer.summary(), "live": live()}
             summary = summary_file.finish_summary(

@@ -32,8 +32,11 @@ COMMANDS = {
     "init {0}/demo.dbc": "init {0}/can.log",
     f"tune {{0}}/cart.toml {LOGS}": f"tune {{0}}/cart.toml {OTHERS}",
     "import {0}/flight.bin": "import {0}/can.log",
+    "convert {0}/out": "convert {0}",
+    "examples": None,
     "demo": None,
 }
+OUT_FILES = {"init": "new.toml", "tune": "new.toml", "convert": "new.mcap"}
 SLOW = ("validate", "play", "tune", "demo")
 
 
@@ -60,7 +63,7 @@ def contents(folder):
 
 
 def call(command, inputs, folder, *options):
-    out = folder / "new.toml" if command.startswith(("init", "tune")) else folder
+    out = folder / OUT_FILES.get(command.split()[0], "")
     return hilgate(*command.format(inputs).split(), "--out", out, *options)
 
 

@@ -1,0 +1,1 @@
+"""Results in other people's tools: MCAP, GPX and KML files, and the live view."""
