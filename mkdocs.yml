@@ -43,7 +43,7 @@ plugins:
             separate_signature: true
             show_bases: false
             show_root_heading: true
-            show_root_full_path: false
+            show_root_full_path: true
             show_source: false
             filters: ["!^_"]
 

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parent.parent
 # The public recordings, format samples and stored releases, which are not part of the project.
 SHARED = Path(os.environ.get("HILGATE_DATA") or ROOT.parent / "shared").resolve()
 EXAMPLES = ROOT / "hil_rigs" / "examples"
+PACKAGES = ["hil_rigs", "gateway", "firmware_iface", "ckernels"]  # Imports point this way only.
 
 
 def long(*cases):

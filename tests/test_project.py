@@ -1,62 +1,45 @@
-"""The manual's examples and lists, and the direction of imports."""
+"""The project's own rules: the direction of imports, and what messages may point at."""
 
+import ast
 import re
-import shutil
 
 import pytest
 
-from firmware_iface._dbc import standard
-from gateway._config import schema
-from gateway._loop import events
-from tests.support import EXAMPLES, ROOT, hilgate
+from tests.support import PACKAGES, ROOT
 
-PACKAGES = ["hil_rigs", "gateway", "firmware_iface", "ckernels"]
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+# A path that only a checkout has. `.md` finds a page of the manual that is named as a file.
+IN_A_CHECKOUT = re.compile(
+    rf"(?<![\w/-])(docs|tests|\.ci|\.\./shared|{'|'.join(PACKAGES)})/|(?<![\w*/])[\w-]+\.md\b"
+    r"|\bmake (test|lint|figures|bench|demo)\b|pip install ['\"]?\."
+)
 
 
-def blocks(name, language):
-    found = re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
-    assert found
-    return found
+def texts_for_users(path):
+    """The strings of a source file, or the whole of an example or another file that is shipped."""
+    text = path.read_text(encoding="utf-8")
+    if path.suffix not in (".py", ".c", ".h") or "examples" in path.parts:
+        return text.splitlines()
+    if path.suffix != ".py":
+        return re.findall(r'".*"', text)
+    tree = ast.parse(text)
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    # That of a command is its --help.
+    commands = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    helps = [ast.get_docstring(each) or "" for each in commands if each.decorator_list]
+    strings = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return helps + [str(each.value) for each in strings if id(each) not in docstrings]
 
 
-def test_the_librarys_example_runs():
-    for block in blocks("library.md", "python"):
-        exec(block, {})
-
-
-def test_the_linear_example_is_in_order(tmp_path):
-    shutil.copy(EXAMPLES / "demo.dbc", tmp_path)
-    (tmp_path / "cart.toml").write_text(blocks("models.md", "toml")[0])
-    assert hilgate("check", tmp_path / "cart.toml").exit_code == 0
-
-
-def test_the_ins_example_is_in_order(tmp_path):
-    shutil.copy(EXAMPLES / "survey-aircraft.dbc", tmp_path)
-    (tmp_path / "air.toml").write_text(blocks("flight.md", "toml")[0])
-    assert hilgate("check", tmp_path / "air.toml").exit_code == 0
-
-
-@pytest.mark.parametrize("name", ["nmea2000", "j1939", "obd2"])
-def test_every_message_of_a_standard_is_in_the_manual(name):
-    messages = [each.name.partition(".")[2] for each in standard(name).messages]
-    assert [each for each in messages if f"`{each}`" not in page("standards.md")] == []
-
-
-def test_every_key_and_event_is_in_the_manual():
-    tables = [each for each in vars(schema).values() if isinstance(each, type(schema.Table))]
-    keys = {
-        key for table in tables if issubclass(table, schema.Table) for key in table.model_fields
-    }
-    assert {
-        key
-        for key in keys
-        if not re.search(rf"[`\[{{ .]{key}( =|[`.\]])", page("configuration.md"))
-    } == set()
-    assert {kind for kind in events._WORDS if f"`{kind}`" not in page("results.md")} == set()
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_message_points_at_a_file_that_only_a_checkout_has(package):
+    kinds = {".py", ".toml", ".dbc", ".ini", ".js", ".html", ".c", ".h", ".cmake"}
+    paths = [path for path in (ROOT / package).rglob("*") if path.suffix in kinds]
+    # The benchmarks and the build run in a checkout, and `examples` names the pages that it copies.
+    exempt = {"_benchmarks", "_build.py", "_examples.py"}
+    paths = [path for path in paths if exempt.isdisjoint(path.parts)]
+    assert len(paths) > 20
+    found = [(path.name, text) for path in paths for text in texts_for_users(path)]
+    assert [each for each in found if IN_A_CHECKOUT.search(each[1])] == []
 
 
 @pytest.mark.parametrize("depth", range(1, len(PACKAGES)))

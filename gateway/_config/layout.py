@@ -35,12 +35,12 @@ def _status_message(key: int) -> OutputMessage:
     fields = [
         _STATUS,
         Field("valid", 1, "The status is ok or coasting"),
-        Field("any_fault", 1, "A flag of some sensor or source is set"),
+        Field("any_fault", 1, "A fault flag of some sensor or source is set"),
         Field("bus_down", 1, "A CAN bus cannot be read"),
-        Field("resets", 8, "Jumps of the estimate so far; it wraps"),
-        Field("time_of_day", 27, "Of the tick that these frames describe", 0.001, unit="s"),
+        Field("resets", 8, "How often the estimate has jumped; it wraps"),
+        Field("time_of_day", 27, "The time of the tick of this cycle", 0.001, unit="s"),
     ]
-    return OutputMessage("HG_Status", key, "Sent first in each cycle", fields)
+    return OutputMessage("HG_Status", key, "The filter's status, sent first in each cycle", fields)
 
 
 def _sensors_message(key: int, number: int, sensors: Sequence[Sensor]) -> OutputMessage:
@@ -58,26 +58,40 @@ def _integrity_messages(
     amount = partial(Field, filling=Filling.SATURATES)
     protection = [
         Field(
-            "within_alert_limit", 1, "The state is valid, and each protection level in its limit"
+            "within_alert_limit", 1, "The state is valid, and no protection level exceeds its limit"
         ),
         *(
-            Field(name, LEVEL_BITS, "Protection level; at its limit, none", LEVEL_STEP_M, unit="m")
+            Field(
+                name, LEVEL_BITS, "Protection level; its maximum means none", LEVEL_STEP_M, unit="m"
+            )
             for name in levels
         ),
-        *(Field(f"{name}_degraded", 1, "It is rough, and is weighed less") for name in sources),
+        *(
+            Field(f"{name}_degraded", 1, "Its fixes are noisy, and get less weight")
+            for name in sources
+        ),
     ]
-    blame = [Field(f"{each.name}_blamed", 1, "It is corrected, or outvoted") for each in sensors]
+    blame = [
+        Field(f"{each.name}_blamed", 1, "It is faulty: corrected, or outvoted") for each in sensors
+    ]
     names = dict(enumerate(each.name for each in sensors)) | {NO_SENSOR: "none"}
     verdict = [
-        Field("verdict_sensor", 6, "Declared faults take turns", labels=names),
-        Field("verdict_kind", 2, labels={each.value: each.name.lower() for each in FaultKind}),
-        amount("verdict_probability", 10, "When it was declared", 0.001),
-        amount("verdict_age", 12, "Since it probably began", 0.1, unit="s"),
-        amount("verdict_size", 22, "In the unit of its signal, or a factor", 0.001, signed=True),
+        Field("verdict_sensor", 6, "The faulty sensor; several take turns", labels=names),
+        Field(
+            "verdict_kind",
+            2,
+            "The kind of fault",
+            labels={each.value: each.name.lower() for each in FaultKind},
+        ),
+        amount("verdict_probability", 10, "The fault's probability when it was declared", 0.001),
+        amount("verdict_age", 12, "The time since it probably began", 0.1, unit="s"),
+        amount(
+            "verdict_size", 22, "Its size in its signal's unit, or a factor", 0.001, signed=True
+        ),
     ]
     return [
         OutputMessage(
-            "HG_Protection", base_key + _PROTECTION_ID, "How wrong it can be", protection
+            "HG_Protection", base_key + _PROTECTION_ID, "Bounds on the estimate's error", protection
         ),
         OutputMessage("HG_Blame", base_key + _BLAME_ID, "The sensors that are at fault", blame),
         OutputMessage("HG_Verdict", base_key + _VERDICT_ID, "One sensor's fault", verdict),
@@ -87,11 +101,11 @@ def _integrity_messages(
 def _fault_message(key: int, name: str) -> OutputMessage:
     amount = partial(Field, filling=Filling.SATURATES)
     fields = [
-        amount(f"{name}_fault_probability", 10, "That a lasting fault is there", 0.001),
-        amount(f"{name}_fault_age", 16, "Since it probably began; 0 without one", 0.1, unit="s"),
+        amount(f"{name}_fault_probability", 10, "The probability of a persistent fault", 0.001),
+        amount(f"{name}_fault_age", 16, "The time since its onset, or 0", 0.1, unit="s"),
         amount(f"{name}_jump", 26, "How far its latest reset moved the estimate", 0.01),
     ]
-    return OutputMessage(f"HG_Fault_{name}", key, "Lasting faults of one source", fields)
+    return OutputMessage(f"HG_Fault_{name}", key, "Persistent faults of one source", fields)
 
 
 def _stations_message(key: int, name: str, stations: Sequence[str]) -> OutputMessage:
@@ -99,23 +113,27 @@ def _stations_message(key: int, name: str, stations: Sequence[str]) -> OutputMes
         Field(
             f"{name}_{station}_{coordinate}_rejected",
             1,
-            "Since the last frame, or in the latest fix",
+            "An outlier in the latest fix, or in any since the last frame",
         )
         for station in stations
         for coordinate in COORDINATES
     ]
-    return OutputMessage(f"HG_Stations_{name}", key, "Gross errors of a radar's stations", fields)
+    return OutputMessage(f"HG_Stations_{name}", key, "Outliers of a radar's stations", fields)
 
 
 def _source_message(key: int, name: str, components: Sequence[str]) -> OutputMessage:
     fields = [
-        Field(f"{name}_decision", 3, "On its latest fix", labels=_DECISIONS),
-        Field(f"{name}_fixes", 4, "Fixes so far; it wraps"),
-        Field(f"{name}_fault", 1, "A lasting fault is declared"),
+        Field(f"{name}_decision", 3, "The decision on its latest fix", labels=_DECISIONS),
+        Field(f"{name}_fixes", 4, "The number of its fixes so far; it wraps"),
+        Field(f"{name}_fault", 1, "A persistent fault is declared"),
         Field(f"{name}_silent", 1, "No usable fix within its timeout"),
         Field(f"{name}_port_down", 1, "Its port cannot be read"),
         *(
-            Field(f"{name}_{each}_excluded", 1, "In its latest fix, or any since the last frame")
+            Field(
+                f"{name}_{each}_excluded",
+                1,
+                "Excluded from the latest fix, or any since the last frame",
+            )
             for each in components
         ),
     ]
@@ -127,7 +145,7 @@ def _state_message(key: int, column: Column) -> OutputMessage:
         Field(
             column.name,
             32,
-            "0 without an estimate",
+            "The estimate, or 0 without one",
             column.step,
             True,
             column.unit,
@@ -145,7 +163,7 @@ def _state_message(key: int, column: Column) -> OutputMessage:
         Field(
             "saturated",
             1,
-            "The value or its deviation is beyond its signal's range",
+            "The value or its standard deviation is beyond its signal's range",
             filling=Filling.SATURATED,
         ),
     ]

@@ -38,25 +38,55 @@ _Share = Annotated[NotNegative, Field(le=1)]
 
 class CriteriaTable(Table):
     false_alarm: _Share | None = None
+    """The greatest acceptable share of good fixes that are flagged."""
     miss: _Share | None = None
+    """The greatest share of runs in which the fault is never flagged."""
     delay: NotNegative | None = None
+    """The longest mean time to detection, in seconds."""
     nees: Pair | None = None
+    """The least and the greatest mean NEES."""
     error: NotNegative | None = None
+    """The greatest mean RMS error."""
     wrong_blame: _Share | None = None
+    """The greatest share of runs in which something healthy is blamed."""
     misleading: NotNegative | None = None
+    """The longest mean time, in seconds, for which the error exceeds a protection level."""
 
 
 class _CampaignTable(Table):
     format: Annotated[int, Field(ge=1)] = FORMAT
+    """The version of the file's format."""
     scenario: str | None = None
+    """The [scenario](simulation.md) to simulate."""
     duration: Annotated[Positive, Field(le=3600)] | None = None
+    """The length of each run in seconds.
+
+    Default: the scenario's
+    """
     config: str | None = None
+    """Instead of a scenario, the configuration with which to replay `recordings`."""
     recordings: str | None = None
+    """A folder of `.mcap` files, or of folders that each hold `recording.mcap`, or `can.*` and
+    `fixes.*`. A folder's `reference.csv` or `truth.csv` gives the error.
+    """
     seeds: Annotated[int, Field(ge=1, le=_MOST_CASES)] = 1
+    """How many seeds to run, counting from 0."""
     settle: NotNegative = 10
+    """The seconds at the start in which no false alarm or error counts."""
     faults: dict[Name, list[FaultTable]] = Field(default_factory=dict)
+    """Sets of [faults](faults.md), each written as `[[faults.NAME]]`. The set `clean`, with none,
+    always runs too.
+
+    Default: the scenario's
+    """
     settings: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Sets of changes to the configuration, each written as `[settings.NAME]` with keys such as
+    `fixes.gnss.false_alarm = 1e-5`. The simulated vehicle stays as it was.
+
+    Default: one, `usual`
+    """
     criteria: CriteriaTable = CriteriaTable()
+    """The limits that the figures must meet, as shown below."""
 
 
 @dataclass(frozen=True)

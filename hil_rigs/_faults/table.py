@@ -48,23 +48,51 @@ FaultKind = Literal[
 
 class FaultTable(Table):
     kind: FaultKind | None = None
+    """What happens, as [listed below](#kinds)."""
     source: Name | None = None
+    """The source of fixes that fails.
+
+    Default: the first
+    """
     components: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    """Some of that source's components or groups. A radar's are `STATION.range`, `STATION.azimuth`
+    and `STATION.elevation`.
+
+    Default: the whole fix
+    """
     sensor: Name | None = None
+    """Instead of a source, all the signals of this sensor fail."""
     signal: str | None = None
+    """Instead, this signal of the DBC fails, on `bus` or on the first bus."""
     bus: Name | None = None
+    """Without `signal`, every frame of this bus fails."""
     start: NotNegative
+    """When it begins, in seconds of arrival since the first input or the simulation's start."""
     end: Positive | None = None
+    """When it ends.
+
+    Default: never
+    """
     size: Annotated[Number, Field(ge=-1e9, le=1e9)] | None = None
+    """How large it is, for the kinds that need that."""
     probability: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """How often it strikes, for the kinds that need that."""
     keep_checksum: bool = True
+    """A changed frame's [checksum](checks.md) is made right, as a healthy sender's would be.
+    `false` leaves it as it was.
+    """
 
     # Without a kind. These sizes are in units of the fix's own noise.
     shift: Number = 0
+    """A step, in σ."""
     spread: NotNegative = 0
+    """Added noise, as a multiple of the variance."""
     ramp: Number = 0
+    """A step that grows by so many σ each second."""
     freeze: bool = False
+    """The components hold their last values."""
     outage: bool = False
+    """No fix comes. Give this instead of `components`."""
 
 
 @dataclass(frozen=True)

@@ -14,17 +14,32 @@ FORMAT = 1
 
 class PortTable(Table):
     kind: Literal["virtual", "hardware"] = "virtual"
+    """Whether the link is a pty or a physical adapter."""
     simulator: str | None = None
+    """For hardware, the adapter that the simulator drives: python-can's `INTERFACE:CHANNEL`, or a
+    serial port. Bit and baud rates are the configuration's.
+    """
     daemon: str | None = None
+    """For hardware with the daemon, the adapter at the other end of the wire."""
 
 
 class RigTable(Table):
     format: Annotated[int, Field(ge=1)] = FORMAT
+    """The version of the file's format."""
     scenario: str
+    """The [scenario](simulation.md), relative to this file."""
     gateway: Literal["daemon", "board"] = "daemon"
+    """With `"daemon"` the rig starts `hilgate run` for each play. With `"board"` your own board is
+    the gateway.
+    """
     target: str | None = None
+    """The daemon's [`--target`](validation.md#targets): `"cortex-m4"`, or `"serial:PORT"` for a
+    board that runs the kernel alone.
+    """
     reset: Annotated[list[str], Field(min_length=1)] | None = None
+    """A command, as a list of words, to run in this file's folder before each play."""
     ports: dict[Name, PortTable] = Field(default_factory=dict)
+    """A table for each bus or source of the configuration, as shown below."""
 
 
 def load_rig(path: Path) -> tuple[RigTable, Scenario, Path]:

@@ -29,13 +29,21 @@ class FlightTable(Table):
     """It rests, takes off, climbs, and then turns, weaves and bobs."""
 
     start: Triple = Field(default=[47.0, 8.0, 420.0])
+    """The latitude, longitude and altitude of the start."""
     heading: Number = 60
+    """The initial heading, in degrees."""
     rest: NotNegative = 15
+    """The seconds before it takes off."""
     speed: Annotated[Positive, Field(le=1000)] = 30
+    """The cruising speed, in m/s."""
     climb: Annotated[NotNegative, Field(le=15_000)] = 200
+    """The cruising height above the start, in metres."""
     turn: Annotated[Number, Field(ge=-30, le=30)] = 3
+    """The mean rate of turn, in deg/s."""
     weave: Annotated[NotNegative, Field(le=180)] = 30
+    """The heading swings by so many degrees about that turn."""
     weave_period: Annotated[Number, Field(ge=5)] = 40
+    """The period of that swing, in seconds."""
 
 
 def _eased(x: Floats) -> Floats:

@@ -20,9 +20,19 @@ _LAP_YAW_RATES = [(3, 0), (6, 12), (9, 0), (15, 0), (19, -20), (23, 0), (29, 0),
 
 class DriveTable(Table):
     start: Pair = Field(default_factory=lambda: [47.0, 8.0])
+    """The latitude and longitude of the start."""
     heading: Number = 60
+    """The initial heading, in degrees."""
     speeds: _Knots | None = None
+    """A list of `[time, m/s]`, joined by straight lines.
+
+    Default: a lap of 40 s, repeated
+    """
     yaw_rates: _Knots | None = None
+    """A list of `[time, deg/s]`, joined by straight lines.
+
+    Default: the same lap
+    """
 
 
 def _laps(lap: Knots, seconds: float) -> list[tuple[float, float]]:

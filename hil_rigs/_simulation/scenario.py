@@ -28,11 +28,17 @@ _USUAL_TOP_SPEED = 16
 
 class ScenarioTable(Table):
     format: Annotated[int, Field(ge=1)] = FORMAT
+    """The version of the file's format."""
     config: str
+    """The configuration, relative to the scenario."""
     duration: Annotated[Positive, Field(le=86_400)]
+    """The length of the run in seconds."""
     flight: FlightTable = FlightTable()
+    """A table that shapes the ins model's flight."""
     drive: DriveTable = DriveTable()
+    """A table that shapes the planar model's drive."""
     faults: list[FaultTable] = Field(default_factory=list)
+    """A list of [faults](faults.md)."""
 
 
 @dataclass(frozen=True)
