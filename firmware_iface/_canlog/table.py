@@ -16,8 +16,8 @@ _TRUTH = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false
 _POINT_ZERO = re.compile(r"[.,]0+$")
 
 
-def _whole(cell: str) -> int:
-    return int(_POINT_ZERO.sub("", cell))
+def _whole(cell: str, base: int = 10) -> int:
+    return int(_POINT_ZERO.sub("", cell), base)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -28,7 +28,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _header(line: str) -> tuple[str, list[str]] | None:
-    if not re.search("(?i)extended|databytes", line):
+    if not re.search(r"(?i)extended|data[\s_-]?bytes", line):
         return None
     for delimiter in ",;\t|":
         names = [re.sub(r"[\s_-]", "", cell).lower() for cell in _cells(line, delimiter)]
@@ -78,14 +78,14 @@ class TableParser(LineParser):
             stamp = _POINT_ZERO.sub("", stamp)
         # Whole microseconds, unless it was told to write seconds.
         time_us = to_microseconds(stamp, 1 if stamp.lstrip("-").isdigit() else 1e6)
-        key = frame_key(int(cell["id"], 16), _TRUTH[cell["extended"].lower()])
+        key = frame_key(_whole(cell["id"], 16), _TRUTH[cell["extended"].lower()])
         data = bytes(int(cell[f"d{index + 1}"], 16) for index in range(_whole(cell["len"])))
         return Frame(time_us, _whole(cell["bus"]) if "bus" in cell else None, key, data)
 
     @staticmethod
     def _canedge(cell: dict[str, str]) -> Frame:
         is_remote = _TRUTH[cell.get("rtr", "0").lower()]
-        key = frame_key(int(cell["id"], 16), _TRUTH[cell["ide"].lower()], is_remote)
+        key = frame_key(_whole(cell["id"], 16), _TRUTH[cell["ide"].lower()], is_remote)
         digits = cell["databytes"].replace(" ", "")
         if "datalength" in cell and not is_remote and len(digits) != 2 * _whole(cell["datalength"]):
             raise UnreadLine("line whose data is cut, or was taken for a number by a spreadsheet")

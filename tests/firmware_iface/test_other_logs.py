@@ -65,6 +65,13 @@ def test_busmaster(text, tmp_path):
     ]
 
 
+def test_canedge_with_spaced_headings_and_a_point_in_whole_numbers(tmp_path):
+    text = (
+        "Timestamp Epoch;Bus Channel;ID;IDE;Data Bytes\n" + "1717243200.25;1.0;123.0;0.0;0AFF\n" * 3
+    )
+    assert frames_in(tmp_path, text) == [(NOON_US + 250_000, 0, 0x123, b"\x0a\xff")] * 3
+
+
 def test_canedge(tmp_path):
     assert frames_in(tmp_path, CANEDGE) == [(NOON_US + 250_000, 1, 0x98FEF100, b"\x0a\xff")] * 3
 

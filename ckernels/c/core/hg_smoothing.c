@@ -55,7 +55,7 @@ static void transition_back(const hg_adjoint *adjoint, size_t n, const hg_real *
                             size_t length)
 {
     hg_real before[HG_MAX_STATES][HG_MAX_STATES];
-    hg_real gradient[HG_MAX_STATES];
+    hg_real gradient[HG_MAX_STATES] = {0};
     for (size_t j = 0U; j < n; j++) {
         gradient[j] = adjoint->gradient[j];
     }

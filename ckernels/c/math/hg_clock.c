@@ -43,7 +43,7 @@ static void adopt_offset(hg_clock *self, int64_t offset_us, int64_t arrival_us)
 
 static void keep_delay(hg_clock *self, hg_real delay_us)
 {
-    const size_t dropped = (self->count == (uint32_t)HG_MAX_DELAYS) ? 1U : 0U;
+    const size_t dropped = (self->count == (uint32_t)HG_MAX_DELAYS) ? (size_t)1U : (size_t)0U;
     const size_t kept = self->count - dropped;
     const hg_real drop_us = hg_min(delay_us, HG_ZERO);
     size_t least = 0U;
