@@ -112,7 +112,8 @@ def _refuse_empty(
 
 
 def _file(path: Path, skips: Skips, repairs: Skips) -> dict[str, Any]:
-    return {"path": str(path), "skipped": skips.as_dict(), "repaired": repairs.as_dict()}
+    size = {"bytes": path.stat().st_size} if path.is_file() else {}
+    return {"path": str(path), **size, "skipped": skips.as_dict(), "repaired": repairs.as_dict()}
 
 
 def log_feed(

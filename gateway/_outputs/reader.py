@@ -184,6 +184,7 @@ class ResultsFolder:
             numbers = self.summary.get("results", {}).get("parts", [0])
             # The oldest parts of a rotated run may have been deleted since.
             self._parts = [n for n in numbers if (path / part_name("state.csv", n)).exists()] or [0]
+        self.has_first_part = self._parts[0] == 0
 
     def _joined(
         self, name: str, read: Callable[[Path, float, float], Iterator[Any]], *span: float

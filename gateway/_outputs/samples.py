@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from ckernels import Samples
+from gateway._config.plan import table_of
 from gateway._config.setup import Setup
 
 NAME = "samples.bin"
@@ -22,7 +23,7 @@ class SampleFormatter:
             {
                 "channel": each.channel,
                 "name": each.name,
-                "unit": each.model_unit or each.unit,
+                "unit": each.model_unit or table_of(setup.config, each).convert_to or each.unit,
                 "vector": each.whole(model),
             }
             for each in sensors

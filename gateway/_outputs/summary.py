@@ -1,9 +1,12 @@
 """summary.json."""
 
 import json
+import os
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ckernels._support import NavigationModel
 from gateway._config.setup import Setup
@@ -11,6 +14,19 @@ from gateway._config.setup import Setup
 FORMAT = 1
 NAME = "summary.json"
 RESERVE, RESERVED_BYTES = ".summary-reserve", 1 << 16
+
+
+def _measured_states(setup: Setup, source: str) -> dict[str, str]:
+    """By component, the state that it measures alone and unscaled, as a linear model's G says."""
+    table = setup.config.fixes[source]
+    if not (table.G and table.components):
+        return {}
+    rows = zip(table.components, np.reshape(table.G, (len(table.components), -1)), strict=True)
+    return {
+        component: setup.plan.columns[row.argmax()].name
+        for component, row in rows
+        if row[row != 0].tolist() == [1]
+    }
 
 
 def provenance(setup: Setup) -> dict[str, Any]:
@@ -32,7 +48,13 @@ def provenance(setup: Setup) -> dict[str, Any]:
         "angles": list(config.custom.angles) if config.custom else [],
         "text": setup.document.text,
     }
-    return {"units": units, "aids": aids, "configuration": configuration}
+    return {
+        "units": units,
+        "aids": aids,
+        "measured_states": {name: _measured_states(setup, name) for name in config.fixes},
+        "directory": os.path.realpath(os.curdir),
+        "configuration": configuration,
+    }
 
 
 def finish_summary(parts: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 import numpy as np
 import pymap3d
@@ -10,8 +9,6 @@ from numpy.typing import NDArray
 
 from ckernels import Status
 from ckernels._support import Floats
-from firmware_iface._serial import read_cells, split_cells
-from firmware_iface._text import FormatError, Skips, read_lines
 
 Columns = Mapping[str, Floats]  # By the names of state.csv, and in its units.
 
@@ -50,37 +47,6 @@ def misleading(estimate: Columns, found: Columns) -> NDArray[np.bool_] | None:
     """For each row, whether it was valid and yet beyond a level. None if that cannot be told."""
     beyond = [np.abs(found[s]) > level for s, level in levels(estimate).values() if s in found]
     return np.array(np.any(beyond, axis=0)) if beyond else None
-
-
-def _numbers(path: Path, number: int, line: str, wanted: list[bool]) -> list[float]:
-    try:
-        return read_cells(line, wanted)
-    except ValueError as error:
-        raise FormatError(f"{path}, line {number}: {error}; correct it, or remove it") from None
-
-
-def read_reference(path: Path, states: Collection[str]) -> Columns:
-    """A table with `time` and some of these states. Its other columns are passed over."""
-    known = {name.lower(): name for name in ("time", *states)}
-    names: list[str | None] = []
-    rows = []
-    for number, line in read_lines(path, Skips()):
-        if names and line.strip(',;\t" ') and not line.startswith("#"):
-            rows.append(_numbers(path, number, line, list(map(bool, names))))
-        elif not names and "time" in (cells := split_cells(line.lower())):
-            names = [known.get(cell) for cell in cells]
-            while names[-1] is None and not cells[len(names) - 1]:
-                names.pop()
-            if twice := [name for name in names if name and names.count(name) > 1]:
-                raise FormatError(f"{path}, line {number}: has {twice[0]!r} twice; remove one")
-    if len(set(filter(None, names))) < 2 or len(rows) < 2:
-        raise FormatError(
-            f"{path}: is no reference; give a table of two rows or more, under a heading with "
-            f"time and some of {', '.join(states)}"
-        )
-    table = np.array(rows)
-    table = table[np.argsort(table[:, names.index("time")], kind="stable")]
-    return {name: table[:, index] for index, name in enumerate(names) if name}
 
 
 def _sampled(time: Floats, true_time: Floats, values: Floats, period: float | None) -> Floats:

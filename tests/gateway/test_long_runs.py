@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pytest
 
+from gateway._outputs import ResultsFolder
 from hil_rigs._rig.bench import bench
 from tests.gateway import cart
 from tests.gateway.test_recording import again, play
@@ -19,6 +20,11 @@ def joined(folder, pattern):
     return [row for path in paths for row in csv.DictReader(path.read_text().splitlines())]
 
 
+def speeds(folder):
+    """Their times and their values."""
+    return np.hstack([each["speed"] for each in ResultsFolder(folder).samples() if "speed" in each])
+
+
 def test_rotated_results_are_the_whole_ones_in_pieces_and_step_around_a_foreign_file(tmp_path):
     (out := tmp_path / "out").mkdir()
     (out / "events-0002.jsonl").write_text("mine")
@@ -30,6 +36,8 @@ def test_rotated_results_are_the_whole_ones_in_pieces_and_step_around_a_foreign_
     whole = again(out / "recording.mcap", tmp_path / "again")
     assert joined(out, "state*.csv") == whole.rows("state.csv")
     assert joined(out, "fixes*.csv") == whole.rows("fixes.csv")
+    np.testing.assert_array_equal(speeds(out), speeds(whole.folder))
+    assert Results(out).summary["configuration"]["text"] == cart.CONFIG
     assert Results(out).summary["results"]["parts"][:4] == [0, 1, 3, 4]
     assert hilgate("report", out).exit_code == 0
     assert f" of {len(whole.rows('fixes.csv'))}</b>fixes" in (out / "report.html").read_text()
@@ -51,6 +59,9 @@ def test_thinned_results_keep_every_fix_and_change_of_status(tmp_path):
         if row["time"].endswith((".000000", ".500000")) or row["status"] != before.get("status")
     ]
     assert thin.rows("fixes.csv") == whole.rows("fixes.csv")
+    every = speeds(whole.folder)
+    firsts = np.unique(every[0] // 0.5, return_index=True)[1]
+    np.testing.assert_array_equal(speeds(out), every[:, firsts])
     stamps = np.unique([float(line[1:18]) for line in (out / "out.log").read_text().splitlines()])
     assert np.diff(stamps) == pytest.approx(0.5)
 
@@ -66,6 +77,7 @@ def test_a_cap_deletes_the_oldest_parts_and_nothing_else(tmp_path):
     assert 1e6 < most <= 2e6
     assert (out / "recording-20261218.mcap").read_text() == "mine"
     assert "oldest parts were deleted" in (tmp_path / "log").read_text()
+    assert "this report does not cover them" in hilgate("report", out).output
     oldest = min(out.glob("recording-0*.mcap"))
     assert again(oldest, tmp_path / "again").summary["end"] == Results(out).summary["end"]
 
