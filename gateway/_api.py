@@ -89,7 +89,25 @@ def replay(
     force: bool = False,
     smooth: bool = False,
 ) -> dict[str, Any]:
-    """Does what `hilgate replay` does, and returns the content of summary.json."""
+    """Runs the gateway on logs, as `hilgate replay` does, and returns summary.json's content.
+
+    Args:
+        config: The configuration file.
+        can: One CAN log, or several to merge.
+        fixes: A file of fixes for each source on a serial port, in the configuration's order or by
+            the source's name.
+        out: The folder for the results.
+        time_offset: Seconds to add to the fixes' times. None aligns the files automatically.
+        send: A bus, as "INTERFACE:CHANNEL", on which to send the output frames in real time.
+        speed: With `send`, how many times faster than real time to run.
+        faults: A file of `[[faults]]` to inject into the input.
+        seed: Seeds the random faults.
+        force: Whether earlier, unchanged results in `out` may be replaced.
+        smooth: Whether to smooth the whole run too, and write smoothed.csv.
+
+    Raises:
+        HilgateError: The configuration, the input or the folder cannot be used.
+    """
     setup, files = with_fix_files(load_setup(Path(config)), fixes)
     feed = log_feed(setup, _paths(can), files, time_offset, _tamper(setup, faults, seed))
     with _pacing(setup, send, speed) as pacer:
@@ -108,7 +126,11 @@ def replay_recording(
     force: bool = False,
     smooth: bool = False,
 ) -> dict[str, Any]:
-    """A live run again, with its own configuration or another. Returns summary.json's content."""
+    """Runs a live run again from its recording, and returns summary.json's content.
+
+    `recording` is the run's recording.mcap, or a later part of it. `config` replaces the
+    configuration that the recording holds. The other arguments are those of `replay`.
+    """
     from gateway._inputs.recording import Recording
 
     opened = Recording(Path(recording))
@@ -138,7 +160,28 @@ def run(
     force: bool = False,
     stop: threading.Event | None = None,
 ) -> dict[str, Any]:
-    """Does what `hilgate run` does, until `stop` is set, and returns summary.json's content."""
+    """Runs the gateway live, as `hilgate run` does, and returns summary.json's content.
+
+    Args:
+        config: The configuration file.
+        out: The folder for the results and the recording.
+        can: Replaces the first bus, as "INTERFACE:CHANNEL".
+        serial: Replaces the first source's port, with a device or a pyserial URL.
+        duration: The run ends after so many seconds.
+        listen_only: Whether to send nothing, and put the adapters in silent mode.
+        rotate: A new part of the recording begins every so many seconds.
+        rotate_results: The same for the results' files.
+        thin: Only one row of states and one cycle of frames is kept in so many seconds.
+        max_disk: The run's oldest parts are deleted to stay within so many bytes.
+        target: Runs the kernel on this target, such as "cortex-m4" or "serial:PORT".
+        faults: A file of `[[faults]]` to inject into the input.
+        seed: Seeds the random faults.
+        force: Whether earlier, unchanged results in `out` may be replaced.
+        stop: The run ends when another thread sets this event.
+
+    Raises:
+        HilgateError: The configuration, a link or the folder cannot be used.
+    """
     from gateway._live.daemon import Daemon
     from gateway._live.links import make_links
     from gateway._outputs.parts import Retention

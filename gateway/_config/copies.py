@@ -22,7 +22,7 @@ _SHARED_KEYS = (
 
 
 def without_copies(config: Config) -> Config:
-    """As the model's own plan takes it."""
+    """The configuration without its redundant sensors, of which the model knows nothing."""
     tables = {
         part: {name: table for name, table in getattr(config, part).items() if not table.copy_of}
         for part in _PARTS
@@ -61,7 +61,7 @@ def _axes(
 def with_copies(
     document: Document, config: Config, dbcs: Mapping[str, Dbc], plan: ModelPlan
 ) -> ModelPlan:
-    """Their channels are still to be numbered."""
+    """Adds the redundant sensors to the plan. `with_integrity` numbers their channels."""
     sensors, watches = list(plan.sensors), list(plan.watches)
     wholes: dict[tuple[str, str], list[Sensor]] = {}
     for sensor in plan.sensors:

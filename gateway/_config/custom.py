@@ -22,7 +22,9 @@ def _check_tables(document: Document, config: Config, custom: CustomTable) -> No
     for name, sensor in config.sensors.items():
         refuse_keys(document, ("sensors", name), sensor, _USER, "H")
         if sensor.noise is None:
-            document.complain(("sensors", name, "noise"), "missing; give a sample's deviation")
+            document.complain(
+                ("sensors", name, "noise"), "missing; give one sample's standard deviation"
+            )
     for name, each in config.inputs.items():
         refuse_keys(document, ("inputs", name), each, _USER, "B")
     for name, fixes in config.fixes.items():

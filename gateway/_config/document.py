@@ -70,7 +70,7 @@ class Document:
         self.name, self.text = name, text
         self._problems: list[str] = []
         self._lines: dict[Place, int] = {}
-        self._refuse_excess()
+        self._refuse_oversize()
         table: Place = ()
         for number, line in enumerate(text.split("\n"), 1):
             if (header := _HEADER.match(line)) and not header[1].strip()[:1].isdigit():
@@ -82,7 +82,7 @@ class Document:
             for length in range(len(place)):
                 self._lines.setdefault(place[: length + 1], number)
 
-    def _refuse_excess(self) -> None:
+    def _refuse_oversize(self) -> None:
         """The time to read a dotted key grows with the square of its length."""
         if len(self.text) > _MOST_CHARACTERS:
             raise ConfigError(f"{self.name}: is over {_MOST_CHARACTERS >> 20} MiB; check the path")

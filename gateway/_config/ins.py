@@ -99,7 +99,7 @@ def _channel_tables(document: Document, config: Config) -> dict[str, tuple[str, 
 
 
 def _noise_key(sensor: Sensor) -> tuple[str, float]:
-    """The model's name for this sensor's noise, and its size for a sample's deviation of 1."""
+    """The model's name for this sensor's noise, and its value if one sample's σ is 1."""
     kind = _kind(sensor.name)
     return (_WALKS[kind], math.sqrt(sensor.period_s)) if kind in _WALKS else (f"{kind}_sigma", 1)
 

@@ -1,4 +1,4 @@
-"""Which of its sensors the filter doubts, and its protection levels, from the configuration."""
+"""The sensors' fault modes and the protection levels' settings, from the configuration."""
 
 import math
 from collections.abc import Iterator
@@ -19,26 +19,26 @@ _USUAL_INTERVAL_S = 36_000.0
 _BIAS_IN_NOISES = 20  # For a sensor of the linear or the custom model.
 
 
-class _Usual(NamedTuple):
+class _FaultPrior(NamedTuple):
     sigma: float = 0.0  # In the model's unit, or as a share.
     tolerance: float = 0.05  # As a share of that.
     onsets: int = 2
-    rarer: float = 1.0
+    rarer: float = 1.0  # How many times rarer than `fault_interval` says.
     growth: float = 0.3
 
 
-_GYRO_BIAS = _Usual(math.radians(4), onsets=4)
-_USUAL = {
-    "yaw_rate": {"bias": _GYRO_BIAS, "scale": _Usual(0.3, 0.25, 4, rarer=10)},
-    "gyro": {"bias": _GYRO_BIAS._replace(tolerance=0.15), "scale": _Usual(0.3, 0.5, rarer=10)},
-    "accel": {"bias": _Usual(1.5, 0.25, 4), "scale": _Usual(0.2, 0.5, rarer=10)},
-    "speed": {"bias": _Usual(1.5, 0.3, 4, rarer=30), "scale": _Usual(0.08, 0.375, 4)},
-    "airspeed": {"bias": _Usual(5.0, 0.6, rarer=3), "scale": _Usual(0.3, 0.5)},
-    "heading": {"bias": _Usual(math.radians(30), 0.15)},
+_GYRO_BIAS = _FaultPrior(math.radians(4), onsets=4)
+_FAULT_PRIORS = {
+    "yaw_rate": {"bias": _GYRO_BIAS, "scale": _FaultPrior(0.3, 0.25, 4, rarer=10)},
+    "gyro": {"bias": _GYRO_BIAS._replace(tolerance=0.15), "scale": _FaultPrior(0.3, 0.5, rarer=10)},
+    "accel": {"bias": _FaultPrior(1.5, 0.25, 4), "scale": _FaultPrior(0.2, 0.5, rarer=10)},
+    "speed": {"bias": _FaultPrior(1.5, 0.3, 4, rarer=30), "scale": _FaultPrior(0.08, 0.375, 4)},
+    "airspeed": {"bias": _FaultPrior(5.0, 0.6, rarer=3), "scale": _FaultPrior(0.3, 0.5)},
+    "heading": {"bias": _FaultPrior(math.radians(30), 0.15)},
     # A height that drifts is more often the receiver's, and a field that does is learnt.
-    "baro": {"bias": _Usual(20.0, 0.4, growth=0)},
-    "pressure": {"bias": _Usual(240.0, 0.4, growth=0)},
-    "mag": {"bias": _Usual(0.2, 0.25, growth=0)},
+    "baro": {"bias": _FaultPrior(20.0, 0.4, growth=0)},
+    "pressure": {"bias": _FaultPrior(240.0, 0.4, growth=0)},
+    "mag": {"bias": _FaultPrior(0.2, 0.25, growth=0)},
 }
 
 
@@ -47,13 +47,13 @@ def _modes(config: Config, plan: ModelPlan, name: str, axes: list[Sensor]) -> It
     tables = [table_of(config, each) for each in axes]
     given = {key: value for table in tables for key, value in table.given(*_KEYS).items()}
     noise = plan.watches[plan.sensors.index(axes[0])].noise or 0
-    usuals = (
-        _USUAL[name]
+    priors = (
+        _FAULT_PRIORS[name]
         if config.navigates
-        else {"bias": _Usual(_BIAS_IN_NOISES * noise, onsets=4, growth=0.1)}
+        else {"bias": _FaultPrior(_BIAS_IN_NOISES * noise, onsets=4, growth=0.1)}
     )
     for kind in _KINDS:
-        usual = usuals.get(kind, _Usual(onsets=4))
+        usual = priors.get(kind, _FaultPrior(onsets=4))
         sigma = usual.sigma
         if (stated := given.get(f"fault_{kind}")) is not None:
             sigma = stated * (abs(axes[0].factors[0]) if kind == "bias" else 1)
@@ -73,7 +73,7 @@ def _copies(plan: ModelPlan, axes: list[Sensor], modes: list[FaultMode]) -> Iter
 
 
 def with_integrity(document: Document, config: Config, plan: ModelPlan) -> ModelPlan:
-    """Numbers the copies' channels too."""
+    """Adds the sensors' fault modes and redundant copies, and numbers the copies' channels."""
     table, model = config.integrity, config.filter.model
     usual = config.navigates or "integrity" in config.model_fields_set
     if not (usual if table.use is None else table.use):

@@ -70,7 +70,7 @@ def check_tables(document: Document, config: Config, states: StatesTable) -> Non
 
 
 class Matrices(dict[Place, Floats]):
-    """Each is checked on its own, so that every mistake is named with its key."""
+    """A model's matrices, each checked on its own so that a mistake is named with its key."""
 
     def __init__(self, document: Document, config: Config, states: StatesTable) -> None:
         self._document = document

@@ -1,4 +1,4 @@
-"""What a model's part of the configuration comes to."""
+"""The kernel's model, sensors and output columns, as built from a configuration."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class ModelPlan:
 
     @property
     def own_columns(self) -> int:
-        """How many are the model's in every configuration. The rest follow from its aids."""
+        """How many states the model has in every configuration. The rest come from its aids."""
         added = self.model._added_states if isinstance(self.model, NavigationModel) else ()
         return len(self.columns) - len(added)
 

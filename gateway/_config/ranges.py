@@ -1,4 +1,4 @@
-"""What speaks against the ranges that a DBC gives the signals in use."""
+"""Signs that a DBC's range is wrong for a signal in use."""
 
 from collections.abc import Iterator
 

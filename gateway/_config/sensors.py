@@ -76,7 +76,7 @@ def bind_reading(
     wanted_unit: str | None,
     heading: Reader | None = None,
 ) -> Sensor | None:
-    """With no name, channel or period. None if there is a mistake, which the document holds."""
+    """A sensor that still lacks its name, channel and period, or None after a complaint."""
     bus_name, node = list(config.buses)[bus], getattr(table, "node", None)
     names = [*table.signal, *(each.signal for each in table.given("valid", "reverse").values())]
     if node and not any(each.startswith(PREFIX) for each in names):
@@ -154,7 +154,7 @@ def bind_sensor(
 
 
 def watch(sensor: Sensor, table: SignalTable, noise: float | None) -> Watch:
-    """How the kernel is to watch it. `noise` is of one sample, in the model's unit."""
+    """The kernel's health checks for a sensor. `noise` is one sample's σ in the model's unit."""
     factor = sensor.factors[0]
     keys: dict[str, Any] = {
         "timeout": table.timeout or max(_PERIODS_UNTIL_STALE * sensor.period_s, _LEAST_TIMEOUT_S),

@@ -84,7 +84,7 @@ class Setup:
 
     @property
     def fields(self) -> list[Sensor]:
-        """Those of every source on a bus."""
+        """The signals of all the sources whose fixes come on a bus."""
         return [field for source in self.bus_sources.values() for field in source.fields]
 
     @property
@@ -97,7 +97,7 @@ class Setup:
         return list(dict.fromkeys((each.bus, route) for each in users for route in each.routes))
 
     def with_ports(self, names: Collection[str]) -> "Setup":
-        """With the fixes of these sources from a port, even if they are set to come on a bus."""
+        """A copy in which these sources are read from a port, even if they are on a bus."""
         moved = {
             i: name
             for i, name in enumerate(self.config.fixes)
@@ -114,18 +114,18 @@ class Setup:
         return replace(self, config=config, bus_sources=on_bus)
 
     def checked(self, bus: int, route: Route) -> CheckedMessage | None:
-        """Whichever node sends it."""
+        """This message's counter and checksum, if it has any, whichever node sends it."""
         found = (each for each in self.checks if (each.bus, each.route.id) == (bus, route.id))
         return next(found, None)
 
     def dbc(self, bus: int) -> Dbc:
-        """An empty one still knows the standards' messages."""
+        """The bus's database, or an empty one, which still knows the standards' messages."""
         name = list(self.config.buses)[bus]
         return self.dbcs.get(name) or Dbc(name, "")
 
     @property
     def declination_channels(self) -> list[int]:
-        """The one that the world model feeds, if a magnetometer awaits that."""
+        """The channel that the World Magnetic Model feeds, if a magnetometer needs it."""
         names = self.plan.model.channel_names if self.config.navigates else ()
         return [channel for channel, name in enumerate(names) if name == "declination"]
 
@@ -141,7 +141,7 @@ class Setup:
 
     @property
     def watches(self) -> dict[str, Watch]:
-        """By the model's names for its channels."""
+        """Each sensor's health checks, by the model's name for its channel."""
         return _watches(self.plan)
 
     def new_filter(self, start_us: int, **changes: Any) -> Filter:

@@ -22,14 +22,23 @@ class Defaults:
     interval: float = 0.0  # Between two tests of an aid.
 
 
-_LEARNS = {"learn_up_to": 5.0, "least_step": 0.3, "latency_sigma": 0.15, "velocity_lag_sigma": 0.1}
-_SHARES = {"position": 0.8, "velocity": 0.4}
+_RECEIVER_KEYS = {
+    "learn_up_to": 5.0,
+    "least_step": 0.3,
+    "latency_sigma": 0.15,
+    "velocity_lag_sigma": 0.1,
+}
+_CORRELATED_SHARES = {"position": 0.8, "velocity": 0.4}
 _AT_REST: Mapping[str, _Keys] = {"zero_velocity": {}, "zero_rate": {}}
 
 
 def _inertial(model: _Keys, aids: Mapping[str, _Keys]) -> Defaults:
     return Defaults(
-        {"gyro_bias_walk": math.radians(0.01), **model}, aids, _LEARNS, _SHARES, interval=0.1
+        {"gyro_bias_walk": math.radians(0.01), **model},
+        aids,
+        _RECEIVER_KEYS,
+        _CORRELATED_SHARES,
+        interval=0.1,
     )
 
 
@@ -44,8 +53,8 @@ _BY_VEHICLE = {
             "pivot_sigma": 1.5,
         },
         {},
-        _LEARNS,
-        _SHARES,
+        _RECEIVER_KEYS,
+        _CORRELATED_SHARES,
     ),
     ("planar", "boat"): Defaults(
         {
@@ -58,8 +67,8 @@ _BY_VEHICLE = {
             "current_walk": 0.02,
         },
         {"speed": {"sigma": 0.2}},
-        _LEARNS | {"velocity_lag_sigma": 1.5},
-        _SHARES,
+        _RECEIVER_KEYS | {"velocity_lag_sigma": 1.5},
+        _CORRELATED_SHARES,
     ),
     ("ins", "car"): _inertial({"vibration_share": 1.0}, {**_AT_REST, "no_sideslip": {}}),
     ("ins", "boat"): _inertial({}, {}),
@@ -71,10 +80,10 @@ _BY_VEHICLE = {
     ),
 }
 # As in release 0.1.0, which knew no vehicles.
-_UNKNOWN = Defaults(aids={"airspeed": {"scale_sigma": 0.0}})
+_WITHOUT_VEHICLE = Defaults(aids={"airspeed": {"scale_sigma": 0.0}})
 
 
 def defaults_for(config: Config) -> Defaults | None:
     """None if the model does not suit the vehicle."""
     vehicle = config.filter.vehicle
-    return _BY_VEHICLE.get((config.filter.model, vehicle)) if vehicle else _UNKNOWN
+    return _BY_VEHICLE.get((config.filter.model, vehicle)) if vehicle else _WITHOUT_VEHICLE

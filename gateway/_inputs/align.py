@@ -54,7 +54,7 @@ def _sensor_odometer(setup: Setup, can: Sequence[CanLog]) -> Odometer:
 
 
 def _places(fixes: FixLog) -> list[tuple[int, float | None, float | None]]:
-    """Each at the time when it would have arrived with the least delay."""
+    """The fixes' positions, each at the time when it would have arrived with the least delay."""
     decoder, clock = ReceiverDecoder(Skips()), OffsetTracker(_MATCH_ERROR_US)
     places: list[tuple[int, float | None, float | None]] = []
     for item in fixes.read():

@@ -1,4 +1,4 @@
-"""Why a route took nothing, from the ids that were there."""
+"""Why a configured message never came, judging by the ids that did."""
 
 from collections.abc import Collection
 

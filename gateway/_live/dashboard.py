@@ -33,7 +33,7 @@ class Glance(NamedTuple):
 
 
 class Glancer:
-    """The loop's share of the view: twice a second it copies what there is to show."""
+    """Runs in the loop, and twice a second copies what the terminal view is to show."""
 
     def __init__(self, live: Callable[[], dict[str, Any]], show: Callable[[Glance], None]) -> None:
         self._live, self._show = live, show

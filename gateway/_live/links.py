@@ -1,4 +1,4 @@
-"""Buses and serial ports behind one face. Any exception from one means that it is down."""
+"""One interface for buses and serial ports. Any exception from one means that it is down."""
 
 import errno
 import os

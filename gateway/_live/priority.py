@@ -17,7 +17,10 @@ class _Priority:
 
     @contextmanager
     def claimed(self, after_s: float) -> Iterator[None]:
-        """From so many seconds on. It is told ahead, since asking then would need the lock."""
+        """Claims the interpreter for the tick, from `after_s` seconds on.
+
+        The claim is made in advance, since making it when the tick is due would need the GIL.
+        """
         self._claim = _, released = time.monotonic() + after_s, threading.Event()
         if collecting := gc.isenabled():
             gc.disable()

@@ -157,7 +157,7 @@ class SlcanLink(BusLink):
         return dialect
 
     def _watch(self, dialect: _Dialect) -> _Steps[bool]:
-        """Until the channel may be closed. True if it has been refusing frames."""
+        """Runs until the channel may have closed. True if the adapter has been refusing frames."""
         replies, frames, alive_s = self._decoder.replies, self._frames_heard, time.monotonic()
         is_refusing = False
         while True:

@@ -1,4 +1,4 @@
-"""Reckons what an adapter still has to send, for those that drop frames without a word."""
+"""Estimates an adapter's transmit queue, for those that drop frames silently."""
 
 import itertools
 import math
@@ -24,7 +24,7 @@ class WireModel:
         return self._load * math.exp((self._load_s - now_s) / _LOAD_OVER_S)
 
     def hear(self, frames: Iterable[tuple[int, bytes]]) -> None:
-        """Others' frames."""
+        """Adds other nodes' frames to the estimate of the bus load."""
         now_s, bits = time.perf_counter(), sum(frame_bits(key, len(data)) for key, data in frames)
         self._load = self._load_at(now_s) + bits / self._bitrate / _LOAD_OVER_S
         self._load_s = now_s

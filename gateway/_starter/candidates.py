@@ -61,7 +61,7 @@ class Candidate:
 
     @property
     def rate(self) -> float | None:
-        """In the log, counting those that were not available."""
+        """The signal's rate in the log, counting the samples that were "not available"."""
         if not self.seen.get("rate"):
             return None
         count = self.heard["count"] + self.heard.get("not_available", 0)
@@ -74,7 +74,7 @@ class Candidate:
             return False
 
     def _flags(self, pattern: str, home: str) -> list[Signal]:
-        """Those with such a word, of whose other words none points to another signal."""
+        """The message's flags that match `pattern` and are named after no other signal."""
         own, found = _stems(self.words), []
         others = [_stems(words_of(s.name)) for s in self.message.signals if s.length > 2]
         for flag in self.message.signals:

@@ -10,7 +10,7 @@ from firmware_iface._text import conversion, plain_unit
 from gateway._loop.alarms import MOST_OUT_OF_RANGE
 from gateway._starter.candidates import Candidate
 from gateway._starter.motion import Match, Motion
-from gateway._starter.roles import ROLES, could_be, merit, ranked_for, with_its_twin
+from gateway._starter.roles import ROLES, could_be, merit, ranked_for, with_opposite_wheel
 
 _MOST_TRIED = 60
 _CLEAR_SHARE, _AS_GOOD, _LARGEST_GAIN = 0.6, 0.05, 1.5
@@ -78,7 +78,7 @@ def by_name(candidates: Sequence[Candidate], role: str) -> Choice | None:
     ranked = ranked_for(candidates, role)
     if not ranked:
         return None
-    signals = with_its_twin(ranked) if role == "speed" else ranked[:1]
+    signals = with_opposite_wheel(ranked) if role == "speed" else ranked[:1]
     rivals, own = [each for each in ranked if each not in signals], merit(ranked[0], role)
     doubt = None
     if not all(own[:2]):
@@ -88,8 +88,8 @@ def by_name(candidates: Sequence[Candidate], role: str) -> Choice | None:
     return Choice(role, signals, rivals, doubt)
 
 
-def _in_its_unit(choice: Choice, match: Match) -> tuple[dict[str, Any], float]:
-    """The keys that the gain settles, and what is left of it."""
+def _sign_and_unit(choice: Choice, match: Match) -> tuple[dict[str, Any], float]:
+    """The sign and any missing unit that explain the fitted gain, and the gain that remains."""
     role, gain = choice.role, abs(match.gain)
     learnt: dict[str, Any] = {"sign": 1 if match.gain > 0 else -1} if role == "yaw_rate" else {}
     if not choice.signals[0].signal.unit and gain:
@@ -99,12 +99,12 @@ def _in_its_unit(choice: Choice, match: Match) -> tuple[dict[str, Any], float]:
     return learnt, gain if role == "yaw_rate" or match.gain > 0 else 0
 
 
-def _tried(candidates: Sequence[Candidate], role: str) -> list[Choice]:
-    """Those with the right name first, and then any in the right unit."""
+def _choices_to_test(candidates: Sequence[Candidate], role: str) -> list[Choice]:
+    """The candidates to test: those with a fitting name first, then any with a fitting unit."""
     ranked = ranked_for(candidates, role)
     ranked += [each for each in candidates if could_be(each, role) and each not in ranked]
     return [
-        Choice(role, with_its_twin([each, *ranked]) if role == "speed" else [each])
+        Choice(role, with_opposite_wheel([each, *ranked]) if role == "speed" else [each])
         for each in ranked[:_MOST_TRIED]
     ]
 
@@ -113,7 +113,7 @@ def _best(named: Choice | None, role: str, tried: Sequence[tuple[Choice, Match]]
     """Among those that follow the fixes about equally well, the names decide."""
     fitting = []
     for choice, match in tried:
-        learnt, gain = _in_its_unit(choice, match)
+        learnt, gain = _sign_and_unit(choice, match)
         if match.share >= _CLEAR_SHARE and 1 / _LARGEST_GAIN < gain < _LARGEST_GAIN:
             fitting.append((match.share, replace(choice, learnt=learnt)))
     if not fitting:
@@ -132,7 +132,7 @@ def by_motion(
 ) -> dict[str, Choice | None]:
     """A role in which the vehicle did too little keeps its choice by name."""
     shown = [role for role in named if motion.shows(role)]
-    tried = [choice for role in shown for choice in _tried(candidates, role)]
+    tried = [choice for role in shown for choice in _choices_to_test(candidates, role)]
     pairs = list(zip(tried, motion.matches([(c.role, c.reading) for c in tried]), strict=True))
     return dict(named) | {
         role: _best(named[role], role, [p for p in pairs if p[0].role == role]) for role in shown

@@ -104,8 +104,8 @@ def _axle(each: Candidate) -> tuple[str, int | None]:
     return re.sub(rf"{_SIDE}|\d+", "", words), each.address
 
 
-def with_its_twin(ranked: Sequence[Candidate]) -> list[Candidate]:
-    """One wheel alone is fast in one kind of turn and slow in the other."""
+def with_opposite_wheel(ranked: Sequence[Candidate]) -> list[Candidate]:
+    """The best wheel speed and the opposite one, since one wheel alone is biased in turns."""
     first = ranked[0]
     twins = [each for each in ranked if each.words != first.words and _axle(each) == _axle(first)]
     twins.sort(key=lambda each: each.message is not first.message)

@@ -80,7 +80,7 @@ class _Timeline:
             self._last_us = stamp_us
 
 
-def _mended(
+def _repaired(
     groups: Iterator[tuple[Integers, _Group]], repairs: Skips, max_gap_us: int
 ) -> Iterator[tuple[Integers, _Group]]:
     """The same groups, with their stamps changed in place."""
@@ -103,11 +103,11 @@ def steady_blocks(
     blocks: Iterable[FrameBlock], repairs: Skips, max_gap_us: int
 ) -> Iterator[FrameBlock]:
     groups = ((block.times_us, block) for block in blocks)
-    return (block for _, block in _mended(groups, repairs, max_gap_us))
+    return (block for _, block in _repaired(groups, repairs, max_gap_us))
 
 
 def steady(items: Iterable[_Stamped], repairs: Skips, max_gap_us: int) -> Iterator[_Stamped]:
     groups = ((np.array([item.time_us for item in group]), group) for group in in_lists(items))
-    for stamps, group in _mended(groups, repairs, max_gap_us):
+    for stamps, group in _repaired(groups, repairs, max_gap_us):
         for time_us, item in zip(stamps.tolist(), group, strict=True):
             yield item if time_us == item.time_us else item._replace(time_us=time_us)

@@ -64,7 +64,7 @@ def expected_delay(anomaly: Anomaly, source: Source, count: int, interval_s: flo
 def _cost(
     setup: Setup, settled: SettledFilter, source: int, without: Sequence[str]
 ) -> dict[str, Any]:
-    """By what factor each state's deviation grows."""
+    """By what factor each state's standard deviation grows without these components."""
     period_s = 1 / list(setup.config.fixes.values())[source].rate
     spans_s = {"one_fix": period_s, "lasting": max(EXCLUDED_S - period_s, period_s)}
 

@@ -78,6 +78,6 @@ def nomograms_html(analysis: dict[str, Any]) -> str:
     figure.update_yaxes(autorange=True, dtick=None, row=2, col=2)
     for row, column, title in ((1, 1, "q"), (1, 2, "l"), (2, 1, "l")):
         figure.update_xaxes(title_text=title, row=row, col=column)
-    title = "An anomaly in r components: a mean of q deviations, and l times their variance"
+    title = "An anomaly in r components: a mean of q σ, and l times their variance"
     figure.update_layout(title=title, template="plotly_white", height=900)
     return str(figure.to_html(include_plotlyjs=True, div_id="nomograms"))

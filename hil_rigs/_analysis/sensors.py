@@ -19,7 +19,7 @@ from hil_rigs._simulation.scenario import Scenario
 ONSETS = 3
 LARGER = 4
 _WITHIN_S, _WITHIN_FIXES = 10.0, 10
-_LADDER = 2.0 ** (np.arange(-12, 9) / 2)  # In the deviations of the fault's mode.
+_STEP_SIZES = 2.0 ** (np.arange(-12, 9) / 2)  # In units of the fault mode's prior σ.
 _PIECES = 10  # A trial ends with the piece in which its fault is named.
 
 
@@ -84,7 +84,7 @@ def _row(bench: _Bench, sensor: Sensor, mode: FaultMode) -> dict[str, Any]:
         delays[size] = bench.longest_delay(sensor.channel, mode.kind, size)
         return delays[size] < math.inf
 
-    sizes = [size for size in (mode.sigma * _LADDER).tolist() if size > mode.tolerance]
+    sizes = [size for size in (mode.sigma * _STEP_SIZES).tolist() if size > mode.tolerance]
     sizes = [size for size in sizes if mode.kind == "bias" or size <= 1]
     row = {"sensor": sensor.name, "fault": mode.kind}
     if (place := bisect.bisect(sizes, False, key=is_named)) == len(sizes):

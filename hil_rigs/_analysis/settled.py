@@ -81,7 +81,7 @@ class SettledFilter:
         return np.array(np.minimum(times, end_us), dtype=np.int64)
 
     def run(self, seconds: float, source: int = -1, without: Collection[str] = ()) -> Floats:
-        """Goes on, with these components of one source missing. Returns the last deviations."""
+        """Runs on with these components of one source missing. Returns each state's last σ."""
         ticks = max(1, round(seconds * 1e6 / self._kernel.step_us))
         end_us = self._kernel.time_us + ticks * self._kernel.step_us
         parts = [

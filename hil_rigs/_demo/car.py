@@ -10,7 +10,7 @@ from firmware_iface._text import read_text
 from hil_rigs._examples import EXAMPLES
 from hil_rigs._rig.bench import Cue
 from hil_rigs._rig.wires import Wire
-from hil_rigs._simulation.drive import STEP_S, Drive, drive, moved, wandering
+from hil_rigs._simulation.drive import STEP_S, Drive, drive, gauss_markov, moved
 from hil_rigs._simulation.receiver import nmea_epoch
 
 CONFIG = EXAMPLES / "demo.toml"
@@ -54,7 +54,7 @@ def receiver_fixes(truth: Drive, rng: np.random.Generator) -> np.ndarray:
     time = truth.time[::_FIX_STEPS].round(6)
     lat, lon, vn, ve = truth.antenna(_ANTENNA_M, 0)[::_FIX_STEPS].T
     kept = math.exp(-_FIX_STEPS * STEP_S / 30)
-    error = 0.7 * wandering(rng, len(time), kept, 2) + rng.normal(0, 0.3, (len(time), 2))
+    error = 0.7 * gauss_markov(rng, len(time), kept, 2) + rng.normal(0, 0.3, (len(time), 2))
     error[time == SPIKE_S, 1] += SPIKE_M
     error[(time >= JUMP_S[0]) & (time < JUMP_S[1]), 0] += JUMP_M
     lat, lon = moved(lat, lon, error[:, 0], error[:, 1])

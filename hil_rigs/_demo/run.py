@@ -68,7 +68,7 @@ def _show(verdict: Verdict, console: Console) -> None:
 
 
 def _drive(out: Path, console: Console) -> tuple[Verdict, bool]:
-    """With whether the daemon ended well."""
+    """Plays the drive. Returns what the results show, and whether the daemon ended well."""
     for example in (car.CONFIG, car.DBC):
         shutil.copyfile(example, out / example.name)
     rng, truth = np.random.default_rng(_SEED), car.true_drive()

@@ -18,7 +18,7 @@ def nearest_raw(signal: Signal, raw: float) -> int:
 
 
 class Target(NamedTuple):
-    """A signal that a fault befalls. With a check, its checksum is made right again."""
+    """A signal that a fault changes. With a check, its checksum is made right again."""
 
     reader: Reader
     check: Check | None = None

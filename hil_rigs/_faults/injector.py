@@ -19,7 +19,7 @@ from hil_rigs._faults.table import OF_VALUES, Fault
 
 @dataclass
 class _Occasion:
-    """One frame, or all the messages of one fix, which share their luck."""
+    """One frame, or all the messages of one fix, which share their random draws."""
 
     seconds: float
     interval: float
@@ -37,13 +37,13 @@ class _Active:
     def is_on(self, occasion: _Occasion) -> bool:
         return self.fault.start <= occasion.seconds < self.fault.end
 
-    def _luck(self, occasion: _Occasion, name: str = "") -> tuple[float, float]:
+    def _draws(self, occasion: _Occasion, name: str = "") -> tuple[float, float]:
         """A uniform number and a normal one."""
         if (self, name) not in occasion.draws:
             occasion.draws[self, name] = self._random.random(), self._random.gauss()
         return occasion.draws[self, name]
 
-    def _spoilt(self, occasion: _Occasion, name: str, value: float) -> float:
+    def _faulty_value(self, occasion: _Occasion, name: str, value: float) -> float:
         fault = self.fault
         match fault.kind:
             case "stuck":
@@ -55,9 +55,9 @@ class _Active:
             case "scale":
                 return value * fault.size
             case "noise":
-                return value + fault.size * self._luck(occasion, name)[1]
+                return value + fault.size * self._draws(occasion, name)[1]
             case "spikes":
-                chance, side = self._luck(occasion)
+                chance, side = self._draws(occasion)
                 return value + math.copysign(fault.size, side) * (chance < fault.probability)
         return math.nan
 
@@ -65,7 +65,7 @@ class _Active:
         names = self.fault.components or values
         ours = {name: values[name] for name in names if math.isfinite(values.get(name, math.nan))}
         if self.is_on(occasion):
-            return {name: self._spoilt(occasion, name, value) for name, value in ours.items()}
+            return {name: self._faulty_value(occasion, name, value) for name, value in ours.items()}
         self._held |= ours
         return {}
 
@@ -85,7 +85,7 @@ class _Active:
 
     def in_transit(self, occasion: _Occasion, item: Input) -> list[Input]:
         fault = self.fault
-        if not self.is_on(occasion) or (chance := self._luck(occasion)[0]) >= fault.probability:
+        if not self.is_on(occasion) or (chance := self._draws(occasion)[0]) >= fault.probability:
             return [item]
         if fault.kind in ("outage", "drop"):
             return []
@@ -131,7 +131,7 @@ class Injector:
         self._occasions[item.link, item.key] = new
         return new
 
-    def _spoilt(self, item: Input) -> Iterator[Input]:
+    def _faulty_value(self, item: Input) -> Iterator[Input]:
         actives, dialect = self._by_link.get(item.link), self._dialects.get(item.link)
         if not actives or item.kind not in (Kind.FRAME, Kind.BYTES):
             yield item
@@ -156,7 +156,7 @@ class Injector:
         if self._start_us is None:
             self._start_us = now_us
         for item in items:
-            for each in self._spoilt(item):
+            for each in self._faulty_value(item):
                 heapq.heappush(self._waiting, (each.time_us, next(self._order), each))
         due = []
         while self._waiting and self._waiting[0][0] <= now_us:

@@ -151,7 +151,7 @@ def _check_keys(table: FaultTable) -> None:
     if table.kind in OF_VALUES and not (table.components or table.sensor or table.signal):
         raise _Mistake("kind", f"{table.kind} needs components, a sensor or a signal; add one")
     if table.components and table.kind not in (None, "outage", *OF_VALUES):
-        raise _Mistake("components", f"{table.kind} befalls whole fixes; remove them")
+        raise _Mistake("components", f"{table.kind} affects whole fixes; remove them")
 
 
 def _target(table: FaultTable, setup: Setup, bus: int, reader: Reader, key: str) -> Target:

@@ -9,7 +9,9 @@ from gateway._cli.options import force_option, number, out_option, seed_option
 
 @click.command()
 @click.argument("rig", type=click.Path(path_type=Path))
-@click.option("--duration", type=number(0.1, 86_400), metavar="SECONDS", help="For the scenario's.")
+@click.option(
+    "--duration", type=number(0.1, 86_400), metavar="SECONDS", help="Replaces the scenario's."
+)
 @seed_option
 @out_option
 @force_option

@@ -46,7 +46,7 @@ class FlightTable(Table):
     """The period of that swing, in seconds."""
 
 
-def _eased(x: Floats) -> Floats:
+def _smoothstep(x: Floats) -> Floats:
     """From 0 to 1, with no jump in its first two derivatives."""
     x = np.clip(x, 0, 1)
     return np.array(x**3 * (10 - 15 * x + 6 * x**2))
@@ -98,7 +98,7 @@ class AirPath:
         return math.degrees(np.abs(self._lat).max())
 
     def _speed(self, time: Floats) -> Floats:
-        return self._plan.speed * _eased((time - self._plan.rest) / self._run_s)
+        return self._plan.speed * _smoothstep((time - self._plan.rest) / self._run_s)
 
     def _airborne_s(self, time: Floats) -> Floats:
         return time - self._plan.rest - self._run_s
@@ -106,12 +106,12 @@ class AirPath:
     def _track(self, time: Floats) -> Floats:
         plan, since = self._plan, self._airborne_s(time)
         swing = plan.turn * since + plan.weave * np.sin(2 * np.pi * since / plan.weave_period)
-        return np.array(np.radians(plan.heading + swing * _eased(since / 10)))
+        return np.array(np.radians(plan.heading + swing * _smoothstep(since / 10)))
 
     def alt(self, time: Floats) -> Floats:
         plan, since = self._plan, self._airborne_s(time)
         bob = min(plan.climb / 10, plan.speed / 3) * np.sin(since / 5)
-        climbed = _eased(since / max(plan.climb / (_CLIMB_SHARE * plan.speed), 10))
+        climbed = _smoothstep(since / max(plan.climb / (_CLIMB_SHARE * plan.speed), 10))
         return np.array(plan.start[2] + (plan.climb + bob) * climbed)
 
     def velocity(self, time: Floats) -> Floats:
@@ -144,7 +144,9 @@ class AirPath:
             ahead, right, _ = (
                 Rotation.from_euler("Z", -heading[:, None]).apply(self._through_air(time)).T
             )
-            heading = heading + np.arctan2(right, ahead + 1e-3) * _eased(speed / self._plan.speed)
+            heading = heading + np.arctan2(right, ahead + 1e-3) * _smoothstep(
+                speed / self._plan.speed
+            )
         return np.column_stack([roll, pitch, heading % (2 * np.pi)])
 
     def attitude(self, time: Floats) -> Rotation:

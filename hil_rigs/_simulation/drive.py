@@ -71,7 +71,7 @@ def drive(
     return Drive(time, lats, lons, headings, speed, yaw_rate)
 
 
-def wandering(rng: np.random.Generator, count: int, kept: float, columns: int) -> Floats:
+def gauss_markov(rng: np.random.Generator, count: int, kept: float, columns: int) -> Floats:
     """Gauss-Markov noise of unit variance; `kept` of each row stays in the next."""
     noise = rng.standard_normal((count, columns))
     for row in range(1, count):

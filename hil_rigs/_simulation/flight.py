@@ -12,12 +12,12 @@ from ckernels._support import Floats, NavigationModel
 from gateway._config import RadarPlan, Sensor, Setup
 from gateway._loop import declination
 from hil_rigs._faults.table import Fault, FaultTable, bind_faults
-from hil_rigs._simulation.drive import START_US, Stamps, wandering
+from hil_rigs._simulation.drive import START_US, Stamps, gauss_markov
 from hil_rigs._simulation.motions import Motion, draw, motion_of
 from hil_rigs._simulation.road import RoadMotion
 from hil_rigs._simulation.scenario import Scenario
 
-_OWN_BIAS = 2.0  # Of a copy against its original, in deviations of a sample.
+_OWN_BIAS = 2.0  # A redundant sensor's bias against the first, in σ of one sample.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def spoil(
 
 
 def _displaced(values: Floats, errors: Floats) -> Floats:
-    """Errors of latitude and longitude are in metres."""
+    """Adds errors to fixes. Those of latitude and longitude are in metres north and east."""
     lat, lon, _ = pymap3d.ned2geodetic(*errors[:, :2].T, 0, *values[:, :2].T, 0)
     return np.column_stack([lat, lon, values[:, 2:] + errors[:, 2:]])
 
@@ -78,7 +78,7 @@ def _spoilt(
     noise, count = setup.plan.fix_noises[index], len(exact.time_us)
     sigmas, period_s = np.sqrt(noise.diagonal()), 1 / list(setup.config.fixes.values())[index].rate
     shares = np.array([source.correlated_share.get(each, 0) for each in names])
-    drift = wandering(rng, count, math.exp(-period_s / source.correlation_time), len(names))
+    drift = gauss_markov(rng, count, math.exp(-period_s / source.correlation_time), len(names))
     errors = draw(rng, noise, count) * np.sqrt(1 - shares) + drift * sigmas * np.sqrt(shares)
     navigates = setup.config.navigates
     values = _displaced(exact.values, errors) if navigates else exact.values + errors
@@ -166,7 +166,7 @@ def fly(scenario: Scenario, seed: int) -> Flight:
 
 
 def samples_of(setup: Setup, flight: Flight, after_us: int, until_us: int) -> Samples:
-    """Those after the one time, up to the other."""
+    """The sensors' samples after `after_us`, up to and including `until_us`."""
     spans = [
         slice(*np.searchsorted(each.time_us, [after_us, until_us], "right"))
         for each in flight.sensors

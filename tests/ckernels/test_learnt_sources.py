@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ckernels import Aid, Decision, Filter, Fix, PlanarModel, Samples, Sensor, Source
-from hil_rigs._simulation.drive import drive, miss, moved, wandering
+from hil_rigs._simulation.drive import drive, gauss_markov, miss, moved
 
 SHARES = {"north": 0.8, "east": 0.8, "vn": 0.4, "ve": 0.4}
 LEARNS = {"learn_up_to": 5, "least_step": 0.3}
@@ -56,7 +56,7 @@ def step(metres, first=400, last=FIXES):
 
 
 def test_a_receiver_three_times_as_rough_as_it_says_is_weighed_less():
-    errors = 3 * wandering(np.random.default_rng(1), FIXES, math.exp(-0.2 / 4), 2)
+    errors = 3 * gauss_markov(np.random.default_rng(1), FIXES, math.exp(-0.2 / 4), 2)
     stated, learnt = (
         Drive(errors=errors, velocity=False),
         Drive(errors=errors, velocity=False, **LEARNS),

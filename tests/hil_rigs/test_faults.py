@@ -213,7 +213,7 @@ def test_a_live_run_records_the_tampered_input(tmp_path):
         ('kind = "stuck"\nsensor = "sped"', "did you mean 'speed'?"),
         ('kind = "stuck"\nsignal = "YawRat"', "did you mean 'YawRate'?"),
         ('kind = "stuck"\nbus = "car"', "needs components, a sensor or a signal"),
-        ('kind = "delay"\nsize = 1\ncomponents = "north"', "befalls whole fixes"),
+        ('kind = "delay"\nsize = 1\ncomponents = "north"', "affects whole fixes"),
         ('kind = "outage"\nsensor = "speed"\nsource = "gnss"', "give one of"),
         ('kind = "outage"\nshift = 3', "is for a fault without a kind"),
     ],
