@@ -8,7 +8,7 @@ exclude_docs: tools/
 theme:
   name: material
   font: false  # The system's fonts: nothing is fetched.
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer]
 extra:
   generator: false
 extra_css: [manual.css]
