@@ -54,11 +54,11 @@ def field_names(names: Iterable[str]) -> Mapping[str, str]:
 
     A name that is already allowed keeps itself, and no two come out the same.
     """
-    allowed = {name: "_".join(re.findall("[a-z0-9]+", name.lower())) for name in names}
+    stems = {name: "_".join(re.findall("[a-z0-9]+", name.lower())) for name in names}
+    allowed = {name: stem if stem[:1].isalpha() else f"x{stem}" for name, stem in stems.items()}
     taken = {name for name, field in allowed.items() if name == field}
     for name, stem in allowed.items():
         if name != stem:
-            stem = stem if stem[:1].isalpha() else f"x{stem}"
             field, number = stem, 1
             while field in taken:
                 number += 1

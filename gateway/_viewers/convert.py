@@ -1,6 +1,7 @@
 """Writes a results folder as one file, in the format that the file's suffix names."""
 
 import re
+import struct
 from pathlib import Path
 
 from gateway._errors import RunError
@@ -33,8 +34,8 @@ def _notes(folder: ResultsFolder, is_track: bool) -> list[str]:
     notes = []
     if not is_track and folder.summary["sensors"] and not folder.sensors:
         notes.append("The folder holds no sensor samples; replay the run, and convert that.")
-    if deleted := folder.summary.get("results", {}).get("parts_deleted"):
-        notes.append(f"The run deleted its {deleted:,} oldest parts, to keep within --max-disk.")
+    if not folder.has_first_part:
+        notes.append("The run's beginning is missing, as its oldest parts have been deleted.")
     return notes
 
 
@@ -51,7 +52,7 @@ def convert_results(path: Path, out: Path, thin: float | None, overwrite: bool) 
                 account = track.account
             else:
                 account = write_mcap(folder, file)
-    except (ValueError, LookupError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
         raise RunError(f"{path}: is not as hilgate wrote it ({error}); replay the run") from error
     if track and not track.is_dated:
         notes.append("The run's clock is not Unix time, so the points carry no dates.")

@@ -21,14 +21,17 @@ _CHUNK_BYTES = 1 << 22
 _EVENTS_AT_ONCE = 1000
 
 
-def _stream(chunks: Iterable[Any], convert: Callable[[Any], Iterable[Series]]) -> Iterator[Message]:
-    for chunk in chunks:
-        yield from in_order(convert(chunk))
-
-
-def _messages(folder: ResultsFolder, count_ticks: Callable[[int], None]) -> Iterator[Message]:
+def _messages(
+    folder: ResultsFolder, shift_s: int, count_ticks: Callable[[int], None]
+) -> Iterator[Message]:
     sensor_units = {sensor.name: sensor.unit for sensor in folder.sensors}
     topics = Topics(navigates(folder), folder.units, folder.summary["sources"], sensor_units)
+
+    def stream(
+        chunks: Iterable[Any], convert: Callable[[Any], Iterable[Series]]
+    ) -> Iterator[Message]:
+        for chunk in chunks:
+            yield from in_order(series.later(shift_s * 1_000_000) for series in convert(chunk))
 
     def states(table: Any) -> Iterable[Series]:
         count_ticks(len(table["time"]))
@@ -37,20 +40,27 @@ def _messages(folder: ResultsFolder, count_ticks: Callable[[int], None]) -> Iter
     events = folder.events()
     smoothed = folder.smoothed() if folder.has_smoothed else ()
     return heapq.merge(
-        _stream(folder.samples(), topics.samples),
-        _stream(folder.fixes(), topics.fixes),
-        _stream(iter(lambda: list(itertools.islice(events, _EVENTS_AT_ONCE)), []), event_series),
-        _stream(folder.states(), states),
-        _stream(smoothed, lambda table: topics.states(table, "smoothed")),
+        stream(folder.samples(), topics.samples),
+        stream(folder.fixes(), topics.fixes),
+        stream(iter(lambda: list(itertools.islice(events, _EVENTS_AT_ONCE)), []), event_series),
+        stream(folder.states(), states),
+        stream(smoothed, lambda table: topics.states(table, "smoothed")),
         key=itemgetter(0),
     )
 
 
+def _shift_s(folder: ResultsFolder) -> int:
+    """An MCAP has no time before 0, and a log that was begun by a trigger can have."""
+    first = next(_messages(folder, 0, lambda _: None), None) if folder.start < 0 else None
+    return max(0, -(first[0] // 1_000_000)) if first else 0
+
+
 def write_mcap(folder: ResultsFolder, file: BinaryIO) -> str:
     """Returns what it wrote, in words. A topic without a message is left out."""
-    writer = Writer(file, chunk_size=_CHUNK_BYTES)
+    writer, shift_s = Writer(file, chunk_size=_CHUNK_BYTES), _shift_s(folder)
     writer.start(profile="", library=f"hilgate {metadata.version('hilgate')}")
-    writer.add_metadata("hilgate.view", {"format": str(FORMAT), "seal": BLANK_SEAL})
+    about = {"format": str(FORMAT), "time_shift": str(shift_s), "seal": BLANK_SEAL}
+    writer.add_metadata("hilgate.view", about)
     writer.add_metadata("hilgate.summary", {"json": json.dumps(folder.summary)})
     schemas: dict[Schema, int] = {}
     channels: dict[str, tuple[int, Schema]] = {}
@@ -66,11 +76,12 @@ def write_mcap(folder: ResultsFolder, file: BinaryIO) -> str:
 
     total = 0
     with counting("ticks", folder.summary["ticks"]) as count_ticks:
-        for time_us, epoch_us, series, data in _messages(folder, count_ticks):
+        for time_us, epoch_us, series, data in _messages(folder, shift_s, count_ticks):
             channel, schema = channels.get(series.topic) or register(series)
             if schema is not series.schema:
                 raise ValueError(f"the columns behind {series.topic} differ between its parts")
             writer.add_message(channel, time_us * 1000, data, max(epoch_us, 0) * 1000)
             total += 1
     writer.finish()  # type: ignore[no-untyped-call]
-    return f"{total:,} messages on {len(channels)} topics"
+    shifted = f", with {shift_s:,} s added to each time so that none is negative" * bool(shift_s)
+    return f"{total:,} messages on {len(channels)} topics{shifted}"

@@ -15,6 +15,8 @@ from collections.abc import Callable
 from gateway._live.priority import TICK_PRIORITY
 
 _QUEUED_MESSAGES = 5000
+# Each costs the run memory and three file descriptors.
+_MOST_VIEWERS = 16
 # The system's own buffer would grow to megabytes, and show a slow viewer minutes of the past.
 _SOCKET_BYTES = 1 << 17
 _PATIENCE_S, _QUIET_S, _LAST_S = 0.005, 0.2, 1.0
@@ -58,7 +60,7 @@ class _Viewer:
 
 
 class Relay:
-    """`complain` hears once of each viewer that falls behind."""
+    """`complain` hears once of each viewer that falls behind or is turned away."""
 
     def __init__(
         self, listener: socket.socket, server_port: int, complain: Callable[[str], None]
@@ -77,6 +79,10 @@ class Relay:
 
     async def _listen(self, listener: socket.socket) -> None:
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+            if len(self._connections) >= _MOST_VIEWERS:
+                self._complain(f"a viewer was turned away, as {_MOST_VIEWERS} are connected")
+                writer.transport.abort()
+                return
             self._connections.add(task := asyncio.create_task(self._serve(reader, writer)))
             task.add_done_callback(self._connections.discard)
 

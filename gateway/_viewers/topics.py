@@ -18,6 +18,7 @@ from gateway._viewers.events import Level, level_of, words_of
 FORMAT = 1
 
 _ROWS_AT_ONCE = 1000
+_LATEST_S = 9e12  # Its microseconds still fit into 64 bits.
 _DECISIONS = tuple(each.name.lower() for each in Decision)
 _STATUS = Field("status", "uint8", tuple(each.name for each in Status))
 _COVARIANCE_TYPES = ("unknown", "approximated", "diagonal_known", "known")
@@ -55,6 +56,13 @@ class Series(NamedTuple):
     epoch_us: Times
     columns: Sequence[NDArray[Any]]
 
+    def later(self, shift_us: int) -> "Series":
+        fields = zip(self.schema.fields, self.columns, strict=True)
+        columns = [c + shift_us if field.type in (TIME, HEADER) else c for field, c in fields]
+        return self._replace(
+            time_us=self.time_us + shift_us, epoch_us=self.epoch_us + shift_us, columns=columns
+        )
+
 
 Message = tuple[int, int, Series, bytes]  # Its time and its epoch come first.
 
@@ -72,6 +80,8 @@ def in_order(several: Iterable[Series]) -> Iterator[Message]:
 
 
 def microseconds(seconds: Floats) -> Times:
+    if not (np.abs(seconds) < _LATEST_S).all():
+        raise ValueError("a time is missing or out of range")
     return np.rint(seconds * 1e6).astype(np.int64)
 
 
@@ -95,7 +105,8 @@ def _location(topic: str, table: Table, time_us: Times, names: Sequence[str]) ->
     *place, east, north, up = (table.get(name, np.full(count, np.nan)) for name in names)
     is_known = np.isfinite(east + north)
     covariance = np.zeros((count, 9))
-    covariance[is_known, ::4] = np.column_stack([east, north, up])[is_known] ** 2
+    with np.errstate(over="ignore"):
+        covariance[is_known, ::4] = np.column_stack([east, north, up])[is_known] ** 2
     kind = is_known * _COVARIANCE_TYPES.index("diagonal_known")
     columns = [epoch_us, np.full(count, ""), *place, covariance, kind]
     return Series(topic, _LOCATION_FIX, {}, time_us, epoch_us, columns)
