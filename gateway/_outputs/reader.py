@@ -39,15 +39,6 @@ class SensorInfo(NamedTuple):
     vector: str  # The name of the vector that it is an axis of, or its own.
 
 
-class FlagSpan(NamedTuple):
-    """A time during which a sensor had one flag. `fault` is as in the event `sensor_fault`."""
-
-    sensor: str
-    fault: str
-    start: float
-    end: float
-
-
 @contextmanager
 def _reading(path: Path) -> Iterator[BinaryIO]:
     try:
@@ -243,16 +234,3 @@ class ResultsFolder:
 
     def events(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Event]:
         return self._joined("events.jsonl", _events, start, end)
-
-    def flags(self, start: float = -math.inf, end: float = math.inf) -> Iterator[FlagSpan]:
-        """Each sensor's flags, cut to the range, in the order in which they ended."""
-        start, end = max(start, self.start), min(end, self.end)
-        raised: dict[tuple[str, str], float] = {}
-        for time_us, kind, sensor, details in self.events(end=end):
-            key, time = (sensor, details.get("fault", "")), time_us / 1e6
-            if kind == "sensor_fault":
-                raised[key] = max(time, start)
-            # One that rose in a part that was deleted counts from the start.
-            elif kind == "sensor_recovered" and (since := raised.pop(key, start)) <= time:
-                yield FlagSpan(*key, since, time)
-        yield from (FlagSpan(*key, since, end) for key, since in raised.items())

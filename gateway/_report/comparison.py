@@ -51,7 +51,7 @@ class Comparison:
 
     def add(self, states: Columns, names: Sequence[str], angles: Collection[str]) -> None:
         first, last = states["time"][[0, -1]].tolist()
-        since = self._drawn_until if self._drawn_until > -math.inf else first - 1e-7
+        since = self._drawn_until if self._drawn_until > -math.inf else first - 1e-6
         theirs = self.counterpart.around(since, last)
         self._keys = key_states(names)
         self._estimated |= {name for name in names if np.isfinite(states[name]).any()}

@@ -60,12 +60,17 @@ class Episode:
 
 
 def _details(event: Event, origin: float) -> list[str]:
-    details, told = event.details, str(event).removeprefix(f"{event.source}: ")
+    details = event.details
     onset = [f"onset near {details['onset'] - origin:.1f} s"] if details.get("onset") else []
     if "components" in details:
         jump = [f"a jump of {details['jump']:.3g}"] if "jump" in details else []
         return [" ".join(details["components"]), *jump, *onset]
-    return [told, *onset] if details.keys() - {"fault"} else []
+    if not details.keys() - {"fault"}:
+        return []
+    try:
+        return [str(event).removeprefix(f"{event.source}: "), *onset]
+    except KeyError:  # A later release may add kinds of event.
+        return [f"{key} {value}" for key, value in details.items()]
 
 
 class Episodes:

@@ -55,7 +55,7 @@ function bestWrap(usual, series, window, pixels) {
 
 function logAxis(low, high) {
   const decades = high - low;
-  const ticks = decades > 1.8 ? { dtick: Math.ceil(decades / 5) } : decades > 0.7 ? { dtick: "D2" } : { nticks: 5 };
+  const ticks = decades > 1.8 ? { dtick: Math.ceil(decades / 5) } : decades > 0.55 ? { dtick: "D2" } : { dtick: `L${roundStep((10 ** high - 10 ** low) / 4 || 10 ** high)}` };
   return { type: "log", ...ticks, exponentformat: "none", minorloglabels: "complete", tickformat: "~g" };
 }
 

@@ -64,7 +64,11 @@ async function draw(plot) {
   // A trace that was hidden by a click on the legend stays hidden.
   const hidden = (element.data ?? []).filter((each) => each.visible === "legendonly").map((each) => each.name);
   for (const trace of data) if (hidden.includes(trace.name)) trace.visible = "legendonly";
-  const frame = { title: { text: asText(chart.title) }, width, height: chart.height, template: TEMPLATE };
+  // A legend that takes several lines must not cover the title.
+  const labels = data.filter((trace) => trace.showlegend !== false && trace.x.length);
+  const lines = Math.ceil(labels.reduce((sum, { name = "" }) => sum + 45 + 6.5 * name.length, 1) / pixels);
+  const margin = { ...layout.margin, t: (layout.margin?.t ?? MARGIN.t) + 19 * (Math.min(lines, 4) - 1) };
+  const frame = { margin, title: { text: asText(chart.title) }, width, height: chart.height, template: TEMPLATE };
   await Plotly.react(element, data, { ...layout, ...frame }, OPTIONS);
   if (!plot.isDrawn) listen(plot);
   plot.isDrawn = true;
@@ -86,9 +90,10 @@ async function drawStale() {
 function describeWindow() {
   const [start, end] = timeWindow;
   const digits = end - start < 10 ? 2 : end - start < 1000 ? 1 : 0;
-  const clock = (seconds) => new Date(1e3 * (unixStart + seconds)).toISOString().slice(11, 19);
+  const [from, to] = timeWindow.map((seconds) => new Date(1e3 * Math.round(unixStart + seconds)).toISOString());
+  const clock = (moment) => moment.slice(from.slice(0, 10) === to.slice(0, 10) ? 11 : 0, 19).replace("T", " ");
   let text = `Showing ${start.toFixed(digits)} s to ${end.toFixed(digits)} s`;
-  text += unixStart === null ? ". " : ` (${clock(start)} to ${clock(end)} UTC). `;
+  text += unixStart === null ? ". " : ` (${clock(from)} to ${clock(to)} UTC). `;
   const slice = Math.max(0, ...series.map((each) => each.slice));
   if (slice > (end - start) / 1000) {
     text += `This page keeps only the extremes of up to ${+slice.toPrecision(2)} s. `;

@@ -85,7 +85,7 @@ def episodes(run: Run) -> str:
         rows = [
             (
                 _link(f"{each.start:,.2f} s", each.start, each.end),
-                (f"{each.end - each.start:,.2f} s" if each.end > each.start else "")
+                (f"{each.end - each.start:,.2f}&nbsp;s" if each.end > each.start else "")
                 + ("" if each.has_ended else " or more"),
                 *map(escape, (each.source, each.name, "; ".join(each.details))),
             )

@@ -67,14 +67,14 @@ def _inconsistencies(run: Run) -> Iterator[Reason]:
 
 
 def _disagreements(run: Run, reference: Comparison) -> Iterator[Reason]:
-    other = "reference" if reference.counterpart.is_independent else "dependent reference"
+    other = "reference" if reference.counterpart.is_independent else "non-independent reference"
     for name, spread in reference.spreads.items():
         if (share := spread.share_beyond_3_sigma) > _MOST_OUTSIDE:
             text = f"{state_label(run, name)} is over 3σ from the {other} {share:.0%} of the time"
             yield Reason(text, reference.beyond_3_sigma[name])
     if reference.misleading:
         text = (
-            f"The error against the {other} exceeded its protection level for "
+            f"The estimate is further from the {other} than its protection level for "
             f"{reference.misleading_rows:,} of {reference.estimated_rows:,} ticks"
         )
         yield Reason(text, reference.misleading)
@@ -126,6 +126,7 @@ def _omissions(run: Run) -> Iterator[Reason]:
 def _comparison_notes(run: Run, comparison: Comparison) -> Iterator[str]:
     other = comparison.counterpart
     names = ", ".join(name for name in comparison.compared if name in run.units)
+    names = "every state" if run.units.keys() <= set(comparison.compared) else names
     if comparison.role == "onboard":
         yield f"The onboard estimate is from {other.path}. It is drawn, but it is not the truth."
         return

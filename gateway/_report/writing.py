@@ -1,8 +1,8 @@
 """`hilgate report`: reads the runs, compares them, and writes the page."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -12,6 +12,7 @@ from firmware_iface._text import FormatError
 from gateway._errors import RunError
 from gateway._outputs import smoothed
 from gateway._outputs.folder import Files, output_folder
+from gateway._outputs.ledger import Ledger, Standing
 from gateway._outputs.reader import ResultsFolder
 from gateway._report.counterparts import find_onboard, from_file, own_smoothed
 from gateway._report.page import HEAD, page_text
@@ -50,6 +51,20 @@ def _read(run: Run, named: dict[str, Path], stage: Path) -> dict[str, str]:
     return failures
 
 
+@contextmanager
+def _blaming_edits(folders: Sequence[Path]) -> Iterator[None]:
+    """A file that was edited can lack any column or key. In an unchanged one that is our fault."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        for folder in folders:
+            for path in sorted(folder.iterdir()):
+                if path.name != _NAME and Ledger(folder).standing(path.name) is Standing.CHANGED:
+                    problem = f"is not as hilgate wrote it ({error}); replay the run"
+                    raise RunError(f"{path}: {problem}") from error
+        raise
+
+
 def make_report(
     folders: Sequence[Path],
     reference: Path | None = None,
@@ -59,9 +74,9 @@ def make_report(
 ) -> tuple[Path, Verdict]:
     """Into the first folder, in place of an earlier report. Returns that run's verdict too."""
     opened = [ResultsFolder(folder) for folder in folders]
-    runs = [Run(results, chosen_span(results, start, end)) for results in opened]
     named = {role: path for role, path in (("reference", reference), ("onboard", onboard)) if path}
-    with output_folder(folders[0]) as folder:
+    with _blaming_edits(folders), output_folder(folders[0]) as folder:
+        runs = [Run(results, chosen_span(results, start, end)) for results in opened]
         folder.claim(_FILES, True)
         # A filter that has diverged leaves numbers that overflow, and is still to be reported.
         with folder.staged() as stage, np.errstate(all="ignore"):

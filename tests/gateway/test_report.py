@@ -1,6 +1,7 @@
 """The page, as a user gets it."""
 
 import json
+import random
 import re
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 from gateway._outputs import reader
 from tests.gateway import cart
 from tests.gateway.reports import Report, refusal
-from tests.support import EXAMPLES, SHARED, Results, hilgate
+from tests.support import EXAMPLES, SHARED, Results, hilgate, long
 
 # The scenario's faults: a bias from 30 s to 38 s, a tunnel from 60 s to 75 s, no gyro at 96 s.
 TOWN = EXAMPLES / "town-drive.toml"
@@ -230,3 +231,32 @@ def test_other_files_are_refused_and_kept(tmp_path, name, message):
     (folder / name).write_text("mine")
     assert message in refusal(folder)
     assert (folder / name).read_text() == "mine"
+
+
+def without_a_column(text, rng):
+    rows = [line.split(",") for line in text.splitlines()]
+    gone = rng.randrange(len(rows[0]))
+    return "".join(",".join(row[:gone] + row[gone + 1 :]) + "\n" for row in rows)
+
+
+def with_a_wrong_value(text, rng):
+    content = json.loads(text)
+    return json.dumps(content | {rng.choice(sorted(content)): rng.choice([None, "x", [], {}, -1])})
+
+
+@pytest.mark.parametrize("seed", [*range(8), *long(*range(8, 300))])
+def test_edited_results_give_a_report_or_an_error_that_names_them(tmp_path, seed):
+    rng, folder = random.Random(seed), cart.replay(tmp_path).folder
+    path = folder / rng.choice(["state.csv", "fixes.csv", "summary.json", "samples.bin"])
+    if path.suffix == ".bin":
+        data = path.read_bytes()
+        cut = rng.randrange(len(data))
+        path.write_bytes(data[:cut] + rng.randbytes(rng.choice([0, 40])) + data[cut + 40 :])
+    else:
+        edit = without_a_column if path.suffix == ".csv" else with_a_wrong_value
+        path.write_text(edit(path.read_text(), rng))
+    done = hilgate("report", folder)
+    assert (folder / "report.html").exists() or (done.exit_code, str(folder) in done.stderr) == (
+        2,
+        True,
+    )
