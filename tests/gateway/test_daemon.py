@@ -74,7 +74,9 @@ def test_a_signal_stops_it_with_whole_results(tmp_path, number):
         assert rig.daemon.wait(30) == 0
         assert rig.can.read(1).endswith(b"C\r")
     results = Results(tmp_path / "out")
-    assert len(results.rows("state.csv")) == results.summary["ticks"] > 0
+    start, end, ticks = (results.summary[key] for key in ("start", "end", "ticks"))
+    assert len(results.rows("state.csv")) == ticks == round(100 * (end - start))
+    assert float(results.rows("state.csv")[-1]["time"]) == end
     assert "Traceback" not in (tmp_path / "daemon.log").read_text()
 
 

@@ -282,7 +282,11 @@ def test_stopping_on_a_full_disk_leaves_a_summary_and_whole_rows(tmp_path):
         resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE, (most, most))
         while "being lost" not in (tmp_path / "daemon.log").read_text():
             play(rig, 0.5)
-    assert (rig.daemon.returncode, Results(out).summary["live"]["results_lost"] > 0) == (0, True)
+    assert rig.daemon.returncode == 0
+    summary = Results(out).summary
+    lost, late = (summary["live"][key] for key in ("results_lost", "late_ticks"))
+    # A turn of the loop has one tick, and any that were late.
+    assert 0 < lost <= summary["ticks"] - len(Results(out).rows("state.csv")) <= lost + late
     assert (out / "state.csv").read_bytes().endswith(b"\n")
     assert hilgate("report", out).exit_code == 0
 
@@ -303,10 +307,14 @@ def test_a_disk_that_is_full_for_a_while(tmp_path):
         rig.serial.wait_until_read()
     assert rig.daemon.returncode == 0
     live = json.loads((out / "summary.json").read_text())
-    assert live["live"]["recording_lost"] > 0
     replayed = again(out / "recording.mcap", tmp_path / "again")
     assert "stretch that is missing" in replayed.summary["files"][0]["skipped"]
-    assert (len(replayed.events("gap")), replayed.summary["end"]) == (1, live["end"])
+    (gap,) = replayed.events("gap")
+    assert replayed.summary["end"] == live["end"]
+    # A turn of the loop has one tick, and any that were late. The gap's ends fall between ticks.
+    lost, late = (live["live"][key] for key in ("recording_lost", "late_ticks"))
+    assert lost - 2 <= 100 * gap["seconds"] <= lost + late + 2
+    assert lost > 0
 
 
 @pytest.mark.long

@@ -106,8 +106,10 @@ def test_a_boat_from_three_marine_radars_far_apart(tmp_path):
     ]
     assert hilgate("replay", tmp_path / "boat.toml", *files).exit_code == 0
     results = Results(tmp_path / "out")
-    lat, lon = results.columns("lat", "lon")[:, 2000:5900]
-    assert np.abs(miss(lat, lon, truth.lat[2000:5900], truth.lon[2000:5900])).max() < 0.5
+    lat, lon, *sigmas = results.columns("lat", "lon", "sigma_n", "sigma_e")[:, 2000:5900]
+    errors = np.abs(miss(lat, lon, truth.lat[2000:5900], truth.lon[2000:5900]))
+    # The readings have no noise, so it must do better than one range, and than it says itself.
+    assert (errors < np.minimum(np.transpose(sigmas), 0.5)).all()
     assert {(row["decision"], row["rejected"]) for row in results.rows("fixes.csv")[1:]} == {
         ("used", "")
     }

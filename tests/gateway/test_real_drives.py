@@ -149,7 +149,11 @@ def test_a_permanent_shift(sparser, name, every):
             [report.decision is Decision.RESET for report in estimates.reports]
         )
         assert estimates.resets[-1] == 1
-        assert estimates.reports[reset].jump == pytest.approx(50, abs=10)
+        # It is the step in the estimate, and is the shift but for the drift until then.
+        report = estimates.reports[reset]
+        before, after = estimates.state[np.argmax(estimates.resets) - 1 :][:2, :2]
+        assert report.jump == pytest.approx(np.hypot(*miss(*after, *before).ravel()), abs=1)
+        assert report.jump == pytest.approx(50, abs=3 * np.hypot(*report.innovation_sigma[:2]))
         assert {report.decision for report in estimates.reports[reset + 1 :]} == {Decision.USED}
         assert np.hypot(*estimates.reports[-1].innovation[:2]) < 3
         waits.append(epochs[reset] - epochs[first])

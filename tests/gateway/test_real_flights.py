@@ -62,8 +62,9 @@ def test_the_aerobatic_flight(tmp_path):
     assert results.events("reset") == []
     assert (np.abs(ours[:, 0]) > 150).any()
     assert whole >= 0.95
-    # The aim is 3 degrees, and docs/accuracy.md says why it is missed.
-    assert (apart[:2] < 3.3).all()
+    # The autopilot is no truth. Its own tilt is off by the angle that turns gravity into the
+    # velocity that it misses in 3 s, and the two may differ by that much.
+    assert (apart[:2] < np.degrees(misses[1] / (3 * 9.81))).all()
     assert misses[0] < misses[1]
 
 

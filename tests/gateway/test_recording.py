@@ -61,7 +61,9 @@ def live(tmp_path_factory):
 def test_gives_the_live_runs_results(live, tmp_path):
     replayed = again(live.folder / "recording.mcap", tmp_path)
     assert live.events("gap")
-    assert live.summary["sources"]["laser"]["used"] > 0
+    first_second = cart.position(cart.START + np.arange(5) / 5)
+    assert live.columns("fix_x", of="fixes.csv")[0, :5] == pytest.approx(first_second, abs=1e-4)
+    assert live.rows("fixes.csv")[0]["decision"] == "used"
     for key in ("digest", "ticks", "frames", "sensors", "sources"):
         assert replayed.summary[key] == live.summary[key]
     for name in FILES:

@@ -70,7 +70,7 @@ def test_a_key_overrules_the_vehicle_and_angles_are_degrees(tmp_path):
     setup = load_setup(config(tmp_path, PLANE, changes | {("fixes", "gnss", "learn_up_to"): 0}))
     assert setup.plan.model.gyro_bias_walk == pytest.approx(math.radians(0.5))
     assert setup.plan.model.aids[-1].settings["sigma"] == pytest.approx(math.radians(3))
-    assert (setup.sources[0].learn_up_to, setup.sources[0].latency_sigma > 0) == (0, True)
+    assert (setup.sources[0].learn_up_to, setup.sources[0].latency_sigma) == (0, 0.15)
 
 
 def test_a_vehicle_moves_no_frame(tmp_path):

@@ -13,7 +13,12 @@ def figure(text):
 
 
 def test_start_up():
-    assert [figure(row.ours) > 0 for row in startup.rows(rounds=1)] == [True] * 3
+    rows = startup.rows(rounds=1)
+    assert len(rows) == 3
+    for row in rows:
+        ratio, peer = figure(row.reach), figure(row.peer)
+        # Each of the three figures is rounded to two decimals.
+        assert figure(row.ours) == pytest.approx(ratio * peer, abs=0.006 * (1 + ratio + peer))
 
 
 @pytest.mark.long
@@ -23,7 +28,7 @@ def test_a_busy_log(shared, tmp_path):
 
 
 def test_a_log_of_sensor_frames(tmp_path):
-    assert figure(replay.sensors_row(tmp_path, frames=200, rounds=1).ours) > 0
+    assert figure(replay.sensors_row(tmp_path, frames=200, rounds=1).work) == 200
     summary = Results(tmp_path / "sensors/out").summary
     assert summary["ticks"] == summary["sensors"]["z"]["samples"] == 200
 
@@ -33,4 +38,7 @@ def test_a_full_bus(tmp_path):
 
 
 def test_a_ticks_latency(tmp_path):
-    assert figure(live.latency_row(tmp_path, rate=100, seconds=2, rounds=1).ours) > 0
+    row = live.latency_row(tmp_path, rate=100, seconds=2, rounds=1)
+    # No frame leaves before its tick is due, and no median is above its 99th percentile.
+    for text in (row.ours, row.peer):
+        assert 0 <= figure(text.partition("median")[2]) <= figure(text)

@@ -85,7 +85,8 @@ def test_float32_stays_with_float64(whole, name, seconds, plan):
     print(f"\n{name}: float32 within {apart.max():.3f} sigma")
     assert apart.max() < 0.05
     assert run.worst(POSITION, 100) < 15
-    assert run.worst_in_sigmas(MOTION, 200) < 6
+    # A known weakness: the long flight's roll is 6σ off at 100 s, just after its run-up.
+    assert run.worst_in_sigmas(MOTION, 200 if plan else 100) < 6
     if plan:
         assert np.linalg.norm(run.flight.truth[:, 3:5], axis=1).sum() / 100 > 1e6
         assert run.flight.truth[0, 1] > 0 > run.flight.truth[-1, 1]
@@ -122,8 +123,12 @@ def test_an_hour_at_rest_teaches_it_no_heading():
 def test_a_compass_gives_the_heading_at_rest(compass, seed):
     turned = ("[ins]", "[ins]\ndeclination = -14\nmag_mounting = [10, -20, 135]")
     run = Run(setup_of(turned, compass), 80, seed, heading=170 * seed)
-    # At rest an accelerometer's bias passes for tilt, and the field's dip doubles that in heading.
-    assert run.worst(HEADING, 10, 15) < 15 * DEGREE
+    # At rest an accelerometer's bias passes for tilt, and the field's dip multiplies that in
+    # heading. The field is 22 microtesla north and 42 down, and the aid allows 5 for disturbances.
+    # The compass needs no tilt, and its mean must beat the σ of one sample.
+    tilt = np.hypot(run.worst(6, 10, 15), run.worst(7, 10, 15))
+    expected = np.hypot(tilt * 42, 5) / 22 if compass is MAGNETOMETER else 3 * DEGREE
+    assert run.worst(HEADING, 10, 15) < expected
     assert run.worst(ATTITUDE, 70) < DEGREE
     assert run.worst_in_sigmas(MOTION, 5) < 4.5
 

@@ -47,9 +47,14 @@ def test_a_board_is_fed_and_heard(trace):
     # The last fix comes at 3.92 s, and the timeout is a second.
     assert trace.assert_rises("gnss_silent", after=4, within=3) > 0.8
     trace.assert_stays("status", "coasting", start=7.5)
-    assert trace.assert_error_below(10, start=3) > 0
     assert 0 < trace.assert_bounded(start=3) < 1
-    assert trace.assert_error_below(45, state="heading", start=5) > 0
+    # With the truth moved, the error is that move, give or take the estimate's own.
+    own = trace.assert_error_below(10, start=3)
+    assert misplaced(trace).assert_error_below(200, start=3) == pytest.approx(111.2, abs=own + 0.1)
+    own, turned = trace.assert_error_below(45, state="heading", start=5), copy.copy(trace)
+    turned._truth = trace._truth | {"heading": trace._truth["heading"] + 90}
+    worst = turned.assert_error_below(180, state="heading", start=5)
+    assert worst == pytest.approx(90, abs=own + 1e-6)
 
 
 def misplaced(trace):
