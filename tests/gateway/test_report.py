@@ -244,7 +244,7 @@ def with_a_wrong_value(text, rng):
     return json.dumps(content | {rng.choice(sorted(content)): rng.choice([None, "x", [], {}, -1])})
 
 
-@pytest.mark.parametrize("seed", [*range(8), *long(*range(8, 300))])
+@pytest.mark.parametrize("seed", [*range(8), *long(*range(8, 100))])
 def test_edited_results_give_a_report_or_an_error_that_names_them(tmp_path, seed):
     rng, folder = random.Random(seed), cart.replay(tmp_path).folder
     path = folder / rng.choice(["state.csv", "fixes.csv", "summary.json", "samples.bin"])

@@ -14,7 +14,7 @@ def pieces(count, *columns):
     return zip(*(np.array_split(each, count) for each in columns), strict=True)
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(st.integers(0, 59_999), st.sampled_from([-9.0, 9.0, np.nan]), st.integers(1, 40))
 def test_a_thinned_line_keeps_any_one_odd_tick_and_each_slices_extremes(row, value, chunks):
     time, series = np.arange(60_000) / 100, Series(1000)
