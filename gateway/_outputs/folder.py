@@ -17,6 +17,7 @@ from gateway._outputs.ledger import Ledger, Standing
 from gateway._outputs.lock import locked
 
 _HEAD_BYTES = 4096
+_STAGE_PREFIX = ".partial-"
 
 
 class Files(NamedTuple):
@@ -42,6 +43,11 @@ def writing_to(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(f"{folder}: {error.strerror}; make room, or give another --out") from error
+
+
+def lasting_name(path: str | Path) -> str:
+    """The path that a staged file will have once it is adopted. Any other stays as it is."""
+    return re.sub(rf"{re.escape(_STAGE_PREFIX)}\w+[/\\]", "", str(path))
 
 
 def refuse_input(path: Path, inputs: Iterable[Path]) -> None:
@@ -120,7 +126,7 @@ class OutputFolder:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """On the same file system, so that its files can be adopted whole."""
-        with tempfile.TemporaryDirectory(dir=self.path, prefix=".partial-") as stage:
+        with tempfile.TemporaryDirectory(dir=self.path, prefix=_STAGE_PREFIX) as stage:
             yield Path(stage)
 
     def adopt(self, stage: Path) -> None:

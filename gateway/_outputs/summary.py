@@ -10,6 +10,7 @@ import numpy as np
 
 from ckernels._support import NavigationModel
 from gateway._config.setup import Setup
+from gateway._outputs.folder import lasting_name
 
 FORMAT = 1
 NAME = "summary.json"
@@ -42,8 +43,8 @@ def provenance(setup: Setup) -> dict[str, Any]:
         for kind, rows in zip(kinds, plan.model._aid_rows, strict=True)
     }
     configuration = {
-        "name": setup.document.name,
-        "files": [str(path) for path in setup.files[1:]],
+        "name": lasting_name(setup.document.name),
+        "files": list(map(lasting_name, setup.files[1:])),
         "vehicle": config.filter.vehicle,
         "angles": list(config.custom.angles) if config.custom else [],
         "text": setup.document.text,

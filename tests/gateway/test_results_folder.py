@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gateway import RunError
-from gateway._outputs import ResultsFolder, reader
+from gateway._config import load_setup
+from gateway._outputs import Files, ResultsFolder, provenance, reader, staged
 from tests.gateway import cart
 
 
@@ -31,6 +32,13 @@ def test_the_configuration_and_each_fixs_own_sigma_are_kept(results):
     assert results.summary["configuration"]["text"] == cart.CONFIG
     assert results.summary["measured_states"] == {"laser": {"x": "x"}}
     assert {row["fix_sigma_x"] for row in results.rows("fixes.csv")} == {"0.02"}
+
+
+def test_a_staged_configuration_is_named_where_it_ends_up(tmp_path):
+    with staged(tmp_path, False, Files([], ("none", b""))) as stage:
+        told = provenance(load_setup(cart.write_config(stage)))["configuration"]
+    assert told["name"] == str(tmp_path / "cart.toml")
+    assert told["files"] == [str(tmp_path / "cart.dbc")]
 
 
 @pytest.mark.parametrize("seed", range(10))
