@@ -31,9 +31,10 @@ test: .venv/installed-dev
 long: .venv/installed-dev
 	$(PYTEST) -m long
 
-# The manual as a site that needs no network. A broken link or anchor fails the build.
+# The manual as a site that needs no network. A broken link, or a remote script or font, fails it.
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
+	! grep -rE --include='*.html' '(src|<link[^>]*href)="(https?:)?//' build/manual
 
 # Writes the manual's tables of keys and frames anew, from their declarations.
 tables: .venv/installed-dev

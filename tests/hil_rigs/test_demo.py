@@ -22,7 +22,7 @@ def test_the_demo_catches_its_faults_and_tells_its_true_error(tmp_path_factory, 
     assert "gyro blamed" in printed
     (gyro,) = results.summary["integrity"]["verdicts"]
     assert (gyro["sensor"], gyro["size"]) == ("yaw_rate", pytest.approx(6, abs=1))
-    assert "gnss: a lasting fault." in (folder / "report.html").read_text(encoding="utf-8")
+    assert "gnss: persistent fault, " in (folder / "report.html").read_text(encoding="utf-8")
 
     time, lat, lon = results.columns("time", "lat", "lon")
     true_time, *true_place = results.columns("time", "lat", "lon", of="truth.csv")
