@@ -71,7 +71,7 @@ def _print_live(folder: Path) -> None:
 
 def _print_converting(folder: Path) -> None:
     print("| Run | Format | Processor time | Peak memory | Size |")
-    for seconds in (500, 5000):
+    for seconds in (500, 5000, 15_000):
         memory.replay_of_logs(folder, seconds)
         for suffix in ("mcap", "gpx", "kml"):
             out = folder / f"{seconds}.{suffix}"
