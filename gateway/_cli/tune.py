@@ -13,6 +13,9 @@ _PATH = click.Path(path_type=Path)
 @config_argument
 @log_options
 @click.option("--recording", type=_PATH, metavar="FILE", help="A live run's, instead of logs.")
+@click.option(
+    "--reference", type=_PATH, metavar="FILE", help="Judge outages by it, such as smoothed.csv."
+)
 @click.option("--out", required=True, type=_PATH, metavar="FILE", help="The new configuration.")
 @click.option("--force", is_flag=True, help="Replace that file, if it is as hilgate wrote it.")
 def tune(
@@ -21,6 +24,7 @@ def tune(
     fixes: tuple[str, ...],
     time_offset: float | None,
     recording: Path | None,
+    reference: Path | None,
     out: Path,
     force: bool,
 ) -> None:
@@ -35,9 +39,13 @@ def tune(
     if bool(can) == bool(recording) or (recording and (fixes or time_offset is not None)):
         raise click.UsageError("give --can and --fixes, or --recording alone")
     setup = load_setup(config)
-    claim_file(out, force, setup.files)
+    claim_file(out, force, [*setup.files, *filter(None, [reference])])
     logs = Logs(
-        list(map(Path, can)), with_fix_files(setup, by_name(fixes))[1], time_offset, recording
+        list(map(Path, can)),
+        with_fix_files(setup, by_name(fixes))[1],
+        time_offset,
+        recording,
+        reference,
     )
     text, lines = tuned(setup, logs)
     write_file(out, edited(text, moved_files(setup, config.parent, out.parent)), force)

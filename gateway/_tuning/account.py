@@ -68,6 +68,8 @@ def comparison(old: Trial, new: Trial) -> Iterator[str]:
         yield f"  {name:38}{before.get(name, ''):>20}{after.get(name, ''):>20}"
     if old.setup.config.navigates and not len(old.outages().errors):
         yield "The recording is too short for outages, so it could not be judged by them."
+    if new.trip.reference:
+        yield new.trip.reference.account
     if new.trip.share_kept < 1:
         yield (
             "Alarms are of the whole recording. The rest is of legs spread evenly over it, "

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from gateway._loop.events import Event
 
-ALARMS = {"fault": "lasting faults", "reset": "resets", "sensor_fault": "sensor flags"}
+ALARMS = {"fault": "persistent faults", "reset": "resets", "sensor_fault": "sensor flags"}
 _SAME_WITHIN_US = 10_000_000
 
 

@@ -39,6 +39,8 @@ def _schedule(trip: Trip, phase: int) -> Iterator[tuple[int, int]]:
     if not length_us:
         return
     placed = np.isfinite([np.asarray(fix.values, float)[0] for fix in trip.fixes])
+    if trip.reference:
+        placed &= np.isfinite(trip.reference.places[:, 0])
     judges = np.flatnonzero(placed & (trip.sources == np.bincount(trip.sources).argmax()))
     judges_us, period_us = trip.arrivals_us[judges], round(_PERIOD * length_us)
     for stretch in trip.stretches:
@@ -51,8 +53,21 @@ def _schedule(trip: Trip, phase: int) -> Iterator[tuple[int, int]]:
                     yield first, end
 
 
+class _Truth(NamedTuple):
+    time_us: int
+    place: Floats
+    lever_arm: complex = 0
+
+
+def _truth(trip: Trip, setup: Setup, index: int, report: FixReport) -> _Truth:
+    if trip.reference:
+        return _Truth(int(trip.reference.times_us[index]), trip.reference.places[index])
+    antenna = complex(*list(setup.config.fixes.values())[report.source].antenna[:2])
+    return _Truth(report.epoch_us, np.asarray(trip.fixes[index].values, float)[:2], antenna)
+
+
 def _miss(
-    setup: Setup, pieces: Sequence[Estimates], fix: Fix, report: FixReport
+    setup: Setup, pieces: Sequence[Estimates], report: FixReport, truth: _Truth
 ) -> tuple[float, float]:
     """From the last tick before the fix's epoch, which cannot have heard of it."""
     for piece in reversed(pieces):
@@ -61,11 +76,10 @@ def _miss(
     else:
         return _LOST
     state = dict(zip(setup.plan.model.state_names, piece.state[row], strict=True))
-    lat, lon = np.asarray(fix.values, float)[:2]
+    lat, lon = truth.place
     north, east, _ = pymap3d.geodetic2ned(state["lat"], state["lon"], 0, lat, lon, 0)
-    moved = complex(state["vn"], state["ve"]) * (report.epoch_us - piece.time_us[row]) / 1e6
-    antenna = complex(*list(setup.config.fixes.values())[fix.source].antenna[:2])
-    error = abs(complex(north, east) + moved + antenna * cmath.exp(1j * state["heading"]))
+    moved = complex(state["vn"], state["ve"]) * (truth.time_us - piece.time_us[row]) / 1e6
+    error = abs(complex(north, east) + moved + truth.lever_arm * cmath.exp(1j * state["heading"]))
     sigma = math.hypot(*piece.sigma[row, :2])
     return (error, _BOUND_SIGMAS * sigma) if math.isfinite(error) else _LOST
 
@@ -79,7 +93,7 @@ def coast(trip: Trip, setup: Setup, fixes: Sequence[Fix], phase: int) -> Outages
         pieces = [*pieces[-1:], estimates]
         for index, report in zip(indices, estimates.reports, strict=True):
             if index in misses:
-                misses[index] = _miss(setup, pieces, fixes[index], report)
+                misses[index] = _miss(setup, pieces, report, _truth(trip, setup, index, report))
     return Outages(*np.reshape(list(misses.values()), (-1, 2)).T)
 
 

@@ -21,6 +21,7 @@ from gateway._loop.events import Event
 from gateway._loop.fixes.receiver import ReceiverSource
 from gateway._tuning.alarms import alarms_among
 from gateway._tuning.legs import Legs
+from gateway._tuning.reference import Reference
 
 _FEWEST_FIXES = 20
 _MOST_EPOCHS = 10_000
@@ -33,6 +34,7 @@ class Logs(NamedTuple):
     fixes: Mapping[str, Path]
     time_offset: float | None
     recording: Path | None
+    reference: Path | None = None
 
 
 class Trip:
@@ -53,6 +55,7 @@ class Trip:
                 f"give a recording with {_FEWEST_FIXES} or more"
             )
         self.arrivals_us = np.array([fix.arrival_us for fix in self.fixes], np.int64)
+        self.reference = Reference(logs.reference, setup, self.fixes) if logs.reference else None
         self.sources = np.array([fix.source for fix in self.fixes])
         # Blocks are fitted and held back by turns, so that both see all of the trip.
         seconds = (

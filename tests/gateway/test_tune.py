@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from ckernels import Fix, Samples
+from gateway import RunError
 from gateway._config.draft import changed, edited
 from gateway._config.setup import load_setup
 from gateway._loop.events import Event
@@ -56,6 +57,45 @@ def test_tune_recovers_a_simulated_car(tmp_path, seed):
     print(f"\nnoise {found}, latency {gnss.latency}")
     assert found == pytest.approx([0.2, 0.2, 0.8, 0.1], rel=0.15)
     assert gnss.latency == pytest.approx(0.12, abs=0.02)
+
+
+def test_outages_are_judged_by_a_reference_where_the_fixes_are_noisy(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    noise = '[[faults]]\nkind = "noise"\ncomponents = "position"\nsize = 8\nstart = 45'
+    (tmp_path / "s.toml").write_text(f'config = "demo.toml"\nduration = 110\n{noise}')
+    succeeds("simulate", tmp_path / "s.toml", "--out", tmp_path / "sim")
+    can, fixes, setup = (
+        tmp_path / "sim/can.log",
+        tmp_path / "sim/fixes.tsv",
+        load_setup(tmp_path / "demo.toml"),
+    )
+    succeeds(
+        "replay",
+        tmp_path / "demo.toml",
+        "--can",
+        can,
+        "--fixes",
+        fixes,
+        "--out",
+        tmp_path / "out",
+        "--smooth",
+    )
+
+    def judged_by(reference):
+        trip = Trip(
+            setup, Logs([can], {"gnss": fixes}, None, None, reference and tmp_path / reference)
+        )
+        return trip.reference, np.median(Trial(trip, setup, lambda _: None).outages().errors)
+
+    (truth, error), (smoothed, smoothed_error) = map(
+        judged_by, ("sim/truth.csv", "out/smoothed.csv")
+    )
+    assert max(error, smoothed_error) < 0.5 * judged_by(None)[1]
+    assert "not independent" in smoothed.account
+    assert "not independent" not in truth.account
+    (tmp_path / "other.csv").write_text("time,lat,lon\n1,47,8\n2,47,8\n")
+    with pytest.raises(RunError, match=r"other\.csv: has no positions from"):
+        judged_by("other.csv")
 
 
 def test_tune_tells_a_clock_offset_from_latency(tmp_path):
