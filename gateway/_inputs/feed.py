@@ -14,7 +14,7 @@ from gateway._errors import RunError
 from gateway._inputs.align import align
 from gateway._inputs.logs import CanLog, FixLog, LogFile, port_sources
 from gateway._inputs.senders import why_unheard
-from gateway._loop.core import Batch, Core, Input, Kind, Tamper, inputs_of
+from gateway._loop.core import Batch, Core, Input, Kind, Tamper
 
 if TYPE_CHECKING:
     from gateway._inputs.recording import Recording
@@ -130,12 +130,10 @@ def log_feed(
 
     def batches(core: Core) -> Iterator[Batch]:
         max_gap_us = round(setup.config.filter.max_gap * 1e6)
-        blocks = _between_gaps(merged(log.blocks() for log in logs), max_gap_us)
-        pieces: Iterable[Input | FrameBlock] = blocks
+        blocks: Iterable[FrameBlock] = merged(log.blocks() for log in logs)
         if tamper:
-            inputs = (i for block in blocks for i in inputs_of(block, len(setup.config.buses)))
-            pieces = (each for item in inputs for each in tamper([item], item.time_us))
-        return _drive(core, pieces, setup.step_us, max_gap_us)
+            blocks = filter(None, map(tamper.on_block, blocks))
+        return _drive(core, _between_gaps(blocks, max_gap_us), setup.step_us, max_gap_us)
 
     def account(core: Core) -> dict[str, Any]:
         files = [_file(log.path, log.skips, log.repairs) for log in logs]

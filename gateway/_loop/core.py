@@ -79,6 +79,9 @@ class Tamper(Protocol):
     def __call__(self, items: list[Input], now_us: int) -> list[Input]:
         """Takes what has newly come, and returns what is to go on by now, in order of time."""
 
+    def on_block(self, block: FrameBlock) -> FrameBlock:
+        """The same for a block of a log's, whose channels are the links."""
+
     def summary(self) -> dict[str, Any]: ...
 
 

@@ -10,11 +10,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_iface._bus import KEY, LINK, START, Frame, FrameBlock, among
 from gateway._config import Setup
-from gateway._loop import Input, Kind
+from gateway._loop import Input, Kind, inputs_of
 from hil_rigs._faults.frames import SignalEditor
 from hil_rigs._faults.messages import Values, dialect_of
 from hil_rigs._faults.table import OF_VALUES, Fault
+
+_NEED_THE_PAST = ("stuck", "reorder")
 
 
 @dataclass
@@ -33,6 +39,18 @@ class _Active:
         self._editors = [SignalEditor(each) for each in fault.signals]
         self._held: Values = {}
         self.fired = 0
+
+    def concerns(self, block: FrameBlock, seconds: NDArray[Any]) -> NDArray[np.bool_]:
+        """The frames that it may change, or must have seen."""
+        fault, keys = self.fault, block.records[:, KEY]
+        rows: NDArray[np.bool_] = block.records[:, LINK] == fault.link
+        targets = [*fault.signals, *(each.latitude for each in fault.signals if each.latitude)]
+        if fault.kind not in _NEED_THE_PAST and not any(each.latitude for each in targets):
+            rows &= (fault.start <= seconds) & (seconds < fault.end)
+        if routes := [*fault.routes, *(each.reader.route for each in targets)]:
+            heard = np.unique(keys[rows]).tolist()
+            rows &= among(keys, (key for key in heard if any(r.takes(key) for r in routes)))
+        return rows
 
     def is_on(self, occasion: _Occasion) -> bool:
         return self.fault.start <= occasion.seconds < self.fault.end
@@ -117,6 +135,7 @@ class Injector:
             for link in self._by_link
             if link >= len(setup.config.buses)
         }
+        self._buses = len(setup.config.buses)
         self._occasions: dict[tuple[int, int], _Occasion] = {}
         self._waiting: list[tuple[int, int, Input]] = []
         self._order = itertools.count()
@@ -162,6 +181,28 @@ class Injector:
         while self._waiting and self._waiting[0][0] <= now_us:
             due.append(heapq.heappop(self._waiting)[2])
         return due
+
+    def on_block(self, block: FrameBlock) -> FrameBlock:
+        """Only what a fault concerns goes through Python one by one."""
+        if self._start_us is None:
+            self._start_us = int(block.times_us[0])
+        seconds = (block.times_us - self._start_us) / 1e6
+        concerned = among(block.records[:, LINK], self._dialects)
+        for active in itertools.chain(*self._by_link.values()):
+            concerned |= active.concerns(block, seconds)
+        rows, others = np.flatnonzero(concerned), np.flatnonzero(~concerned)
+        items = zip(rows.tolist(), inputs_of(block[rows], self._buses), strict=True)
+        due = [(row, each) for row, item in items for each in self([item], item.time_us)]
+        due += ((len(block), each) for each in self([], int(block.times_us[-1])))
+        frames = (Frame(each.time_us, each.link, each.key, each.data) for _, each in due)
+        spoilt = FrameBlock.of(frames, block.channels)
+        spoilt.records[:, START] += len(block.data)
+        whole = FrameBlock(
+            np.vstack([block[others].records, spoilt.records]),
+            block.data + spoilt.data,
+            block.channels,
+        )
+        return whole[np.lexsort((np.append(others, [row for row, _ in due]), whole.times_us))]
 
     def summary(self) -> dict[str, Any]:
         actives = (each for on_link in self._by_link.values() for each in on_link)
