@@ -159,6 +159,7 @@ def run(
     seed: int = 0,
     force: bool = False,
     stop: threading.Event | None = None,
+    view: str | None = None,
 ) -> dict[str, Any]:
     """Runs the gateway live, as `hilgate run` does, and returns summary.json's content.
 
@@ -178,6 +179,7 @@ def run(
         seed: Seeds the random faults.
         force: Whether earlier, unchanged results in `out` may be replaced.
         stop: The run ends when another thread sets this event.
+        view: Serves the run to Foxglove and PlotJuggler at "[HOST:]PORT", such as "8765".
 
     Raises:
         HilgateError: The configuration, a link or the folder cannot be used.
@@ -191,5 +193,5 @@ def run(
     tamper = _tamper(setup, faults, seed)
     links = make_links(setup, can, serial, listen_only)
     with _on_target(setup, target) as running:
-        daemon = Daemon(running, links, listen_only, retention, sys.stderr, tamper)
+        daemon = Daemon(running, links, listen_only, retention, sys.stderr, tamper, view)
         return daemon.run(Path(out), force, duration, stop or threading.Event())

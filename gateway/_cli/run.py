@@ -82,10 +82,8 @@ def run(config: Path, view: bool, view_at: str | None, **options: Any) -> None:
             handlers.callback(signal.signal, each, signal.signal(each, lambda *_: stop.set()))
 
         import gateway
-        from gateway._live.daemon import VIEW_ADDRESS
 
         address = _VIEW_PORT if view and view_at is None else view_at
-        handlers.callback(VIEW_ADDRESS.reset, VIEW_ADDRESS.set(address))
-        summary = gateway.run(config, stop=stop, **options)
+        summary = gateway.run(config, stop=stop, view=address, **options)
         with suppress(OSError):  # After a hang-up there is no terminal.
             print_summary(summary, options["out"])

@@ -13,7 +13,7 @@ _ALIGNED_BY = {
     "stamps": "taking the CAN log's clock for UTC; if it is off, give --time-offset",
 }
 _ALARM_WORDS = {
-    "fault": "a lasting fault",
+    "fault": "a persistent fault",
     "bias": "flagged biased",
     "scale": "flagged off in scale",
 }

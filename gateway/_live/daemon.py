@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -35,8 +34,6 @@ from gateway._viewers.address import invitation, listen_at
 if TYPE_CHECKING:
     from gateway._viewers.live import LiveView
 
-# Where a run serves its live view, as [HOST:]PORT.
-VIEW_ADDRESS: ContextVar[str | None] = ContextVar("view_address", default=None)
 _QUEUED_S = 30
 _QUEUED_LINES = 1000
 
@@ -50,6 +47,7 @@ class Daemon:
         retention: Retention,
         log: TextIO,
         tamper: Tamper | None = None,
+        view_address: str | None = None,
     ) -> None:
         self._setup, self._retention, self._log = setup, retention, log
         self._listen_only, self._tamper = listen_only, tamper
@@ -57,7 +55,7 @@ class Daemon:
         self._inbox: deque[Input] = deque()
         self._readers = {i: Reader(i, link, self._clock, self._inbox) for i, link in links.items()}
         self._sender: Sender | None = None
-        self._view_address = VIEW_ADDRESS.get()
+        self._view_address = view_address
 
     def run(
         self, path: Path, overwrite: bool, duration: float | None, stop: threading.Event

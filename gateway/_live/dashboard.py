@@ -135,7 +135,7 @@ class Dashboard:
             flags = ["silent"] if estimates.silent_sources[-1] >> index & 1 else []
             if protection is not None and protection["degraded_sources"][-1] >> index & 1:
                 flags.append("degraded")
-            flags += ["lasting fault"] if estimates.faulty[-1, index] else []
+            flags += ["persistent fault"] if estimates.faulty[-1, index] else []
             flags += (
                 [f"excluding {' '.join(report.excluded)}"] if report and report.excluded else []
             )

@@ -25,7 +25,7 @@ from gateway._outputs.parts import part_name
 Table = dict[str, NDArray[Any]]  # Columns of one length, by name.
 
 _CHUNK_BYTES = 1 << 22
-_WORDED_COLUMNS = ("source", "decision", "excluded", "hypothesis", "rejected")
+WORDED_COLUMNS = ("source", "decision", "excluded", "hypothesis", "rejected")
 _SUMMARY_KEYS = (
     *("format", "model", "precision", "start", "end", "ticks", "digest", "status", "warnings"),
     *("kernel", "frames", "saturated", "sensors", "sources"),
@@ -109,7 +109,7 @@ def _fix_tables(path: Path, start: float, end: float) -> Iterator[Table]:
             rows = filter(None, csv.reader(text.splitlines()))
             yield {
                 name: np.array(cells, str)
-                if name in _WORDED_COLUMNS
+                if name in WORDED_COLUMNS
                 else np.array([float(cell or "nan") for cell in cells])
                 for name, *cells in zip(names, *rows, strict=True)
             }

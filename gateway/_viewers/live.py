@@ -16,7 +16,7 @@ from gateway._live.worker import Worker
 from gateway._loop.core import Batch
 from gateway._loop.events import Event
 from gateway._outputs import provenance, samples
-from gateway._outputs.reader import _WORDED_COLUMNS, Table
+from gateway._outputs.reader import WORDED_COLUMNS, Table
 from gateway._outputs.results import STREAMED, ResultsFormatter
 from gateway._viewers.address import LOOPBACK
 from gateway._viewers.cdr import MESSAGE_ENCODING, SCHEMA_ENCODING
@@ -82,7 +82,7 @@ class _Publisher:
             {name: (own["time_us"] / 1e6, own["value"]) for name, own in owned.items()}
         )
         headings, lines = self._headings, self._pending
-        yield from self._topics.fixes(_table(headings[_FIXES], lines[_FIXES], _WORDED_COLUMNS))
+        yield from self._topics.fixes(_table(headings[_FIXES], lines[_FIXES], WORDED_COLUMNS))
         yield from event_series(self._events)
         yield from self._topics.states(_table(headings[_STATES], lines[_STATES]))
 

@@ -26,7 +26,7 @@ q, l    the anomaly's mean and variance, in units of the fix's own noise
 alpha   how often this test alone flags a good fix; least: what any test with its beta could reach
 beta    how often it misses one such anomaly; least: what any test with its alpha could reach
 fault   the step, in standard deviations of the fix, that one fix shows {DETECTED:.0%} of the time
-delay   fixes after the first faulty one until a lasting fault is declared
+delay   fixes after the first faulty one until a persistent fault is declared
 cost    the worst-hit state's standard deviation without it for one fix, and for {EXCLUDED_S:g} s"""
 
 

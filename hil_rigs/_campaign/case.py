@@ -16,7 +16,7 @@ from gateway._errors import RunError
 from gateway._inputs import Feed, log_feed, recorded_feed
 from gateway._inputs.recording import Recording
 from gateway._loop import Batch, Core, Event
-from gateway._outputs import ResultsWriter, finish_summary, write_summary
+from gateway._outputs import ResultsWriter, finish_summary, provenance, write_summary
 from gateway._report import Columns, errors, in_sigmas, misleading, read_reference
 from hil_rigs._campaign.plan import Case, Recorded, Texts
 from hil_rigs._faults.injector import Injector
@@ -171,7 +171,7 @@ def run_case(case: Case, folder: Path | None = None) -> Result:
     if not batches:
         raise RunError(f"case {case.name}: its input lasts less than a tick; check the recording")
     if folder:
-        write_summary(folder, finish_summary(summary))
+        write_summary(folder, finish_summary(summary | provenance(setup)))
         if truth:
             write_truth(folder / "truth.csv", {"time": truth["time"], **truth})
     return {

@@ -21,7 +21,7 @@ _SEED = 1
 _FLAGS = {
     "gnss_north_excluded": "position excluded",
     "gnss_vn_excluded": "velocity excluded",
-    "gnss_fault": "lasting fault",
+    "gnss_fault": "persistent fault",
     "gnss_silent": "no fixes",
     "yaw_rate_blamed": "gyro blamed, and corrected",
 }

@@ -209,7 +209,7 @@ def test_events_are_logs_with_foxgloves_levels(car, tmp_path):
         (int(LogLevel.Info), "filter", "the estimate is now ok [status]"),
         (int(LogLevel.Warning), "filter", "the estimate is now coasting [status]"),
         (int(LogLevel.Error), "filter", "the estimate is now invalid [status]"),
-        (int(LogLevel.Error), "gnss", "lasting fault in north east [fault]"),
+        (int(LogLevel.Error), "gnss", "persistent fault in north east [fault]"),
     }
     assert set(_LEVELS) <= {*events._WORDS, *STATUSES}
 

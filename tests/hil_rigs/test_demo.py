@@ -18,7 +18,7 @@ def test_the_demo_catches_its_faults_and_tells_its_true_error(tmp_path_factory, 
         event["kind"] for event in results.events("fault", "recovered", "source_silent", "reset")
     ]
     assert kinds[-3:] == ["fault", "recovered", "source_silent"]
-    assert "position excluded, lasting fault" in printed
+    assert "position excluded, persistent fault" in printed
     assert "gyro blamed" in printed
     (gyro,) = results.summary["integrity"]["verdicts"]
     assert (gyro["sensor"], gyro["size"]) == ("yaw_rate", pytest.approx(6, abs=1))

@@ -181,5 +181,5 @@ def test_the_summary_says_what_was_injected_and_what_never_fired(tmp_path):
     injected = Results(tmp_path / "out").summary["injected"]
     assert (injected["seed"], [each["fired"] for each in injected["faults"]]) == (7, [10, 50, 0])
     assert "seed 7: stuck in rail Speed, from 500 s on: NEVER FIRED" in printed
-    assert "laser: a lasting fault once" in printed
+    assert "laser: a persistent fault once" in printed
     assert "speed: flagged stale once" in printed
