@@ -19,7 +19,7 @@ ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint
 
-.PHONY: demo test long lint docs tables assure figures scores fuzz bench clean
+.PHONY: demo test long lint lint-kernel lint-rest docs tables assure figures scores fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/hilgate demo --out out/demo --force
@@ -40,24 +40,28 @@ docs: .venv/installed-dev
 tables: .venv/installed-dev
 	$(BIN)/python docs/tools/tables.py
 
-# This one needs cppcheck too.
-lint: .venv/installed-dev docs
+# These need cppcheck too. The first needs no Python, so CI runs it during the installation.
+lint: lint-kernel lint-rest
+
+lint-kernel:
+	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL) $(HOST)
+	$(CC) $(STRICT_C) -fsyntax-only -DHG_FLOAT64 $(KERNEL)
+	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
+	$(MISRA) -D__GNUC__ ckernels/c
+	$(MISRA) -DHG_FLOAT64 $(addprefix --suppress=misra-c2012-,$(WHOLE_PROGRAM_RULES)) ckernels/c/math/hg_math.c
+
+lint-rest: .venv/installed-dev docs
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(ALL_C)
-	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL) $(HOST)
-	$(CC) $(STRICT_C) -fsyntax-only -DHG_FLOAT64 $(KERNEL)
 	$(BIN)/hilgate export hil_rigs/examples/pendulum.toml --out $(EXPORT) --force >/dev/null
 	$(CC) $(STRICT_C) -fsyntax-only -DHG_BOARD_MEASURES $(addprefix -I$(EXPORT)/,kernel app programs) \
 		$(EXPORT)/app/*.c $(EXPORT)/programs/*.c $(EXPORT)/boards/*/*.c
 	$(CC) $(STRICT_C) -fsyntax-only -isystem $(BIN)/../lib/*/site-packages/unicorn/include \
-		hil_rigs/_targets/unicorn_board.c
+		hil_rigs/_targets/*.c
 	$(CPPCHECK) --enable=warning,style,performance,portability -I$(EXPORT)/kernel -I$(EXPORT)/app \
 		-I$(EXPORT)/programs $(addprefix $(EXPORT)/,app programs boards)
-	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
-	$(MISRA) -D__GNUC__ ckernels/c
-	$(MISRA) -DHG_FLOAT64 $(addprefix --suppress=misra-c2012-,$(WHOLE_PROGRAM_RULES)) ckernels/c/math/hg_math.c
 
 # The kernel's tests under the sanitizers, and their coverage.
 assure: .venv/installed-dev

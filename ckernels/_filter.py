@@ -13,6 +13,7 @@ from ckernels import _inputs, _results
 from ckernels._arrays import Floats, microseconds
 from ckernels._errors import KernelError
 from ckernels._inputs import Samples
+from ckernels._ins import InsModel
 from ckernels._integrity import Integrity, all_channel_names, integrity_structs
 from ckernels._model import Binding, Model
 from ckernels._native import Precision, load
@@ -24,6 +25,7 @@ from ckernels._sources import Fix, Hypothesis, Source, bank_overlap, fill_source
 _TICKS_PER_CALL = 512
 _MOST_FIXES_PER_SECOND = 200
 _SPARE_FIXES = 64
+_LONGEST_COVARIANCE_INTERVAL_S = 0.25
 
 
 class Filter:
@@ -46,6 +48,10 @@ class Filter:
         catch_up: The most past ticks that one tick runs again for a delayed fix, which bounds its
             cost. It is 3 or more, or 0 to run them all at once.
         integrity: Turns on the detection of sensor faults, and the protection levels.
+        retrodict: For an `InsModel`: no tick is run again. A delayed fix is compared with the
+            present estimate, taken back to the fix's epoch.
+        covariance_interval: For an `InsModel`: the covariance is propagated this often, and for
+            each fix. Standard deviations hold in between. 0 means every tick.
 
     Raises:
         KernelError: A setting is out of range, or does not fit the model.
@@ -65,6 +71,8 @@ class Filter:
         sensors: Mapping[str, Sensor] | None = None,
         catch_up: int = 0,
         integrity: Integrity | None = None,
+        retrodict: bool = False,
+        covariance_interval: float = 0.0,
     ) -> None:
         self._native = native = load(precision)
         self._model, self._aid_count = model, len(model._aid_rows)
@@ -76,6 +84,7 @@ class Filter:
         self._batch = native.ffi.new("hg_batch *")
         self._config = config = native.ffi.new("hg_config *")
         self._set_times(step_us, start_us, max_delay, catch_up)
+        self._economise(retrodict, covariance_interval)
         config.coast_after_us = microseconds("coast_after", coast_after)
         config.invalid_after_us = microseconds("invalid_after", invalid_after)
         self._banks: list[tuple[Hypothesis, ...]] = []
@@ -116,6 +125,20 @@ class Filter:
         self._config.catch_up = catch_up
         self._config.step_us, self._config.start_us = step_us, start_us
         self._config.max_delay_us = round(max_delay * 1e6)
+
+    def _economise(self, retrodict: bool, interval: float) -> None:
+        for name, value in {"retrodict": retrodict, "covariance_interval": interval}.items():
+            if value and not isinstance(self._model, InsModel):
+                raise KernelError(name, "is for the ins model only; leave it out")
+        if retrodict and self._config.catch_up:
+            raise KernelError("retrodict", "runs no tick again; leave out it or catch_up")
+        if not 0 <= interval <= _LONGEST_COVARIANCE_INTERVAL_S:
+            limit = _LONGEST_COVARIANCE_INTERVAL_S
+            raise KernelError(
+                "covariance_interval", f"is {interval:g} s; keep it from 0 to {limit}"
+            )
+        self._config.retrodict = retrodict
+        self._config.covariance_interval_us = round(interval * 1e6)
 
     def _set_sensors(self, sensors: Mapping[str, Sensor]) -> None:
         names = self._channel_names
@@ -158,7 +181,7 @@ class Filter:
             )
             for component, name in enumerate(names):
                 target.quantity[component] = quantities.setdefault(name, len(quantities) + 1) % 256
-        window_us = native.lib.hg_history_us(config)
+        window_us = max(native.lib.hg_history_us(config), config.max_delay_us)
         each = max(window_us // config.step_us, math.ceil(window_us * _MOST_FIXES_PER_SECOND / 1e6))
         config.fix_capacity = min(
             len(sources) * (each + _SPARE_FIXES), native.lib.HG_MAX_HELD_FIXES

@@ -18,9 +18,9 @@ from ckernels._sources import Hypothesis
 SENSOR_FLAGS = {
     "stale": "No sample within its timeout",
     "stuck": "It does not change, though it should",
-    "out_of_range": "A sample was, within the last second",
+    "out_of_range": "A sample was out of range within the last second",
     "noisy": "Its noise is far above the stated one",
-    "inconsistent": "The filter is against it",
+    "inconsistent": "Its innovations are far too large",
 }
 # The masks of `hg_protection`, by the kind of fault.
 BLAME_MASKS = {

@@ -36,6 +36,7 @@ class Sensor:
         lead: An input's sample applies from this long before its time stamp.
         clips_above: The smallest full scale that the sensor may have. A sample beyond it that is as
             large as any before is treated as possibly clipped.
+        fit_interval: The noise is estimated at most this often, which saves time on a fast sensor.
     """
 
     timeout: float = math.inf
@@ -54,6 +55,7 @@ class Sensor:
     period: float = math.inf
     lead: float = 0.0
     clips_above: float = math.inf
+    fit_interval: float = 0.0
 
 
 def _rising(argument: str, pair: tuple[float, float], least: float) -> tuple[float, float]:
@@ -74,6 +76,7 @@ def fill_sensor(native: Native, target: Any, sensor: Sensor) -> None:
     target.stuck_after_us = microseconds("stuck_after", sensor.stuck_after)
     target.period_us = microseconds("period", sensor.period)
     target.lead_us = microseconds("lead", sensor.lead or math.inf)
+    target.fit_interval_us = microseconds("fit_interval", sensor.fit_interval or math.inf)
     target.compare, target.gate = sensor.compare, _limit("gate", sensor.gate)
     target.clips_above = _limit("clips_above", sensor.clips_above)
     target.resolution, target.rest = sensor.resolution, sensor.rest

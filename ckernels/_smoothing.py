@@ -15,7 +15,6 @@ from ckernels._navigation import NavigationModel
 from ckernels._sources import Fix
 
 _ENTRIES_A_TICK = 1024  # At first. It grows as needed.
-_ROWS_AT_ONCE = 64
 _NANODEGREES = 1e9
 
 
@@ -36,19 +35,6 @@ class Smoothed(NamedTuple):
     sigma: Floats
 
 
-def _sigmas(slopes: Floats, factors: Floats, information: Floats) -> Floats:
-    """The smoothed ones, and the filter's."""
-    diagonal = np.arange(factors.shape[1])
-    weights = factors[:, diagonal, diagonal]
-    factors[:, diagonal, diagonal] = 1
-    projected = slopes @ factors.transpose(0, 2, 1)
-    weighted = projected * weights[:, None]
-    shared = weighted @ factors
-    filtered = np.einsum("tij,tij->ti", weighted, projected)
-    gained = np.einsum("tij,tij->ti", shared @ information, shared)
-    return np.asarray(np.sqrt([np.clip(filtered - gained, 0, filtered), filtered]))
-
-
 class RunSmoother:
     """Go `forward` through every stretch, and then `backward` through them from the last.
 
@@ -57,7 +43,7 @@ class RunSmoother:
 
     def __init__(self, kernel: Filter) -> None:
         self._kernel, self._native = kernel, kernel._native
-        self._states = states = int(self._native.lib.hg_states_of(kernel._config))
+        states = int(self._native.lib.hg_states_of(kernel._config))
         self._adjoint = np.zeros(states), np.zeros((states, states))
         self._entries, self._estimates = np.empty(0), np.empty(0, np.int64)
         self._memory = np.frombuffer(self._native.ffi.buffer(kernel._arena), np.uint8)
@@ -98,24 +84,19 @@ class RunSmoother:
                 return journal, status
 
     def backward(self, stretch: Stretch, checkpoint: bytes) -> Smoothed:
-        native, model, ticks, n = self._native, self._kernel.model, stretch.ticks, self._states
+        native, ticks = self._native, stretch.ticks
         journal, status = self._journal(stretch, checkpoint)
-        state = np.full((ticks, len(model.state_names)), np.nan)
-        matrices = np.zeros((*state.shape, n)), np.zeros((ticks, n, n)), np.zeros((ticks, n, n))
+        numbers = np.full((3, ticks, len(self._kernel.model.state_names)), np.nan)
         modes = np.zeros(ticks, np.uint32)
-        adjoint = native.ffi.new(
-            "hg_adjoint *", [native.pointer("hg_real", a) for a in self._adjoint]
-        )
-        reals = [native.pointer("hg_real", each) for each in (state, *matrices)]
-        smoothed = native.ffi.new("hg_smoothed *", [*reals, native.pointer("uint32_t", modes)])
-        native.lib.hg_smooth(self._kernel._filter, journal, adjoint, smoothed)
-        with np.errstate(all="ignore"):
-            parts = (
-                slice(first, first + _ROWS_AT_ONCE) for first in range(0, ticks, _ROWS_AT_ONCE)
-            )
-            sigma, filtered = np.hstack(
-                [_sigmas(*(each[rows] for each in matrices)) for rows in parts]
-            )
+        adjoint = [native.pointer("hg_real", each) for each in self._adjoint]
+        smoothed = [
+            *(native.pointer("hg_real", each) for each in numbers),
+            native.pointer("uint32_t", modes),
+        ]
+        structs = native.ffi.new("hg_adjoint *", adjoint), native.ffi.new("hg_smoothed *", smoothed)
+        native.lib.hg_smooth(self._kernel._filter, journal, *structs)
+        held = np.maximum.accumulate(np.arange(ticks) * np.isfinite(numbers[1, :, 0]))
+        state, (sigma, filtered) = numbers[0], numbers[1:, held]
         if self._headings:
             state[:, :2] /= _NANODEGREES
             self._headings.mend(modes, state, sigma, filtered)

@@ -135,7 +135,9 @@ class Smoothing:
         setup, formatter = self._setup, SmoothedFormatter(self._setup)
         longest_us = round(setup.new_filter(0).max_delay * 1e6) + setup.step_us
         smoother = RunSmoother(
-            setup.new_filter(self._start_us, precision="float64", max_delay=0, catch_up=0)
+            setup.new_filter(
+                self._start_us, precision="float64", max_delay=0, catch_up=0, retrodict=False
+            )
         )
         for whole in _on_time(self._input.oldest_first(), setup.step_us, longest_us):
             for stretch in _cut(whole, setup.step_us, list(self._verdicts.values())):

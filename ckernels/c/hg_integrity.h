@@ -3,7 +3,7 @@
  * The filter weighs hypotheses that one sensor's readings have stepped, against each other and
  * against a source of fixes that is rough or wrong. When one sensor has the weight, its fault is
  * declared and undone back to its onset, and the sensor stays in use, corrected. Until then the
- * protection level covers it. docs/integrity.md has the method and its limits. */
+ * protection level covers it. The manual's page on integrity has the method and its limits. */
 #ifndef HG_INTEGRITY_H
 #define HG_INTEGRITY_H
 

@@ -60,6 +60,7 @@
 #include "models/ins/hg_ins_errors.c"
 #include "models/ins/hg_ins_modes.c"
 #include "models/ins/hg_ins_motion.c"
+#include "models/ins/hg_ins_past.c"
 #include "models/ins/hg_ins_report.c"
 #include "models/ins/hg_ins_state.c"
 

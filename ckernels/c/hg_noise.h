@@ -22,6 +22,9 @@ typedef struct {
     hg_real most_variance;
     hg_real prior_mean[HG_MAX_TERMS];
     hg_real prior_variance[HG_MAX_TERMS]; /* 0: no prior on this term. */
+
+    /* hg_smoother_learn() fits at most this often, and a fit then counts for each sample since. */
+    int64_t fit_interval_us;
 } hg_smoother_config;
 
 typedef struct {
@@ -34,6 +37,8 @@ typedef struct {
     uint32_t count;
     int64_t time_us[HG_MAX_WINDOW]; /* Newest first. */
     hg_real value[HG_MAX_WINDOW];
+    int64_t fitted_us;
+    hg_real unfitted; /* Samples since. */
 } hg_smoother;
 
 /* Fails with HG_BAD_CONFIG. */

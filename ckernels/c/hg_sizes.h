@@ -7,6 +7,9 @@
 #ifndef HG_MAX_STATES
 #define HG_MAX_STATES 48 /* The model's, its aids', and those of its sources' errors. */
 #endif
+#ifndef HG_MAX_NOISES
+#define HG_MAX_NOISES (HG_MAX_STATES + 4) /* In one transition. The navigation models need 18. */
+#endif
 #ifndef HG_MAX_CHANNELS
 #define HG_MAX_CHANNELS 32 /* Sensors and inputs; at most 32. */
 #endif

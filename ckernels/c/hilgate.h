@@ -46,7 +46,8 @@ typedef float hg_real;
 #define HG_FEATURE_USUAL_AIDS 0x100U /* Those of a navigation model that lists none. */
 #define HG_FEATURE_LEARNT_ACCURACY 0x80U /* Of a source: learn_up_to, and both lags. */
 #define HG_FEATURE_INTEGRITY 0x200U
-#define HG_FEATURE_COPIES 0x400U  /* Of sensors; see hg_integrity.h. */
+#define HG_FEATURE_COPIES 0x400U /* Of sensors; see hg_integrity.h. */
+#define HG_FEATURE_RETRODICTION 0x1000U
 #define HG_FEATURE_JOURNAL 0x800U /* For the host's smoother. */
 
 typedef struct hg_filter hg_filter;
@@ -164,6 +165,8 @@ typedef struct {
     /* The least full scale that such a sensor may have. Beyond it, a sample that is as large as
      * any before may have been clipped, and so may one that is out of range. */
     hg_real clips_above;
+
+    int64_t fit_interval_us; /* Its noise is learnt at most this often. See hg_noise.h. */
 } hg_sensor;
 
 typedef struct {
@@ -185,6 +188,15 @@ typedef struct {
     uint32_t catch_up;
 
     const hg_integrity *integrity; /* See hg_integrity.h. With NULL, only fixes are doubted. */
+
+    /* These two are for the ins model. Together they save most of its time and memory. */
+
+    /* No tick is run again. A late fix is compared with the present estimate, taken back to the
+     * fix's epoch through the inertial samples since. It needs a catch_up of 0. */
+    bool retrodict;
+    /* While it is aligned and hears its inertial sensors, the covariance moves only this often, and
+     * for each fix. Standard deviations and protection levels hold in between. 0: every tick. */
+    int64_t covariance_interval_us;
 } hg_config;
 
 /* A sensor's sample is fused once, at the next tick. An input's holds until its next sample. */

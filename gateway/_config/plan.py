@@ -26,7 +26,7 @@ class ModelPlan:
     source_keys: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     unsent_states: Sequence[str] = ()
-    catch_up: int = 0
+    filter_keys: Mapping[str, Any] = field(default_factory=dict)  # Its defaults for [filter].
     integrity: Integrity | None = None
 
     @property

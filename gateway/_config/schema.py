@@ -64,11 +64,23 @@ class FilterTable(Table):
     """The status is `coasting` after this long without a used fix. `inf` means never."""
     invalid_after: Duration | None = None
     """The status is `invalid` after this long without a used fix."""
+    retrodict: bool | None = None
+    """For the ins model: compare a [delayed fix](method.md#delayed-fixes) with the present
+    estimate, taken back to the fix's epoch. With `false`, the ticks since then are run again.
+
+    Default: true for ins, unless `catch_up` is given
+    """
+    covariance_interval: NotNegative | None = None
+    """For the ins model: the longest time for which the
+    [covariance is not propagated](method.md#the-covariance-at-a-lower-rate). 0 means every tick.
+
+    Default: 0.1 with `retrodict`, else 0
+    """
     catch_up: int | None = None
     """The most past ticks that one tick runs again for a [delayed fix](method.md#the-filter). Give
     3 or more, or 0 to run them all at once.
 
-    Default: 6 for ins, else 0
+    Default: 6 for ins without `retrodict`, else 0
     """
     max_gap: Annotated[Number, Field(ge=1, le=86_400)] = 300
     """A longer pause in a log, or stall of the daemon, is skipped, and the filter starts again."""

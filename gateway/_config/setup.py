@@ -46,8 +46,9 @@ def _watches(plan: ModelPlan, with_its_copies: bool = True) -> dict[str, Watch]:
 
 
 def _filter_options(config: Config, plan: ModelPlan) -> dict[str, Any]:
-    keys = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
-    planned = {"step_us": _step_us(config), "sensors": _watches(plan), "catch_up": plan.catch_up}
+    keys: tuple[str, ...] = ("precision", "max_delay", "coast_after", "invalid_after", "catch_up")
+    keys += ("retrodict", "covariance_interval")
+    planned = {"step_us": _step_us(config), "sensors": _watches(plan), **plan.filter_keys}
     planned["integrity"] = plan.integrity
     return planned | config.filter.given(*keys)
 
@@ -70,6 +71,12 @@ class Setup:
     @property
     def step_us(self) -> int:
         return _step_us(self.config)
+
+    @property
+    def timing_options(self) -> dict[str, Any]:
+        """Those of the filter's that are no tables, but for its precision and `catch_up`."""
+        keys = ("max_delay", "coast_after", "invalid_after", "retrodict", "covariance_interval")
+        return {k: v for k, v in _filter_options(self.config, self.plan).items() if k in keys}
 
     @property
     def link_names(self) -> list[str]:

@@ -18,7 +18,7 @@ from gateway._config import Setup, parse_setup
 from hil_rigs._export.folder import export_files, write_folder
 from hil_rigs._export.literals import table
 from hil_rigs._reference.filter import discretise
-from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION, emulator_command
+from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION, emulator_command, estimated_cycles
 from hil_rigs._targets.toolchains import CORES, cross_toolchain, read_image, run_tool
 
 EIGEN = Path("/usr/include/eigen3")
@@ -91,6 +91,7 @@ class Problem:
 class Cost(NamedTuple):
     instructions: int
     flash_bytes: int
+    cycles: list[int]  # The least and the most.
 
 
 def _emulated(problem: Problem, elf: Path) -> Cost:
@@ -100,7 +101,8 @@ def _emulated(problem: Problem, elf: Path) -> Cost:
     ).stdout
     counts, state = struct.unpack("<If", output)
     problem.check(state)
-    return Cost(round(counts / COUNTS_PER_INSTRUCTION / _STEPS), len(read_image(elf).flash))
+    cycles = (estimated_cycles(elf, _STEPS) or {}).get("mean", [])
+    return Cost(round(counts / COUNTS_PER_INSTRUCTION / _STEPS), len(read_image(elf).flash), cycles)
 
 
 def _lay_out(problem: Problem, folder: Path) -> None:

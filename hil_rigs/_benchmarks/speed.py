@@ -2,9 +2,9 @@
 
 from itertools import chain
 
-from hil_rigs._benchmarks import kernel, live, replay, startup
+from hil_rigs._benchmarks import buses, kernel, live, replay, startup
 from hil_rigs._benchmarks.table import print_rows
 
 if __name__ == "__main__":
-    print_rows(chain.from_iterable(part.rows() for part in (kernel, replay, live, startup)))
+    print_rows(chain.from_iterable(part.rows() for part in (kernel, replay, buses, live, startup)))
     kernel.print_growth()

@@ -10,10 +10,17 @@ from hil_rigs._export.inputs import input_constants
 from hil_rigs._export.literals import Structs, braces, double, members
 
 
+def _steps(factor: float, step: float) -> str:
+    """0 where a float would not do, and then doubles are used."""
+    steps = factor / step
+    return f"{steps if 1e-30 < abs(steps) < 1e30 else 0:.9e}F"
+
+
 def _layout(setup: Setup) -> list[str]:
     layout, plan = setup.layout, setup.plan
     rows = "".join(
-        f"    {{{c.factor!r}, {c.step!r}, {c.sigma_step!r}}}, /* {c.name} */\n"
+        f"    {{{c.factor!r}, {c.step!r}, {c.sigma_step!r}, {_steps(c.factor, c.step)}, "
+        f"{_steps(c.factor, c.sigma_step)}}}, /* {c.name} */\n"
         for index, c in enumerate(plan.columns)
         if index in layout.states
     )

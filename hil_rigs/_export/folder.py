@@ -23,7 +23,7 @@ _NEEDED_BY = {
     "linear": f"hg_linear|models/linear|{_PLAIN}",
     "custom": f"hg_custom|hg_linear|models/custom|{_PLAIN}",
 }
-_RADAR, _HOST_ONLY = "(math/)?hg_radar", r"hg_kernel|core/hg_(run|smoothing)\.c"
+_RADAR, _HOST_ONLY = "(math/)?hg_radar", r"hg_kernel|core/hg_(run|smoothing)"
 
 
 def _kernel_files(setup: Setup) -> dict[str, str]:

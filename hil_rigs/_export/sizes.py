@@ -11,6 +11,7 @@ from hil_rigs._export.inputs import special_routes
 _UNSTATED_RATE_HZ = 10
 _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
+_NAVIGATION_NOISES = 18  # As in hg_sizes.h.
 _CLOCK_WINDOW = 8  # As in hg_clock.c.
 
 
@@ -42,6 +43,7 @@ def _features(setup: Setup, kernel: Filter) -> list[str]:
             each.learn_up_to or each.latency_sigma or each.velocity_lag_sigma for each in sources
         ),
         "CATCH_UP": config.catch_up,
+        "RETRODICTION": config.retrodict,
         "INTEGRITY": setup.plan.integrity,
         "COPIES": setup.plan.integrity and setup.plan.integrity.copies,
         "DENSE": _is_dense(setup, kernel),
@@ -64,7 +66,7 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     """The macros whose values are counts."""
     model, config, lib = setup.plan.model, kernel._config, kernel._native.lib
     history = lib.hg_history_size_of(config)
-    held_s = lib.hg_history_us(config) / 1e6
+    held_s = max(lib.hg_history_us(config), history.past * config.step_us) / 1e6
     rates = [
         1.5 * table.rate if "rate" in table.model_fields_set else _UNSTATED_RATE_HZ
         for table in setup.config.fixes.values()
@@ -74,9 +76,13 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     voted = [each.original.channel + 1 for each in setup.plan.sensors if each.original]
     windows = [watch.window for watch in setup.plan.watches if watch.noise]
     windows += [_CLOCK_WINDOW] if setup.receivers else []
+    states = _states(setup, kernel)
     read = [*setup.plan.sensors, *setup.fields]
     return {
-        "HG_MAX_STATES": _states(setup, kernel),
+        "HG_MAX_STATES": states,
+        "HG_MAX_NOISES": min(
+            states + 4, _NAVIGATION_NOISES if setup.config.navigates else states + 4
+        ),
         "HG_MAX_CHANNELS": max(len(kernel.channel_names), 1),
         "HG_MAX_COMPONENTS": max(map(len, model.component_names), default=1),
         "HG_MAX_SOURCES": max(len(setup.sources), 1),
@@ -95,6 +101,7 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
         "HG_APP_COLUMNS": suspects.columns,
         "HG_APP_STREAMS": suspects.streams,
         "HG_APP_STREAM_ROWS": suspects.rows,
+        "HG_APP_MOVED": suspects.moved,
         "HG_APP_PARTS": max((len(sensor.readers) for sensor in read), default=1),
         "HG_APP_FLOAT_SIGNALS": sum(_has_float(r.bits) for s in read for r in s.all_readers),
         "HG_APP_ROUTES": len(special_routes(setup)),
@@ -107,6 +114,7 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
         "HG_APP_FRAMES": len(setup.layout.messages),
         "HG_APP_STEPS": history.steps,
         "HG_APP_ESTIMATES": history.estimates,
+        "HG_APP_PAST": history.past,
         "HG_APP_FIX_CAPACITY": min(fixes, config.fix_capacity),
     }
 

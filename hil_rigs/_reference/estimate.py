@@ -25,6 +25,8 @@ class Surroundings(NamedTuple):
     sensors: Sequence[Sensor]  # One for each channel.
     step_us: int
     modes: Sequence[Mode] | None = None  # With integrity.
+    covariance_interval_us: int = 0
+    past_ticks: int = 0  # That are kept for retrodiction.
 
 
 class AidReport(NamedTuple):
@@ -48,7 +50,7 @@ class Estimate(ABC):
     navigates = False
 
     def __init__(self, model: Model, states: int, surroundings: Surroundings) -> None:
-        sources, self.sensors, self.step_us, modes = surroundings
+        sources, self.sensors, self.step_us, modes, self.interval_us, self.past_ticks = surroundings
         self._n = self.own_states = states
         self.input_channels = list(model._input_channels())
         self._source_count = len(sources)
@@ -68,6 +70,9 @@ class Estimate(ABC):
         self.failures = 0  # Times that the numbers overflowed.
         self.jumps = 0  # Times that the model found itself wrong, and moved at once.
         self.start_us = self.elapsed_us = 0  # The filter's start, and from then to the tick's.
+        self.renewed = True  # In this tick the covariance is kept up to date.
+        self.sigma = np.zeros(len(model.state_names))  # Of the outputs, after the last such tick.
+        self.late_us = 0  # With retrodiction, the age of the fix that is observed.
         self.raw: Sequence[Signal] = ()
         self.signals: Sequence[Signal] = ()  # The same, less any declared faults.
         self.surprises: dict[int, float] = {}
@@ -77,9 +82,13 @@ class Estimate(ABC):
     def _start(self, fix: HeldFix | None) -> bool:
         """Sets the prior, if it can."""
 
-    @abstractmethod
     def _move(self, seconds: float, transition: Floats, noise: Floats) -> None:
         """Moves the mean, and fills in an identity and a zero matrix."""
+        raise NotImplementedError
+
+    def settle(self) -> None:
+        """Moves the covariance over any time that it has been left behind."""
+        self.renewed = True
 
     @abstractmethod
     def sense(self) -> None:
@@ -140,12 +149,14 @@ class Estimate(ABC):
     def begin_tick(self, signals: Sequence[Signal], notes: Notes, elapsed_us: int) -> None:
         self.raw, self.elapsed_us = signals, elapsed_us
         self._take_signals(signals)
-        self.surprises, self.aid_reports = {}, {}
+        self.surprises, self.aid_reports, self.renewed = {}, {}, not self.interval_us
         if not self.started:
             self.try_start(None)
         if self.guard:
             self.guard.notes = notes
         if self.guard and self.started:
+            if notes.order.mode or notes.order.ended or notes.leap or notes.apart:
+                self.settle()
             self.guard.begin_tick(self)
             self._take_signals(self.guard.corrected(self))
 
@@ -159,6 +170,9 @@ class Estimate(ABC):
         seconds = duration_us / 1e6
         transition, noise = self.identity.copy(), np.zeros(self.P.shape)
         self._move(seconds, transition, noise)
+        self._spread(seconds, transition, noise)
+
+    def _spread(self, seconds: float, transition: Floats, noise: Floats) -> None:
         reads = np.zeros((len(self.x), len(self.sensors)))
         if self.guard:
             reads[:, self.input_channels] = self._drive(transition, seconds)
@@ -170,10 +184,13 @@ class Estimate(ABC):
 
     def catch_up(self, fix: HeldFix) -> None:
         """Only its own fixes see a source's states, so they move only from one to the next."""
-        drift, since_us = self._drifts[fix.source], fix.epoch_us - self._drifted_us[fix.source]
+        drift, since_us = (
+            self._drifts[fix.source],
+            max(fix.epoch_us - self._drifted_us[fix.source], 0),
+        )
         self._fade(drift.states, *drift.transition(fix, since_us / 1e6))
         self._drifted_us, fix.since_s = (
-            self._drifted_us | {fix.source: fix.epoch_us},
+            self._drifted_us | {fix.source: self._drifted_us[fix.source] + since_us},
             since_us / 1e6,
         )
         if self.guard:
@@ -307,7 +324,7 @@ class Estimate(ABC):
         W = seen @ rows.T + noise
         gain = (seen / W if len(rows) == 1 else np.linalg.solve(W, seen)).T
         if self.guard:
-            effects = self.guard.effects(observation)
+            effects = self.guard.effects(self, observation)
             effects[:, -1] += distrust * (innovation - effects[:, -1])
             self.guard.suspects.signatures -= gain @ effects
         kept = self.identity - gain @ rows

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ckernels._support import Floats
 from hil_rigs._reference.suspects import Suspects
 
+_EXPLAINS_ABOVE = 1.001
 _FREEDOM, _WILD_SHARE, _WILD_LASTS, _WILD_IN_A_PATCH = 5, 0.003, 0.1, 0.3
 _ROUGH_EVERY_S, _ROUGH_LASTS_S, _ROUGH_CHANGES_S = 300, 10, 3
 _ROUGH_VARIANCE, _ROUGHEST, _LEAST_WILD = 16, 2, 9
@@ -128,7 +129,8 @@ def weigh(suspects: Suspects, sample: Sample, rough: Floats, inexact: Floats, tu
     trial_s = np.where(suspects.is_dispute, 0, tried_s)
     suspects.ratio = np.maximum(ratio / (1 + _FADING * trial_s), np.minimum(ratio, 1))
     suspects.tried_s += trial_s
-    excuse = float((suspects.odds * sound)[total > without].sum() / (1 + suspects.odds.sum()))
+    explains = total > _EXPLAINS_ABOVE * without
+    excuse = float((suspects.odds * sound)[explains].sum() / (1 + suspects.odds.sum()))
     shrunk = suspects.ratio * _CERTAIN_RATIO / suspects.ratio.max(initial=_CERTAIN_RATIO)
     suspects.ratio = np.maximum(shrunk, np.minimum(suspects.ratio, 1))
     return excuse

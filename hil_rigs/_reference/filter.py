@@ -119,13 +119,20 @@ class ReferenceFilter:
         invalid_after: float = 60.0,
         sensors: Mapping[str, Sensor] | None = None,
         integrity: Integrity | None = None,
+        retrodict: bool = False,
+        covariance_interval: float = 0.0,
     ) -> None:
         self._model, self._sources, self._step_us = model, sources, int(step_us)
         self._max_delay_us = round(max_delay * 1e6)
         self._integrity, self._names = integrity, all_channel_names(model, integrity)
         self._sensors = [(sensors or {}).get(name, _UNWATCHED) for name in self._names]
         modes = modes_of(integrity, self._names) if integrity else None
-        surroundings = Surroundings(sources, self._sensors, self._step_us, modes)
+        # A fix can arrive just after one tick, with an epoch just before another.
+        self._kept_ticks, self._retrodicts = self._max_delay_us // self._step_us + 2, retrodict
+        economies = round(covariance_interval * 1e6), self._kept_ticks * retrodict
+        surroundings = Surroundings(sources, self._sensors, self._step_us, modes, *economies)
+        self._sigma = np.zeros(len(model.state_names))
+        self._levels: list[float] | float = 0
         self._estimate = _estimate_of(model, surroundings)
         self._decisions = Decisions(
             sources, banks, overlaps, self._estimate.anchors, coast_after, invalid_after
@@ -158,8 +165,7 @@ class ReferenceFilter:
                 map(originals.get, self._names, self._names), self._sensors, strict=True
             )
         ]
-        # A fix can arrive just after one tick, with an epoch just before another.
-        self._history: deque[_Tick] = deque(maxlen=self._max_delay_us // self._step_us + 2)
+        self._history: deque[_Tick] = deque(maxlen=self._kept_ticks)
         self._decisions.start(time_us)
         self._learners: dict[int, Learner] = {}
         for index, source in enumerate(self._sources):
@@ -239,7 +245,10 @@ class ReferenceFilter:
             ticks_back = max(ticks_back, self._file(fixes.popleft()))
         estimate = history[-1 - ticks_back].before
         for back in range(-1 - ticks_back, 0):
-            history[back].before, estimate = estimate, estimate.copy()
+            history[back].before, estimate = (
+                estimate,
+                estimate if self._retrodicts else estimate.copy(),
+            )
             self._run(estimate, history[back])
         self._estimate = estimate
 
@@ -254,31 +263,37 @@ class ReferenceFilter:
             fix.verdict = _UNUSABLE
         else:
             self._decisions.hear(fix.source, fix.arrival_us)
+            back *= not self._retrodicts
             bisect.insort(self._history[-1 - back].fixes, fix, key=attrgetter("epoch_us"))
             return back
         return 0
 
     def _run(self, estimate: Estimate, tick: _Tick) -> None:
         time_us = tick.end_us - self._step_us
+        estimate.sigma = self._sigma
         estimate.begin_tick(tick.signals, tick.notes, time_us - self._start_us)
         try:
-            for fix in (each for each in tick.fixes if each.epoch_us < tick.end_us):
+            earlier = [f for f in tick.fixes if f.epoch_us < tick.end_us and not self._retrodicts]
+            for fix in earlier:
                 estimate.propagate(fix.epoch_us - time_us)
                 time_us = fix.epoch_us
                 self._apply(estimate, fix)
             estimate.propagate(tick.end_us - time_us)
             if estimate.started:
                 estimate.sense()
-            for fix in (each for each in tick.fixes if each.epoch_us == tick.end_us):
+            for fix in tick.fixes[len(earlier) :]:
+                estimate.late_us = tick.end_us - fix.epoch_us
                 self._apply(estimate, fix)
             if not (np.isfinite(estimate.x).all() and np.isfinite(estimate.P).all()):
                 estimate.abandon()
         except _OVERFLOWS:
             estimate.abandon()
+        estimate.late_us = 0
         tick.fixes = [fix for fix in tick.fixes if fix.verdict]
 
     def _apply(self, estimate: Estimate, fix: HeldFix) -> None:
         """A fix is judged the first time only."""
+        estimate.settle()
         if not estimate.started and estimate.try_start(fix) and not fix.verdict:
             self._decisions.start(fix.epoch_us)
         if not fix.verdict and (learner := self._learners.get(fix.source)):
@@ -321,8 +336,10 @@ class ReferenceFilter:
         except _OVERFLOWS:
             estimate.abandon()
             return None
-        sigmas = np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
-        return values, sigmas, self._watch.levels(estimate, gradients) if self._watch else 0
+        if estimate.renewed:
+            self._sigma = np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
+            self._levels = self._watch.levels(estimate, gradients) if self._watch else 0
+        return values, self._sigma, self._levels
 
     def _status(self) -> Status:
         if self._estimate.started:

@@ -107,13 +107,16 @@ class Guard:
         apart[list(self.notes.apart)] = list(self.notes.apart.values())
         return self.suspects.misreadings(self.true_readings, apart)
 
-    def effects(self, observation: Observation) -> Floats:
+    def effects(self, estimate: "Estimate", observation: Observation) -> Floats:
         effects = observation.rows @ self.suspects.signatures
-        return (
-            effects
-            if observation.reads is None
-            else effects + observation.reads @ self.misreadings()
-        )
+        if observation.reads is None:
+            return effects
+        misreadings = self.misreadings()
+        if estimate.late_us:
+            # A young fault has spoilt only the last of the samples in a retrodicted fix's delay.
+            ages_us = estimate.elapsed_us + estimate.step_us - self.suspects.onset_us
+            misreadings[:, :-1] *= np.repeat(np.minimum(ages_us / estimate.late_us, 1), AXES)
+        return np.asarray(effects + observation.reads @ misreadings)
 
     def states_for(self, mode: Mode, axes: Sequence[int]) -> dict[int, int]:
         """By axis, as far as there is room."""
@@ -229,7 +232,7 @@ class Guard:
                 partners[at : at + 2] = at + 1, at
         stated = fix.covariance.diagonal()[rows] if fix else observation.noise.diagonal()
         W = estimate.innovation_covariance(observation)
-        effects = self.effects(observation)
+        effects = self.effects(estimate, observation)
         try:
             sample = Sample(
                 observation.innovation, W, effects, stated, partners, estimate.navigates

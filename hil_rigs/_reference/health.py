@@ -36,6 +36,7 @@ class Health:
             sensor.memory,
             confidence=sensor.memory / 2,
             bounds=(assumed / 1e6, assumed * 1e6),
+            fit_interval_us=round(sensor.fit_interval * 1e6),
         )
 
     def noise_scale(self, heeds_flag: bool) -> float:

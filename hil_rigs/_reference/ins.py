@@ -12,8 +12,9 @@ from hil_rigs._reference.aids.barometer import Barometer
 from hil_rigs._reference.earth import Origin
 from hil_rigs._reference.estimate import Surroundings
 from hil_rigs._reference.fixes import HeldFix, Observation
-from hil_rigs._reference.ins_check import Checking
 from hil_rigs._reference.ins_modes import DOUBTED_TILT
+from hil_rigs._reference.ins_motion import BLIND_VELOCITY_WALK
+from hil_rigs._reference.ins_past import Retrodicting
 from hil_rigs._reference.ins_smoothing import ACCELEROMETER, GYRO, SMOOTH_S, Smoothed
 from hil_rigs._reference.ins_state import (
     ACCEL_BIAS,
@@ -36,6 +37,7 @@ from hil_rigs._reference.rotations import crossing, euler, free_angle
 
 # The deviation of what a fix lacks, in the order of the states.
 _UNKNOWN = {"north": 0, "east": 0, "alt": 3000, "vn": 100, "ve": 100, "vd": 10}
+_UNKNOWN_M_S2 = 30
 # A fix's third component is up, and that state is down.
 _SIGNS = np.array([1, 1, -1, 1, 1, 1])
 _WIDE, _EVIDENT_VARIANCES, _BARO_IN_USE_US = 1e4, 4.0, 2_000_000
@@ -44,7 +46,7 @@ _STANDING_BELOW_M_S, _AVERAGED_S = 0.2, 0.2
 _ABSURD_RATIO, _ABSURD_SURPRISE = 3, 25.0
 
 
-class InsEstimate(Checking):
+class InsEstimate(Retrodicting):
     def __init__(self, model: InsModel, surroundings: Surroundings) -> None:
         super().__init__(model, INS_AIDS, surroundings)
         self._barometer = next((kind for kind in self.aids if isinstance(kind, Barometer)), None)
@@ -84,12 +86,15 @@ class InsEstimate(Checking):
     def _adopt(self, fix: HeldFix, components: Set[str]) -> None:
         antenna = self._antennas[fix.source]
         for state, (name, unknown) in enumerate(_UNKNOWN.items()):
+            since = (_UNKNOWN["vn"] if state < 3 else _UNKNOWN_M_S2) * self.late_us / 1e6
             if name in components and fix.has(name):
                 self.x[state] = _SIGNS[state] * fix.values[state]
-                self.forget(state, _WIDE * (fix.covariance[state, state] + antenna @ antenna))
+                self.forget(
+                    state, since**2 + _WIDE * (fix.covariance[state, state] + antenna @ antenna)
+                )
             elif name in components:
                 self.x[state] = 0
-                self.forget(state, unknown**2)
+                self.forget(state, since**2 + unknown**2)
         if components & self.anchors:
             self._origin = Origin(fix.place)
         if "alt" in components and self._barometer:
@@ -117,56 +122,66 @@ class InsEstimate(Checking):
         return super().sensed()
 
     def _measure(self, fix: HeldFix) -> Observation:
-        (rate, force), antenna = self.read_smooth(), self._antennas[fix.source]
-        predicted, rows = self.x[: VELOCITY.stop].copy(), self.identity[: VELOCITY.stop].copy()
-        ahead, aside, down = self.attitude @ force
+        self._past, antenna = (past := self._look_back()), self._antennas[fix.source]
+        self._gained_since_fix = self.x[LEVEL_VELOCITY] - past.velocity[:2]
+        predicted = np.append(past.position, past.velocity)
+        rows = self.identity[: VELOCITY.stop].copy()
+        ahead, aside, down = past.attitude @ past.force
         level = ahead**2 + aside**2
-        changing = np.array([*self.x[VELOCITY] ** 2, level, level, (down + GRAVITY) ** 2])
+        changing = np.array([*past.velocity**2, level, level, (down + GRAVITY) ** 2])
         variances = self.model.timing_sigma**2 * changing
         for part, level_part, body in (
             (POSITION, PLACE, antenna),
-            (VELOCITY, LEVEL_VELOCITY, crossing(rate) @ antenna),
+            (VELOCITY, LEVEL_VELOCITY, crossing(past.rate) @ antenna),
         ):
-            arm = self.attitude @ body
+            arm = past.attitude @ body
             rows[part, ATTITUDE] = -crossing(arm)
             if not self.aligned:
                 variances[level_part] += arm[:2] @ arm[:2]
                 arm[:2] = rows[level_part, ATTITUDE] = 0
             predicted[part] += arm
         measured = np.array([*self._origin.offset_of(fix.place), *fix.values[2:]])
-        return Observation(
-            measured - _SIGNS * predicted, _SIGNS[:, None] * rows, np.diag(variances)
+        variances += BLIND_VELOCITY_WALK**2 * past.blind_s * np.repeat([past.blind_s**2 / 3, 1], 3)
+        rows = _SIGNS[:, None] * rows @ past.errors
+        return self.reading_inertial(
+            Observation(measured - _SIGNS * predicted, rows, np.diag(variances))
         )
 
     def _trend(self) -> Floats:
-        acceleration = self.acceleration(self.read_smooth()[1])
+        acceleration = self.acceleration(self._past.force, self._past.attitude)
         # One that may be noise has also gone into the velocity, and would pass for lag.
         noise = self.noise_densities()[ACCELEROMETER].sum() / (2 * SMOOTH_S)
         evident = acceleration @ acceleration > _EVIDENT_VARIANCES * noise
-        return np.append(self.x[VELOCITY] * _SIGNS[POSITION], acceleration * evident)
+        return np.append(self._past.velocity * _SIGNS[POSITION], acceleration * evident)
 
     def _note_cruising(self) -> None:
         speed, cruising = math.hypot(*self.x[VELOCITY]), self.smoothed.cruising
-        cruising |= speed**2 > 9 * self.P[LEVEL_VELOCITY, LEVEL_VELOCITY].diagonal().max()
+        cruising |= (
+            self.renewed and speed**2 > 9 * self.P[LEVEL_VELOCITY, LEVEL_VELOCITY].diagonal().max()
+        )
         quiet = self.smoothed.unrest < 1 and speed >= _STANDING_BELOW_M_S
         self.smoothed = self.smoothed._replace(cruising=bool(cruising and quiet))
 
     def sense(self) -> None:
         model = self.model
         self.smoothed = self.smoothed.after(self._means, self.step_us / 1e6)
+        self._keep_past()
         if self.dragged:
             self.felt = self.felt + self._means[ACCELEROMETER] * self.step_us / 1e6
         self._note_cruising()
         self._wander()
         self._sense_aids()
-        self._revise_attitude()
+        if self.renewed:
+            self._revise_attitude()
         for sensor, bias, sigma in (
             (ACCELEROMETER, ACCEL_BIAS, model.accel_bias_sigma),
             (GYRO, GYRO_BIAS, model.gyro_bias_sigma),
         ):
             if sigma:
                 for channel, state in zip(indices(sensor), indices(bias), strict=True):
-                    self.surprises[channel] = self._doubt(state, 0, sigma)
+                    self.surprises[channel] = self.x[state] ** 2 / (
+                        sigma**2 + self.sigma[state] ** 2
+                    )
 
     def report(self) -> tuple[Floats, Floats]:
         values, rows = self._outputs @ self.x, self._outputs.copy()

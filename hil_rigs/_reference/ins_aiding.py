@@ -42,7 +42,7 @@ class InsAided(Aligning):
         rate, force = self.read_smooth()
         axes, velocity = self.attitude, self.x[VELOCITY].copy()
         if aid.latency:
-            velocity -= aid.latency * self.acceleration(force)
+            velocity -= aid.latency * self.acceleration(force, self.attitude)
             axes = axes @ turn(-aid.latency * rate)
         offset = -aid.latency * velocity
         if any(aid.lever_arm):

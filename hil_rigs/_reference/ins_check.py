@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ckernels._support import Floats
 from hil_rigs._reference.fixes import HeldFix, Verdict
 from hil_rigs._reference.ins_aiding import SUSPECT_AFTER_S, InsAided
@@ -17,6 +15,7 @@ _ALIKE_RATIO, _TURNED_ABOVE, _APART_SIGMAS = 1.5, 0.5, 5.0
 
 class Checking(InsAided):
     _fix_velocity: Floats  # Its recent mean.
+    _gained_since_fix: Floats
 
     def take(self, fix: HeldFix, verdict: Verdict) -> None:
         super().take(fix, verdict)
@@ -27,10 +26,10 @@ class Checking(InsAided):
         """The accelerometer and the fixes should show the same recent change of velocity."""
         velocity, age_s, self._fix_age_s = fix.values[LEVEL_VELOCITY], self._fix_age_s, 0.0
         if not (age_s < LATELY_S and self.aligned and self.reckons):
-            self._fix_velocity, self._gained = velocity, np.zeros(2)
+            self._fix_velocity, self._gained = velocity, self._gained_since_fix
             return
         seen = (velocity - self._fix_velocity) * (LATELY_S / (age_s + LATELY_S))
-        felt, self._fix_velocity = self._gained, velocity - seen
+        felt, self._fix_velocity = self._gained - self._gained_since_fix, velocity - seen
         lesser, greater = sorted([math.hypot(*felt), math.hypot(*seen)])
         if not greater < _ALIKE_RATIO * lesser:
             return

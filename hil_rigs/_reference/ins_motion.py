@@ -1,5 +1,8 @@
 """How the inertial model's states, and their errors, move."""
 
+from operator import add
+from typing import NamedTuple
+
 import numpy as np
 
 from ckernels._support import Floats
@@ -25,36 +28,69 @@ from hil_rigs._reference.ins_state import (
 from hil_rigs._reference.navigation import PLACE
 from hil_rigs._reference.rotations import crossing, times, turn
 
-_BLIND_VELOCITY_WALK, _BLIND_ATTITUDE_WALK = 6.0, 0.4
+BLIND_VELOCITY_WALK, _BLIND_ATTITUDE_WALK = 6.0, 0.4
 _CLIPPED_DENSITIES = np.repeat([1.0, 0.1], 3) ** 2
 _RECTIFIED_WALK = 0.025
 _HEADING_FADES_S, _SUPPORT_FADES_S = 120.0, 5.0
 _LOWEST_M = -1e5
 
 
+class _Behind(NamedTuple):
+    """Integrals over the time that the covariance is behind."""
+
+    us: int = 0
+    axes: Floats = np.zeros((3, 3))
+    force: Floats = np.zeros(3)
+    squared_rate: float = 0.0
+    clipped: Floats = np.zeros(6)
+
+
 class Strapdown(InsState):
-    def _move(self, seconds: float, transition: Floats, noise: Floats) -> None:
+    _behind = _Behind()
+
+    def drop(self) -> None:
+        super().drop()
+        self._behind = _Behind()
+
+    def settle(self) -> None:
+        super().settle()
+        if self._behind.us:
+            self._move_errors(reckons=True, turns=True)
+
+    def propagate(self, duration_us: int) -> None:
+        if not (self.started and duration_us):
+            return
+        if self._behind.us and not self.reckons:
+            self.settle()
+        seconds = duration_us / 1e6
+        axes, rate, force = self._move_mean(seconds)
+        gains = (each * seconds for each in (axes, force, rate @ rate, self.clipped))
+        self._behind = _Behind(*map(add, self._behind, (duration_us, *gains)))
+        if self.renewed or not (
+            self.reckons and self.aligned and self._behind.us < self.interval_us
+        ):
+            self._move_errors(self.reckons, self._hears_gyro)
+
+    def _move_mean(self, seconds: float) -> tuple[Floats, Floats, Floats]:
+        """Returns the axes half way through, the rate, and the force as those axes turn it."""
         origin, (north, _, down, vn, ve, _) = self._origin, self.x[: VELOCITY.stop].tolist()
         height, tangent = max(-down, _LOWEST_M), origin.sine / origin.cosine
         meridian, transverse = origin.meridian_radius, origin.transverse_radius
         spin = np.array([SPIN_RAD_S * origin.cosine, 0, -SPIN_RAD_S * origin.sine])
         eastward = ve / (transverse + height)
         frame_rate = spin + np.array([eastward, -vn / (meridian + height), -eastward * tangent])
-        # A step's errors are I + F dt, and its noises are independent.
-        F, densities = np.zeros(transition.shape), np.zeros(len(noise))
-        acceleration = np.zeros(3)
-        densities[VELOCITY] = _BLIND_VELOCITY_WALK**2
+        acceleration, midway, rate, force = np.zeros(3), self.attitude, np.zeros(3), np.zeros(3)
         if self.level:
             rate, force = self._read()
             half = turn((rate - frame_rate @ self.attitude) * (seconds / 2))
             midway = self.attitude @ half
             self.attitude, force = midway @ half, midway @ force
-            self._errors(midway, rate, force, F, densities)
             if self._hears_both:
+                acceleration = force.copy()
                 if not self.aligned:
                     self._support -= (force[2] + self._support) * min(seconds / _SUPPORT_FADES_S, 1)
-                    force[:2] = times(*self.x[VECTOR]) @ force[:2]
-                acceleration = force - crossing(frame_rate + spin) @ self.x[VELOCITY]
+                    acceleration[:2] = times(*self.x[VECTOR]) @ force[:2]
+                acceleration -= crossing(frame_rate + spin) @ self.x[VELOCITY]
                 acceleration[2] += origin.gravity(height)
 
         # A metre flown aloft, or nearer the pole, is not a metre at the origin.
@@ -66,29 +102,47 @@ class Strapdown(InsState):
         self._gained = (self._gained + gain[:2]) * (LATELY_S / (LATELY_S + seconds))
         self._fix_age_s = min(self._fix_age_s + seconds, LATELY_S)
         self._origin, _ = origin.following(self.x[PLACE])
-        F[POSITION] = self.identity[VELOCITY]
-        transition += F * seconds
-        np.fill_diagonal(noise, densities * seconds)
+        return midway, rate, force
+
+    def _move_errors(self, reckons: bool, turns: bool) -> None:
+        """The position moves for half of the time before the rest, and for half after."""
+        (us, *integrals), self._behind, self.renewed = self._behind, _Behind(), True
+        seconds = us / 1e6
+        # The rest's errors are I + F dt, and its noises are independent.
+        F, densities = np.zeros(self.P.shape), np.zeros(len(self.P))
+        densities[VELOCITY] = BLIND_VELOCITY_WALK**2
+        if self.level:
+            self._errors(
+                _Behind(us, *(each / seconds for each in integrals)), reckons, turns, F, densities
+            )
+        half = self.identity.copy()
+        half[POSITION] += self.identity[VELOCITY] * (seconds / 2)
+        self._spread(
+            seconds,
+            half @ (self.identity + F * seconds) @ half,
+            half * (densities * seconds) @ half.T,
+        )
 
     def _errors(
-        self, axes: Floats, rate: Floats, force: Floats, F: Floats, densities: Floats
+        self, mean: _Behind, reckons: bool, turns: bool, F: Floats, densities: Floats
     ) -> None:
         """Of the attitude and the velocity."""
-        model, sensor_axes = self.model, axes @ self.mounting
+        model, axes, force = self.model, mean.axes, mean.force
+        sensor_axes = axes @ self.mounting
         # What was clipped off may have been anything.
-        own = self.noise_densities() + self.clipped * _CLIPPED_DENSITIES
+        own = self.noise_densities() + mean.clipped * _CLIPPED_DENSITIES
         calibration = self.identity[self._biases]
         if self._scaled:
             calibration[self._scaled, indices(self._scales)] = self.smoothed.smooth[self._scaled]
 
         densities[ATTITUDE] = _BLIND_ATTITUDE_WALK**2
-        if self._hears_gyro:
+        if turns:
             F[ATTITUDE] = -sensor_axes @ calibration[GYRO]
-            manoeuvre = model.gyro_scale_sigma**2 * (rate @ rate) * MANOEUVRE_S
+            manoeuvre = model.gyro_scale_sigma**2 * mean.squared_rate * MANOEUVRE_S
             densities[ATTITUDE] = sensor_axes**2 @ own[GYRO] + manoeuvre
         if not self.aligned:
             F[YAW] = densities[YAW] = 0
-        if not self._hears_both:
+        if not reckons:
             return
 
         ahead, aside, down = force.tolist()

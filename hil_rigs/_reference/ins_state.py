@@ -113,11 +113,11 @@ class InsState(Navigating):
         """On the body's axes, from the accelerometer's."""
         return self.mounting @ self._calibrated(np.append(readings, np.zeros(3)))[ACCELEROMETER]
 
-    def acceleration(self, force: Floats) -> Floats:
+    def acceleration(self, force: Floats, attitude: Floats) -> Floats:
         """Over the ground. Unaligned, only its vertical part is known."""
         if not self.reckons:
             return np.zeros(3)
-        north, east, down = self.attitude @ force
+        north, east, down = attitude @ force
         return np.array([north * self.aligned, east * self.aligned, down + GRAVITY])
 
     def noise_densities(self) -> Floats:

@@ -43,11 +43,13 @@ class NoiseLearner:
         memory: float,
         confidence: float,
         bounds: tuple[float, float] = (0.0, math.inf),
+        fit_interval_us: int = 0,
     ) -> None:
         self.variance = variance
         self._window, self._degree, self._memory, self._bounds = window, degree, memory, bounds
         self._weight, self._after_outlier = confidence, False
         self._samples: list[tuple[int, float]] = []
+        self._fit_interval_us, self._fitted_us, self._unfitted = fit_interval_us, 0, 0
 
     @property
     def terms(self) -> Floats:
@@ -61,20 +63,26 @@ class NoiseLearner:
         if self._samples and time_us <= self._samples[-1][0]:
             return
         samples = [*self._samples, (time_us, value)][-self._window :]
+        if self._samples and time_us - self._fitted_us < self._fit_interval_us:
+            self._samples, self._unfitted = samples, self._unfitted + 1
+            return
+        count, self._fitted_us, self._unfitted = self._unfitted + 1, time_us, 0
         if self._memory and len(samples) > self._degree + 1:
             residual, leverage = _newest_residual(samples, self._degree)
             square = residual * residual / (1 - leverage) if 1 - leverage > 1e-3 else math.nan
-            if math.isfinite(square) and not self._learn(square):
+            if math.isfinite(square) and not self._learn(square, count):
                 return
         self._samples = samples
 
-    def _learn(self, square: float) -> bool:
-        """False for a lone outlier."""
+    def _learn(self, square: float, count: int) -> bool:
+        """It stands for so many samples. False for a lone outlier."""
         outlier = self._weight >= 8 and square > 16 * self.variance
         lone, self._after_outlier = outlier and not self._after_outlier, outlier
         if not lone:
-            self._weight = min(self._weight + 1, self._memory)
-            change = ((16 * self.variance if outlier else square) - self.variance) / self._weight
+            self._weight = min(self._weight + count, self._memory)
+            change = ((16 * self.variance if outlier else square) - self.variance) * min(
+                count / self._weight, 1
+            )
             self.variance = min(max(self.variance + change, self._bounds[0]), self._bounds[1])
         return not lone
 

@@ -131,7 +131,7 @@ class Voter:
         ):
             signals[own] = signals[fed]._replace(value=signals[fed].value - offset)
             if leap and leap.channel in (own, fed):
-                notes.leap = leap._replace(channel=own if leap.channel == fed else -1)
+                notes.leap = leap._replace(channel=own) if leap.channel == fed else None
 
     def _outvote(self, loser: Member) -> None:
         if loser is self.active:

@@ -42,6 +42,7 @@ class Target:
     toolchain: Toolchain | None = None
     emulator: str | None = None
     footprint: dict[str, int] = field(default_factory=dict)
+    timed_elf: Path | None = None  # Firmware for which there are estimates of cycles.
 
     def greet(self) -> None:
         found = self.link.hello()
@@ -68,7 +69,7 @@ def _built(choice: TargetChoice, files: Mapping[str, str], folder: Path) -> Iter
     except ValueError as error:
         raise RunError(f"--cflags: {error}; close its quotes") from None
     write_folder(folder, files)
-    emulator, footprint = None, {}
+    emulator, footprint, elf = None, {}, None
     command: list[str | Path]
     if choice.name == "host":
         toolchain = host_toolchain(extra)
@@ -86,7 +87,9 @@ def _built(choice: TargetChoice, files: Mapping[str, str], folder: Path) -> Iter
         emulator, command = emulator_command(choice.name, elf, choice.emulator)
     with closing(ProcessPort(command, emulator != "qemu")) as port:
         link = TargetLink(port, choice.name, choice.timeout)
-        yield Target(link, None, toolchain, emulator, footprint)
+        yield Target(
+            link, None, toolchain, emulator, footprint, elf if choice.name == "cortex-m4" else None
+        )
 
 
 @contextmanager

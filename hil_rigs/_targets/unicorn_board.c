@@ -1,5 +1,7 @@
 /* Enough of an MPS2 board around the unicorn CPU: its UART is standard input and output, and its
- * timer counts as QEMU's does with -icount shift=7. Usage: CPU FLASH_IMAGE */
+ * timer counts as QEMU's does with -icount shift=7. Usage: CPU FLASH_IMAGE CYCLES_FILE
+ * That file has the least and the most cycles of a Cortex-M4 between pairs of readings of the
+ * timer: in all, and for the request that took the most. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +10,8 @@
 #include <fcntl.h>
 #include <io.h>
 #endif
+
+#include "cortex_m4_timing.h"
 
 #define MEMORY_BYTES 0x400000U
 #define RAM 0x20000000U
@@ -22,25 +26,46 @@ static uint8_t flash[MEMORY_BYTES];
 static uint64_t instructions;
 static int listening;
 
+static int timing;
+static uint64_t request_cycles[2];
+static FILE *cycles_file;
+
 static void count_block(uc_engine *uc, uint64_t address, uint32_t size, void *unused)
 {
     static struct {
-        uint16_t size;
-        uint16_t count;
+        uint32_t size;
+        block_cost cost;
     } known[MEMORY_BYTES / 2U];
+    static uint64_t next_address;
     const size_t index = (address % MEMORY_BYTES) / 2U;
     (void)uc;
     (void)unused;
     if (known[index].size != size) {
-        known[index].size = (uint16_t)size;
-        known[index].count = 0U;
-        /* A Thumb instruction that begins 11101, 11110 or 11111 takes four bytes. */
-        for (size_t at = 2U * index; at < ((2U * index) + size);
-             at += (flash[at + 1U] >= 0xE8U) ? 4U : 2U) {
-            known[index].count++;
-        }
+        known[index].size = size;
+        known[index].cost = cost_of_block(&flash[2U * index], size);
     }
-    instructions += known[index].count;
+    instructions += known[index].cost.instructions;
+    if (timing) {
+        const int branched = address != next_address;
+        request_cycles[0] += known[index].cost.least_cycles + (branched ? LEAST_REFILL_CYCLES : 0U);
+        request_cycles[1] += known[index].cost.most_cycles + (branched ? MOST_REFILL_CYCLES : 0U);
+    }
+    next_address = address + size;
+}
+
+static void note_cycles(void)
+{
+    static uint64_t noted[2][2];
+    if (request_cycles[1] > 0U) {
+        for (size_t i = 0U; i < 2U; i++) {
+            noted[0][i] += request_cycles[i];
+            noted[1][i] = (request_cycles[i] > noted[1][i]) ? request_cycles[i] : noted[1][i];
+            request_cycles[i] = 0U;
+        }
+        rewind(cycles_file);
+        (void)fwrite(noted, sizeof noted, 1U, cycles_file);
+        (void)fflush(cycles_file);
+    }
 }
 
 static uint64_t read_register(uc_engine *uc, uint64_t offset, unsigned size, void *unused)
@@ -49,11 +74,13 @@ static uint64_t read_register(uc_engine *uc, uint64_t offset, unsigned size, voi
     (void)size;
     (void)unused;
     if (offset == TIMER_VALUE) {
+        timing = !timing;
         return (uint32_t)~((instructions * 16U) / 5U);
     }
     /* A byte is always said to be there, and reading it waits. The first read is a dummy one. */
     if ((offset == UART_DATA) && listening++) {
         listening = 1;
+        note_cycles();
         (void)fflush(stdout);
         const int byte = getchar();
         if (byte == EOF) {
@@ -73,6 +100,7 @@ static void write_register(uc_engine *uc, uint64_t offset, unsigned size, uint64
     if (offset == UART_DATA) {
         (void)putchar((int)value);
     } else if (offset == RESET_CONTROL) {
+        note_cycles();
         exit(0);
     }
 }
@@ -94,8 +122,9 @@ int main(int argc, char **argv)
         uc_cb_hookcode_t function;
         void *pointer;
     } counter = {count_block};
-    FILE *image = (argc == 3) ? fopen(argv[2], "rb") : NULL;
-    if (image == NULL) {
+    FILE *image = (argc == 4) ? fopen(argv[2], "rb") : NULL;
+    cycles_file = (image != NULL) ? fopen(argv[3], "wb") : NULL;
+    if (cycles_file == NULL) {
         return 2;
     }
 #ifdef _WIN32

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_iface._link import Command
 from firmware_iface._text import LinkError
-from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION
+from hil_rigs._targets.emulators import COUNTS_PER_INSTRUCTION, estimated_cycles
 from hil_rigs._targets.target import Target
 from hil_rigs._validation.steps import Stretch
 
@@ -105,4 +105,6 @@ class BitComparison:
                 "max": round(self._worst_cost / unit),
                 "max_at_tick": self._worst_tick,
             }
+        if (elf := self._target.timed_elf) and (cycles := estimated_cycles(elf, self.ticks)):
+            found["estimated_cycles"] = cycles
         return found | {"link_retries": self._link.retries}

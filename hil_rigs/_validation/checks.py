@@ -74,6 +74,9 @@ def facts_of(found: _Findings) -> Iterator[tuple[str, str]]:
                 f"{unit} a tick",
                 f"mean {cost['mean']:,}, worst {cost['max']:,} at tick {cost['max_at_tick']}",
             )
+    if cycles := found.get("estimated_cycles"):
+        told = "mean {:,} to {:,}, worst {:,} to {:,}".format(*cycles["mean"], *cycles["max"])
+        yield "cycles a tick, by Arm's tables", told
     if cpu := found.get("cpu"):
         yield (
             "share of the step",

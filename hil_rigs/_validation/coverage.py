@@ -65,7 +65,8 @@ class Coverage:
         try:
             lines = self._count(files, 60 + self._sequence / 50)
         except (RunError, subprocess.SubprocessError, ValueError) as error:
-            return {"unknown": str(error).splitlines()[0]}
+            reason = str(error).splitlines()[0].partition(";")[0]
+            return {"unknown": f"it needs gcc and gcov on this machine ({reason})"}
         by_file = {
             name: {"lines": len(ran), "missed": sorted(n for n, done in ran.items() if not done)}
             for name, ran in sorted(lines.items())

@@ -129,7 +129,7 @@ class ReferenceComparison:
             start_us=start_us,
             sensors=setup.watches,
             integrity=setup.plan.integrity,
-            **setup.config.filter.given("max_delay", "coast_after", "invalid_after"),
+            **setup.timing_options,
         )
         self.tally = _Tally(setup.plan.model, tolerance)
 

@@ -73,6 +73,8 @@ CONFIG = cases(
     coast_after_us=[-1],
     invalid_after_us=[-1],
     catch_up=[2, 20_000],
+    retrodict=[True],
+    covariance_interval_us=[-1, 1],
 )
 SOURCE = cases(
     hypotheses=[NULL],
@@ -101,6 +103,7 @@ SENSOR = cases(
     adapt_least=[-1, 0, 9],
     period_us=[-1, HUGE_TIME],
     lead_us=[-1],
+    fit_interval_us=[-1],
     clips_above=[-1],
     window=[3, 33],
     degree=[3],

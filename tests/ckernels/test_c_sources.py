@@ -78,7 +78,9 @@ def test_is_freestanding_and_has_no_mutable_globals(real, tmp_path):
         "-fno-stack-protector",
         "-fno-pie",
     ]
-    output_of("cc", *STRICT, *real, *bare, "-r", "-nostdlib", *SOURCES, "-o", tmp_path / "kernel.o")
+    output_of(
+        "cc", *STRICT, "-O1", *real, *bare, "-r", "-nostdlib", *SOURCES, "-o", tmp_path / "kernel.o"
+    )
     symbols = [line.split()[-2:] for line in output_of("nm", tmp_path / "kernel.o").splitlines()]
     assert ["T", "hg_tick"] in symbols
     assert {name for kind, name in symbols if kind == "U"} <= {"memcpy", "memset"}

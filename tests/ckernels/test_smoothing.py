@@ -88,7 +88,9 @@ def smoothed_errors(trial, verdicts=(), onset_s=10):
         fixes = [fix for fix in fixes_of(setup, flight) if start < fix.arrival_us <= end]
         samples = samples_of(setup, flight, start, end)
         stretches.append(Stretch(start, (end - start) // setup.step_us, samples, fixes, told))
-    state, sigma = smoothed(setup.new_filter(0, precision="float64", max_delay=0), stretches)
+    state, sigma = smoothed(
+        setup.new_filter(0, precision="float64", max_delay=0, retrodict=False), stretches
+    )
     count = 9 if "alt" in setup.plan.model.state_names else 5
     errors = differences(setup.plan.model, state[:, :count], flight.truth[1:, :count])
     return errors, sigma[:, :count]

@@ -13,7 +13,7 @@ from hil_rigs._benchmarks import circling
 from hil_rigs._simulation.drive import miss
 from tests.gateway import cart
 from tests.gateway.drives import RAV4, SEAT, can_log, fixes_file, reference_error, replay
-from tests.support import EXAMPLES, Results, hilgate
+from tests.support import EXAMPLES, Results, hilgate, long
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +82,7 @@ def test_formats_that_start_on_a_millisecond_are_as_near_as_that(short, tmp_path
     assert metres_apart(results, clean) < 0.02  # The car covers that in a millisecond.
 
 
+@pytest.mark.long
 def test_a_loggers_own_mf4_gives_the_bits_of_its_candump(shared, tmp_path):
     original = replay(SEAT, tmp_path / "mf4", can=can_log(SEAT).with_name("original.mf4"))
     assert original.summary["digest"] == replay(SEAT, tmp_path / "log").summary["digest"]
@@ -99,7 +100,7 @@ def test_a_log_in_local_time(highway, tmp_path, in_utc, monkeypatch):
 
 @pytest.mark.figures
 @pytest.mark.parametrize(
-    ("fixes", "shift"), [("fixes.nmea", 108_077.7), ("fixes.tsv", -1_533_226_400)]
+    ("fixes", "shift"), [("fixes.nmea", 108_077.7), *long(("fixes.tsv", -1_533_226_400))]
 )
 def test_a_relative_or_wrong_clock_is_found_from_the_speed(highway, tmp_path, fixes, shift):
     log = saved(tmp_path / "drive.screen", highway[0], shift)
@@ -169,9 +170,10 @@ def random_speeds(rng, seconds):
     return np.interp(np.arange(seconds * 10) / 100, np.arange(len(knots)), knots)
 
 
-def test_random_drives_match_themselves_and_no_other():
+@pytest.mark.parametrize("drives", [10, *long(40)])
+def test_random_drives_match_themselves_and_no_other(drives):
     rng, found = np.random.default_rng(0), 0
-    for _ in range(40):
+    for _ in range(drives):
         speeds, other = random_speeds(rng, 600), random_speeds(rng, 100)
         seen = 1.03 * speeds[2000:3000] + rng.normal(0, 0.5, 1000)
         seen[500] += 300  # A fix that jumps by 30 m.
@@ -179,7 +181,7 @@ def test_random_drives_match_themselves_and_no_other():
         found += lag is not None
         assert lag is None or lag == pytest.approx(12.34, abs=0.05)
         assert matching_lag(odometer(speeds), odometer(other)) is None
-    assert found >= 38
+    assert found >= 0.95 * drives
 
 
 def test_laps_that_are_all_alike_match_nowhere():

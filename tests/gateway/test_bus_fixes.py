@@ -159,13 +159,11 @@ def track(results):
 @pytest.mark.figures
 @pytest.mark.parametrize(
     ("name", "log", "dbc"),
-    [
+    long(
         ("boat-n2k-figure8", "original.raw.gz", None),
-        *long(
-            ("boat-n2k-figure8", "original.raw.gz", "canboat.dbc.gz"),
-            ("car-seat-town", "original.mf4", "vehicle.dbc"),
-        ),
-    ],
+        ("boat-n2k-figure8", "original.raw.gz", "canboat.dbc.gz"),
+        ("car-seat-town", "original.mf4", "vehicle.dbc"),
+    ),
 )
 def test_a_log_as_it_came_gives_what_its_rendered_nmea_does(shared, tmp_path, name, log, dbc):
     folder, config = shared / "recordings" / name, tmp_path / "first.toml"

@@ -218,7 +218,7 @@ def test_the_declination(lat, lon, year, degrees):
     assert math.degrees(found) == pytest.approx(degrees, abs=0.02)
 
 
-@pytest.mark.parametrize("vehicle", ["multirotor", "car", *long("fixed_wing")])
+@pytest.mark.parametrize("vehicle", ["car", *long("multirotor", "fixed_wing")])
 def test_the_export_of_a_vehicle_gives_the_hosts_bits(tmp_path, vehicle):
     """The reference has its own tests of these, in test_reference_aids.py."""
     changes = {**MAG, **TWO_ANTENNAS, VEHICLE: vehicle, ("fixes", "radar"): None}

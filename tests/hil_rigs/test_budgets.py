@@ -1,11 +1,13 @@
 """Instruction counts are exact, so they are held here. The budgets are for Debian's gcc 12."""
 
+import operator
+
 import pytest
 
 from hil_rigs._benchmarks import dense
 from hil_rigs._benchmarks.batch import batch_seconds
 from hil_rigs._benchmarks.long_run import long_run
-from hil_rigs._benchmarks.ticks import ins_ticks
+from hil_rigs._benchmarks.ticks import flight_ticks, multirotor
 from tests.hil_rigs.targets import needs
 from tests.support import long
 
@@ -20,13 +22,18 @@ def test_the_dense_step(states, budget):
 
 @GCC
 @pytest.mark.parametrize(
-    ("integrity", "mean", "worst"), [(False, 105_000, 400_000), (True, 240_000, 1_000_000)]
+    ("integrity", "budgets"),
+    [(True, (90_000, 680_000, 50_000, 84_000)), *long((False, (60_000, 400_000, 36_000, 66_000)))],
 )
-def test_the_inertial_tick(integrity, mean, worst):
-    cost = ins_ticks(0.2, seconds=12, integrity=integrity)
-    print(cost)
-    assert cost["mean"] <= mean
-    assert cost["max"] <= worst
+def test_the_inertial_tick(integrity, budgets):
+    cost = flight_ticks(multirotor(integrity=integrity), seconds=12)
+    found = (
+        cost["instructions"]["mean"],
+        cost["instructions"]["max"],
+        cost["ram_bytes"],
+        cost["flash_bytes"],
+    )
+    assert all(map(operator.le, found, budgets)), found
 
 
 @needs("c++")

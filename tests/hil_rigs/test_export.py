@@ -34,8 +34,7 @@ def self_test(folder, *flags):
     "config",
     [
         "survey-aircraft-gateway",
-        "heavy-aircraft-gateway",
-        *long("dronecan", "car-seat-town", "pendulum"),
+        *long("heavy-aircraft-gateway", "dronecan", "car-seat-town", "pendulum"),
     ],
 )
 def test_it_builds_strictly_and_passes_its_self_test_under_the_sanitizers(config, tmp_path):
@@ -47,8 +46,8 @@ def test_it_builds_strictly_and_passes_its_self_test_under_the_sanitizers(config
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("kernel/hg_planar_motion.c", "-biased_s;", "biased_s;"),
-        ("kernel/hg_judge.c", "PATIENCE_PER_SUPPORT 4", "PATIENCE_PER_SUPPORT 3"),
+        ("kernel/hg_planar_motion.c", "HEADING, -biased_s);", "HEADING, biased_s);"),
+        *long(("kernel/hg_judge.c", "PATIENCE_PER_SUPPORT 4", "PATIENCE_PER_SUPPORT 3")),
         ("app/hg_pack.c", "FAULT_ID 0x10U", "FAULT_ID 0x11U"),
     ],
 )
@@ -96,7 +95,6 @@ def test_clang_compiles_it_and_its_headers_are_cpp(tmp_path):
 @needs("arm-none-eabi-gcc", "qemu-system-arm")
 def test_the_porting_guide_leads_to_passing_self_tests(tmp_path):
     guide = (ROOT / "docs" / "porting.md").read_text()
-    (tmp_path / "hil_rigs").symlink_to(ROOT / "hil_rigs")
     script = "".join(re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)[:3])
     path = f'PATH="{CMAKE.parent}:$PATH"\n'
     printed = output_of(

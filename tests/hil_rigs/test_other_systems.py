@@ -55,6 +55,7 @@ def test_the_commands_need_nothing_that_only_posix_has(tmp_path):
     assert "validation passed" in without_posix("validate", config, *logs, "--out", tmp_path / "v")
 
 
+@pytest.mark.long
 def test_the_demo_runs_its_daemon_over_loopback_sockets(tmp_path):
     assert "slcan on socket://127.0.0.1" in without_posix("demo", "--out", tmp_path)
     assert Results(tmp_path).summary["sources"]["gnss"]["used"] > 70

@@ -90,12 +90,14 @@ def slopes(estimate, function):
 @pytest.mark.parametrize("kind", ["ins", "planar", "planar without a heading"])
 def test_the_jacobians_are_the_finite_differences(kind):
     estimate, fix = under_way(kind)
-    seconds, size = 1e-4, len(estimate.x)
-    transition, after = np.eye(size), estimate.copy()
-    after._move(seconds, transition, np.zeros((size, size)))
+    seconds = 1e-4
+    after, transitions = estimate.copy(), []
+    after.transform = transitions.append
+    after.propagate(100)
+    (transition,) = transitions
 
     def moved(each):
-        each._move(seconds, np.eye(size), np.zeros((size, size)))
+        each.propagate(100)
         if kind == "ins":
             each.x[6:9] = Rotation.from_matrix(each.attitude @ after.attitude.T).as_rotvec()
         return each.x
@@ -112,3 +114,17 @@ def test_the_jacobians_are_the_finite_differences(kind):
     reported = slice(2, -1 if "without" in kind else None)
     found = slopes(estimate, lambda each: each.report()[0])
     assert_close(estimate.report()[1][reported], found[reported], 1e-6)
+
+
+def test_a_retrodicted_fix_has_the_slopes_of_running_back():
+    estimate, fix = under_way("ins")
+    estimate.past_ticks = 20
+    for _ in range(10):
+        estimate._keep_past()
+    estimate.late_us = 95_000
+    found = slopes(estimate, lambda each: -each.observe(fix).innovation)
+    rows = estimate.observe(fix).rows
+    # The antenna's swing by the gyro's bias is left out, and so is the third order in the delay.
+    found[3:, 9:12] = rows[3:, 9:12]
+    assert np.abs(rows - estimate.identity[:6])[3:, 6:15].max() > 0.5
+    assert_close(rows, found, 5e-3)

@@ -151,7 +151,7 @@ def test_an_aircraft_that_finds_its_heading_and_gives_way():
     assert estimates.sigma[10, 8] > 1 > 0.2 > estimates.sigma[290, 8]
 
 
-@pytest.mark.parametrize("compass", [MAGNETOMETER, COMPASS])
+@pytest.mark.parametrize("compass", [MAGNETOMETER, *long(COMPASS)])
 def test_an_aircraft_with_a_compass_whose_sensors_fail(compass):
     def spoil(name, time_us, values):
         if name == "gyro_y":

@@ -21,8 +21,8 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (60_000, 48_000), "ins": (96_000, 232_000)}
-WORST_INS_TICK = 1_400_000
+ROOM = {"planar": (60_000, 48_000), "ins": (96_000, 48_000)}
+WORST_INS_TICK = 600_000
 # The hardest flight also has a magnetometer's six states.
 HARDEST_INS_TICK = 1_650_000
 # Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
@@ -128,9 +128,8 @@ def test_a_car_with_all_that_it_learns_fits_too(shared, tmp_path):
 
 @GCC
 @pytest.mark.figures
-@pytest.mark.parametrize(
-    ("name", "room"), [*long((SEAT, (48_000, 24_000))), (X8, (96_000, 64_000))]
-)
+@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 24_000)), (X8, (96_000, 64_000))])
+@pytest.mark.long
 def test_without_integrity_it_takes_no_more_room_than_before(shared, tmp_path, name, room):
     text = (EXAMPLES / f"{name}.toml").read_text().replace(f"{name}.dbc", f"{EXAMPLES / name}.dbc")
     (tmp_path / "bare.toml").write_text(f"{text}\n[integrity]\nuse = false\n")
@@ -155,7 +154,8 @@ def swing(tmp_path_factory):
     return folder / "short.toml"
 
 
-@pytest.mark.parametrize("target", ["cortex-m3", *long("cortex-m7")])
+@pytest.mark.parametrize("target", ["cortex-m3", "cortex-m7"])
+@pytest.mark.long
 def test_the_other_cores(swing, tmp_path, target):
     assert validate(tmp_path, swing, "--target", target)["passed"]
 
@@ -222,6 +222,7 @@ def test_a_planted_defect_fails_and_its_tick_is_named(swing, tmp_path, file, old
     assert f"at tick {first['tick']}" in (tmp_path / "validation.html").read_text()
 
 
+@pytest.mark.long
 def test_fused_multiply_add_fails(swing, tmp_path):
     options = ["--target", "cortex-m4", "--cflags", "-ffp-contract=fast -O2", "--no-reference"]
     found = validate(tmp_path, swing, *options)

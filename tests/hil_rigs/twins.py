@@ -49,7 +49,7 @@ class Twins:
             start_us=start_us,
             sensors=setup.watches,
             integrity=setup.plan.integrity,
-            **setup.config.filter.given("max_delay", "coast_after", "invalid_after"),
+            **setup.timing_options,
         )
 
     def restart(self, time_us):

@@ -21,6 +21,7 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
         estimate->nominal[i] = HG_ZERO;
     }
     estimate->aids_started = 0U;
+    estimate->behind_us = HG_ZERO;
     if (hg_journalled(context)) {
         hg_journal_start(context);
     }
@@ -47,6 +48,14 @@ void hg_abandon_estimate(hg_context *context)
 {
     hg_drop_estimate(context);
     context->estimate.failures++;
+}
+
+static void settle(hg_context *context)
+{
+    if (context->estimate.started && (context->config->model->settle != NULL)) {
+        context->config->model->settle(context);
+    }
+    context->renewed = true;
 }
 
 static void remember(hg_context *context, const hg_fix *fix)
@@ -147,6 +156,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
 {
     hg_context *context = &self->context;
     const hg_fix *fix = &held->fix;
+    settle(context);
     if (!context->estimate.started && hg_try_start(self, fix) && !held->judged) {
         hg_judge_start(&self->judge, fix->epoch_us);
     }
@@ -160,10 +170,11 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
             held->faulty = hg_judge_faulty(&self->judge, fix->source);
         }
     }
-    const hg_real seconds = hg_seconds(fix->epoch_us - context->estimate.drift_us[fix->source]);
+    const hg_real seconds = hg_seconds(hg_drift_elapsed_us(context, fix->source, fix->epoch_us));
     if (context->estimate.started) {
         hg_drift_catch_up(context, fix, &held->accuracy);
         hg_observe(self, fix, &held->accuracy, fix->epoch_us);
+        hg_project_rows(context, (hg_guarded(context) || !held->judged) ? fix->present : 0U);
         if (hg_guarded(context)) {
             context->observation.excused =
                 hg_weigh_fix(context, fix, held->faulty, seconds) > EXCUSED_ABOVE;
@@ -205,9 +216,14 @@ static size_t apply_fixes(hg_filter *self, size_t next, int64_t limit_us, int64_
     for (; (i < self->held_count) && (self->by_epoch[i]->fix.epoch_us <= limit_us); i++) {
         hg_held_fix *held = self->by_epoch[i];
         if (held->applies) {
-            propagate(self, held->fix.epoch_us - *time_us);
-            *time_us = held->fix.epoch_us;
+            if (hg_retrodicts(&self->config)) {
+                self->context.late_us = *time_us - held->fix.epoch_us;
+            } else {
+                propagate(self, held->fix.epoch_us - *time_us);
+                *time_us = held->fix.epoch_us;
+            }
             apply_fix(self, held);
+            self->context.late_us = 0;
         }
     }
     return i;
@@ -220,12 +236,17 @@ void hg_advance(hg_filter *self, int64_t tick)
     const int64_t end_us = self->config.start_us + (tick * self->config.step_us);
     int64_t time_us = end_us - self->config.step_us;
     size_t next = 0U;
-    while ((tick > 1) && (next < self->held_count) &&
+    const bool retrodicts = hg_retrodicts(&self->config);
+    while (!retrodicts && (tick > 1) && (next < self->held_count) &&
            (self->by_epoch[next]->fix.epoch_us <= time_us)) {
         next++;
     }
     context->parameters = step->parameters;
     context->rerunning = tick <= self->ticks;
+    context->renewed = self->config.covariance_interval_us == 0;
+    if (retrodicts) {
+        context->newest = (context->newest + 1U) % context->past_ticks;
+    }
     context->raw = &step->signals;
     context->signals = context->raw;
     if (hg_guarded(context)) {
@@ -243,12 +264,20 @@ void hg_advance(hg_filter *self, int64_t tick)
         (void)hg_try_start(self, NULL);
     }
     if (hg_guarded(context) && context->estimate.started) {
-        hg_obey(context, &context->guard->notes->order);
+        const hg_notes *notes = context->guard->notes;
+        /* A leap has an exact onset, and a dispute a size that changes, which would be blurred. */
+        if ((notes->order.axes != 0U) || (notes->order.ended != 0U) ||
+            ((notes->leapt | notes->disputed) != 0U)) {
+            settle(context);
+        }
+        hg_obey(context, &notes->order);
         hg_suspects_renew(context);
     }
     remember(context, NULL);
 
-    next = apply_fixes(self, next, end_us - 1, &time_us);
+    if (!retrodicts) {
+        next = apply_fixes(self, next, end_us - 1, &time_us);
+    }
     propagate(self, end_us - time_us);
     time_us = end_us;
     if (context->estimate.started) {
@@ -256,9 +285,10 @@ void hg_advance(hg_filter *self, int64_t tick)
     }
     (void)apply_fixes(self, next, end_us, &time_us);
 
-    if (context->estimate.started && !(hg_all_finite(context->estimate.nominal, context->states) &&
-                                       hg_all_finite(context->estimate.kept, context->shape.kept) &&
-                                       hg_ud_finite(context->estimate.ud, context->states))) {
+    if (context->estimate.started &&
+        !(hg_all_finite(context->estimate.nominal, context->states) &&
+          hg_all_finite(context->estimate.kept, context->shape.kept) &&
+          (!context->renewed || hg_ud_finite(context->estimate.ud, context->states)))) {
         hg_abandon_estimate(context);
     }
     if (hg_journalled(context)) {

@@ -165,6 +165,7 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
         state->refused_us = 0;
         return;
     }
+    hg_project_rows(self, hg_first_bits(rows));
     const hg_real surprise = test_rows(self, rows, report);
     state->surprise = hg_max(surprise, self->surprise[aid->channel]);
     note_surprise(self, aid, state->surprise);

@@ -18,6 +18,7 @@ typedef struct {
     hg_history_size size;
     hg_step *steps; /* Rings. */
     hg_estimate *estimates;
+    size_t coming;        /* The place of the next tick among the steps. */
     int64_t next;         /* The tick that the pass under way runs next, or 0. */
     int64_t wanted;       /* The tick that the next pass must go back to, or 0. */
     hg_standing promised; /* What will hold when the pass has ended, */
@@ -57,29 +58,38 @@ struct hg_filter {
 };
 
 #define HG_ALIGNED(bytes) (((bytes) + 7U) & ~(size_t)7U)
-#define HG_MEMORY_BYTES(steps, estimates, fixes)                                                   \
+#define HG_MEMORY_BYTES(steps, estimates, past, fixes)                                             \
     (HG_ALIGNED(sizeof(hg_filter)) + HG_ALIGNED((steps) * sizeof(hg_step)) +                       \
+     HG_ALIGNED((past) * HG_PAST_REALS * sizeof(hg_real)) +                                        \
      HG_ALIGNED((estimates) * sizeof(hg_estimate)) + HG_ALIGNED((fixes) * sizeof(hg_held_fix)) +   \
      (2U * HG_ALIGNED((fixes) * sizeof(hg_held_fix *))))
 
-/* What integrity adds: each estimate's own, and room for all signatures or for one observation. */
-#define HG_SCRATCH_REALS(columns, states, rows)                                                    \
-    ((((states) + (rows)) * (columns)) + ((rows) * ((states) + (rows))))
-#define HG_INTEGRITY_BYTES(steps, estimates, count, columns, states, streams, rows)                \
+/* What integrity adds: each estimate's own, and room for a transition or for an observation. */
+#define HG_SCRATCH_REALS(columns, rows, moved)                                                     \
+    (((((moved) > (rows)) ? (moved) : (rows)) * (columns)) + ((rows) * (rows)))
+#define HG_INTEGRITY_BYTES(steps, estimates, count, columns, states, streams, rows, moved)         \
     (HG_ALIGNED(sizeof(hg_guard)) + HG_ALIGNED((steps) * sizeof(hg_notes)) +                       \
      (((estimates) + 1U) *                                                                         \
       (((size_t)HG_MAX_FAULTS * sizeof(hg_declared)) + ((count) * sizeof(hg_suspect)) +            \
        HG_ALIGNED(HG_EVIDENCE_REALS(count, columns, states, streams, rows) * sizeof(hg_real)))) +  \
-     HG_ALIGNED(HG_SCRATCH_REALS(columns, states, rows) * sizeof(hg_real)))
+     HG_ALIGNED(HG_SCRATCH_REALS(columns, rows, moved) * sizeof(hg_real)))
+
+/* Of a tick that is still in it. A small target has no quick division of 64 bits. */
+static inline size_t hg_place_in_ring(const hg_filter *self, int64_t tick)
+{
+    const int64_t back = (self->ticks + 1) - tick;
+    const size_t steps = self->history.size.steps;
+    return ((self->history.coming + steps) - (size_t)back) % steps;
+}
 
 static inline hg_notes *hg_notes_of(const hg_filter *self, int64_t tick)
 {
-    return &self->context.guard->history[(uint64_t)tick % self->history.size.steps];
+    return &self->context.guard->history[hg_place_in_ring(self, tick)];
 }
 
 static inline hg_step *hg_step_of(const hg_filter *self, int64_t tick)
 {
-    return &self->history.steps[(uint64_t)tick % self->history.size.steps];
+    return &self->history.steps[hg_place_in_ring(self, tick)];
 }
 
 #endif

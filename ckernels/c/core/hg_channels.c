@@ -5,6 +5,7 @@
 void hg_channels_start(hg_channels *self, int64_t time_us)
 {
     const hg_channel unheard = {0};
+    self->step_us = hg_from_integer(self->config->step_us);
     self->seen = 0U;
     self->clipped = 0U;
     for (size_t c = 0U; c < self->shape->channels; c++) {
@@ -16,23 +17,26 @@ void hg_channels_start(hg_channels *self, int64_t time_us)
     }
 }
 
-/* Adds a value that lasts for this long, around an instant so long before the tick. */
-static void integrate(hg_channel *channel, hg_real value, int64_t lasting_us, hg_real before_us,
-                      int64_t step_us)
+/* Adds a value that lasts for this share of the tick, around an instant such a share before it. */
+static void integrate(hg_channel *channel, hg_real value, hg_real lasting, hg_real before)
 {
-    const hg_real part = value * (hg_from_integer(lasting_us) / hg_from_integer(step_us));
+    const hg_real part = value * lasting;
     channel->sum += part;
-    channel->rise +=
-        HG_R(12.0) * part * (HG_HALF - hg_min(before_us / hg_from_integer(step_us), HG_ONE));
+    channel->rise += HG_R(12.0) * part * (HG_HALF - hg_min(before, HG_ONE));
 }
 
-static void hold_until(hg_channel *channel, int64_t time_us, int64_t tick_us, int64_t step_us)
+static hg_real share_of_tick(const hg_channels *self, int64_t us)
+{
+    return hg_from_integer(us) / self->step_us;
+}
+
+/* `before` is the share of the tick that is left at that time. */
+static void hold_until(const hg_channels *self, hg_channel *channel, int64_t time_us,
+                       hg_real before)
 {
     if (time_us > channel->summed_to_us) {
-        const int64_t held_us = time_us - channel->summed_to_us;
-        const int64_t before_us = tick_us - time_us;
-        integrate(channel, channel->last, held_us,
-                  hg_from_integer(before_us) + (HG_HALF * hg_from_integer(held_us)), step_us);
+        const hg_real held = share_of_tick(self, time_us - channel->summed_to_us);
+        integrate(channel, channel->last, held, before + (HG_HALF * held));
         channel->summed_to_us = time_us;
     }
 }
@@ -78,12 +82,12 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
         hg_note_change(self->context, sample->channel, taken.value - channel->last);
     }
     if (hg_has(self->shape->inputs, sample->channel)) {
-        hold_until(channel, sample->time_us, tick_us, self->config->step_us);
+        const hg_real before = share_of_tick(self, tick_us - sample->time_us);
+        hold_until(self, channel, sample->time_us, before);
         taken.value = pooled(channel, sensor, &taken);
         if (hg_has(self->seen, sample->channel) && (sensor->lead_us > 0)) {
-            const int64_t before_us = tick_us - sample->time_us;
-            integrate(channel, taken.value - channel->last, sensor->lead_us,
-                      hg_from_integer(before_us), self->config->step_us);
+            integrate(channel, taken.value - channel->last, share_of_tick(self, sensor->lead_us),
+                      before);
         }
     } else {
         channel->sum += taken.value;
@@ -116,7 +120,7 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals, 
         hg_channel *channel = &self->channel[c];
         const hg_sensor *sensor = hg_sensor_of(self->config, c);
         if (hg_has(self->shape->inputs, c)) {
-            hold_until(channel, tick_us, tick_us, self->config->step_us);
+            hold_until(self, channel, tick_us, HG_ZERO);
             signals->value[c] = channel->sum;
         } else if (channel->count > 0U) {
             signals->value[c] = channel->sum / (hg_real)channel->count;

@@ -21,6 +21,7 @@ typedef struct {
     const hg_config *config;
     const hg_shape *shape;
     const hg_context *context;
+    hg_real step_us;
     uint32_t seen;
     uint32_t clipped; /* In the tick under way. */
     hg_channel channel[HG_MAX_CHANNELS];

@@ -112,6 +112,13 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
     if (!hg_sound(bad)) {
         return false;
     }
+    const bool economises = config->model->settle != NULL;
+    hg_need(bad,
+            !config->retrodict ||
+                (hg_with(HG_FEATURE_RETRODICTION) && economises && (config->catch_up == 0U)),
+            "retrodict");
+    hg_need_duration(bad, config->covariance_interval_us, "covariance_interval_us");
+    hg_need(bad, economises || (config->covariance_interval_us == 0), "covariance_interval_us");
     hg_examine(bad, "parameters", 0U);
     config->model->describe(config->parameters, config, shape);
     hg_need(bad, shape->channels <= (size_t)HG_MAX_CHANNELS, "HG_MAX_CHANNELS");

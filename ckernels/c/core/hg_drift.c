@@ -52,9 +52,15 @@ void hg_drift_start(hg_context *context)
     }
 }
 
+int64_t hg_drift_elapsed_us(const hg_context *context, size_t source, int64_t time_us)
+{
+    const int64_t elapsed_us = time_us - context->estimate.drift_us[source];
+    return (elapsed_us > 0) ? elapsed_us : 0;
+}
+
 static hg_real kept_until(const hg_context *context, size_t source, hg_real haste, int64_t time_us)
 {
-    return hg_exp((haste * hg_from_integer(context->estimate.drift_us[source] - time_us)) /
+    return hg_exp((haste * hg_from_integer(-hg_drift_elapsed_us(context, source, time_us))) /
                   hg_from_integer(context->config->sources[source].correlation_time_us));
 }
 
@@ -86,7 +92,8 @@ static void decay(hg_context *context, size_t state, hg_real kept, hg_real varia
 void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy *accuracy)
 {
     const hg_source *source = &context->config->sources[fix->source];
-    const hg_real seconds = hg_seconds(fix->epoch_us - context->estimate.drift_us[fix->source]);
+    const int64_t elapsed_us = hg_drift_elapsed_us(context, fix->source, fix->epoch_us);
+    const hg_real seconds = hg_seconds(elapsed_us);
     size_t state = context->shape.source_state[fix->source];
     for (size_t lag = 0U; lag < 2U; lag++) {
         if (lag_sigma(source, lag) > HG_ZERO) {
@@ -105,7 +112,7 @@ void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy
             state++;
         }
     }
-    context->estimate.drift_us[fix->source] = fix->epoch_us;
+    context->estimate.drift_us[fix->source] += elapsed_us;
 }
 
 /* These rows are of an earlier time than the fix's epoch, by this state. */

@@ -21,6 +21,9 @@ void hg_drift_describe(const hg_config *config, hg_shape *shape);
 /* For an estimate that has just started, with nothing in these states. */
 void hg_drift_start(hg_context *context);
 
+/* Since the source's states last moved. With retrodiction an older fix may follow a newer. */
+int64_t hg_drift_elapsed_us(const hg_context *context, size_t source, int64_t time_us);
+
 /* Only its own fixes see a source's states, so they move only from one to the next. */
 void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy *accuracy);
 

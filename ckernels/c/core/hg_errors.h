@@ -13,7 +13,7 @@ void hg_apply_transition(hg_context *self);
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share);
 /* or of whatever an input reads too high; */
 void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share);
-/* and one state is scaled with its error, by a half or more. */
+/* and one state is scaled with its error, by a share that is not tiny. */
 void hg_fade(hg_context *self, size_t state, hg_real kept);
 
 /* Adds this to every state; the second also to the sensors' signals, where faults are declared. */

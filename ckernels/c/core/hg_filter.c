@@ -22,10 +22,10 @@ size_t hg_memory_bytes(const hg_config *config)
     }
     const hg_history_size size = hg_history_size_of(config);
     const hg_suspects_size *each = &shape.suspects;
-    return HG_MEMORY_BYTES(size.steps, size.estimates, (size_t)config->fix_capacity) +
+    return HG_MEMORY_BYTES(size.steps, size.estimates, size.past, (size_t)config->fix_capacity) +
            ((hg_with(HG_FEATURE_INTEGRITY) && (config->integrity != NULL))
                 ? HG_INTEGRITY_BYTES(size.steps, size.estimates, each->count, each->columns,
-                                     each->states, each->streams, each->rows)
+                                     each->states, each->streams, each->rows, each->moved)
                 : 0U);
 }
 
@@ -53,7 +53,7 @@ static void carve_guard(hg_filter *self, uint8_t **rest)
         estimate->evidence = carve(rest, hg_evidence_reals(size) * sizeof(hg_real));
     }
     guard->scratch =
-        carve(rest, HG_SCRATCH_REALS(size->columns, size->states, size->rows) * sizeof(hg_real));
+        carve(rest, HG_SCRATCH_REALS(size->columns, size->rows, size->moved) * sizeof(hg_real));
 }
 
 size_t hg_states_of(const hg_config *config)
@@ -111,6 +111,8 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
 
     hg_context *context = &self->context;
     (void)hg_config_valid(config, &context->shape);
+    context->past_ticks = self->history.size.past;
+    context->past = carve(&rest, context->past_ticks * HG_PAST_REALS * sizeof(hg_real));
     context->config = &self->config;
     context->states = context->shape.total;
     if (hg_with(HG_FEATURE_INTEGRITY) && (config->integrity != NULL)) {
@@ -203,6 +205,7 @@ void hg_tick(hg_filter *self, hg_output *output)
     hg_channels_close(&self->channels, hg_next_tick_us(self), &step->signals, notes);
     hg_run_history(self, newest);
     self->ticks = newest;
+    self->history.coming = (self->history.coming + 1U) % self->history.size.steps;
     self->counters.ticks++;
     self->arrivals_reported = true;
     hg_write_output(self, output);

@@ -25,8 +25,8 @@ void hg_release_fixes(hg_filter *self)
     size_t kept = 0U;
     for (size_t i = 0U; i < self->held_count; i++) {
         hg_held_fix *held = self->by_epoch[i];
-        held->occupied =
-            held->applies && within(self, held->fix.epoch_us, self->history.size.steps);
+        held->occupied = held->applies && !hg_retrodicts(&self->config) &&
+                         within(self, held->fix.epoch_us, self->history.size.steps);
         if (held->occupied) {
             self->by_epoch[kept] = held;
             kept++;

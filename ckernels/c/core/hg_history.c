@@ -11,7 +11,11 @@ hg_history_size hg_history_size_of(const hg_config *config)
     /* A fix can arrive just after one tick, with an epoch just before another. */
     const int64_t whole_ticks = config->max_delay_us / config->step_us;
     const size_t late = (size_t)whole_ticks + 2U;
-    hg_history_size size = {late, MOST_SPACING, 0U, 0U, 0U};
+    hg_history_size size = {late, MOST_SPACING, 1U, 0U, 0U, 0U};
+    if (hg_retrodicts(config)) {
+        size.past = late;
+        return size;
+    }
     size_t waiting = 0U;
     if (size.spacing >= late) {
         size.spacing = late - 1U;
@@ -63,6 +67,7 @@ static void copy_estimate(hg_estimate *restrict to, const hg_estimate *restrict 
     to->jumps = from->jumps;
     to->source = from->source;
     to->aids_started = from->aids_started;
+    to->behind_us = from->behind_us;
     to->origin = from->origin;
     for (size_t s = 0U; s < context->config->source_count; s++) {
         to->drift_us[s] = from->drift_us[s];
@@ -179,6 +184,11 @@ static void catch_up_a_little(hg_filter *self, int64_t newest)
 void hg_run_history(hg_filter *self, int64_t newest)
 {
     hg_history *history = &self->history;
+    if (hg_retrodicts(&self->config)) {
+        hg_advance(self, newest);
+        history->shown = self->judge.standing;
+        return;
+    }
     const int64_t first = first_unjudged_tick(self, newest);
     const bool missed = first < ((history->next > 0) ? history->next : newest);
     if (missed && ((history->wanted == 0) || (first < history->wanted))) {

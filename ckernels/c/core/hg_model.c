@@ -21,26 +21,39 @@ bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real vari
     return (gate == HG_ZERO) || (self->surprise[channel] <= hg_square(gate));
 }
 
-hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
+void hg_project_rows(hg_context *self, uint32_t rows)
 {
-    const hg_real *ud = self->estimate.ud;
-    hg_real left[HG_MAX_STATES];
-    hg_real right[HG_MAX_STATES];
-    hg_ud_project(ud, self->states, self->observation.jacobian[row], left);
-    if (other != row) {
-        hg_ud_project(ud, self->states, self->observation.jacobian[other], right);
+    size_t index[HG_MAX_ROWS];
+    const size_t count = hg_list_bits(rows, index);
+    for (size_t i = 0U; i < count; i++) {
+        hg_ud_project(self->estimate.ud, self->states, self->observation.jacobian[index[i]],
+                      self->observation.projected[index[i]]);
     }
-    return hg_ud_inner(ud, self->states, left, (other != row) ? right : left) +
-           self->observation.noise.at[row][other];
 }
 
-hg_real hg_output_of(const hg_context *self, size_t index, hg_real *gradient)
+hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
+{
+    const hg_observation *observation = &self->observation;
+    return hg_ud_inner(self->estimate.ud, self->states, observation->projected[row],
+                       observation->projected[other]) +
+           observation->noise.at[row][other];
+}
+
+void hg_output_values(const hg_context *self, hg_real *values)
+{
+    self->config->model->values(self, values);
+    for (size_t i = self->shape.own_outputs; i < self->shape.outputs; i++) {
+        values[i] = self->estimate.nominal[self->shape.state_of[i]];
+    }
+}
+
+void hg_output_gradient(const hg_context *self, size_t index, hg_real *gradient)
 {
     if ((index < self->shape.own_outputs) || (self->shape.state_of[index] == HG_NO_STATE)) {
-        return self->config->model->report(self, index, gradient);
+        self->config->model->gradient(self, index, gradient);
+    } else {
+        gradient[self->shape.state_of[index]] = HG_ONE;
     }
-    gradient[self->shape.state_of[index]] = HG_ONE;
-    return self->estimate.nominal[self->shape.state_of[index]];
 }
 
 const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)
@@ -60,8 +73,8 @@ hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma
            (hg_real)self->signals->count[channel];
 }
 
-hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t state,
-                      hg_real *gradient)
+void hg_free_angle_gradient(const hg_context *self, const hg_real *vector, size_t state,
+                            hg_real *gradient)
 {
     const hg_real sigma =
         hg_sqrt(hg_max(hg_state_variance(self, state), hg_state_variance(self, state + 1U)));
@@ -73,5 +86,4 @@ hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t stat
     hg_sin_cos(angle, &sine, &cosine);
     gradient[state] = -sine / length;
     gradient[state + 1U] = cosine / length;
-    return angle;
 }

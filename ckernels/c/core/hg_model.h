@@ -10,11 +10,14 @@
 #include "../math/hg_symmetric.h"
 #include "../math/hg_ud.h"
 #include "hg_complaint.h"
+#include "hg_hindsight.h"
 #include "hg_needs.h"
-#include "hg_smoothing.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
-#define HG_MAX_KEPT 28U
+#define HG_MAX_KEPT 48U
+
+/* What it keeps of each past tick, for retrodiction. */
+#define HG_PAST_REALS 12U
 
 /* States that a model has in some configurations only. */
 #define HG_MAX_OPTIONS 6U
@@ -90,6 +93,7 @@ typedef struct {
     uint32_t jumps;    /* Times that the model found itself wrong, and moved at once. */
     uint32_t source;   /* Of the latest fix that placed it. */
     uint32_t aids_started;
+    hg_real behind_us;                /* For how long the covariance has not moved. */
     int64_t drift_us[HG_MAX_SOURCES]; /* The time that each source's errors are of. */
     hg_aid_state aid[HG_MAX_AIDS];
     hg_origin origin;
@@ -106,8 +110,10 @@ typedef struct {
 typedef struct {
     hg_real innovation[HG_MAX_ROWS];
     hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
+    hg_real projected[HG_MAX_ROWS][HG_MAX_STATES]; /* By hg_project_rows(). */
     hg_matrix noise;
     hg_real trend[HG_MAX_COMPONENTS]; /* Navigation: how fast each component of a fix changes. */
+    hg_real gained[2];                /* The velocity north and east, since the fix's epoch. */
     hg_real drift[HG_MAX_COMPONENTS]; /* The persistent error that each is taken to have. */
     uint32_t rough;                   /* Those that are within what a healthy source does. */
     bool excused;                     /* A sensor may well be why it disagrees. */
@@ -130,6 +136,12 @@ typedef struct {
     hg_estimate estimate;
     hg_transition transition;
     hg_observation observation;
+    bool renewed;                 /* In this tick the covariance is kept up to date. */
+    hg_real sigma[HG_MAX_STATES]; /* Of the outputs, at the end of the last such tick. */
+    int64_t late_us;              /* With retrodiction: the age of the fix that is observed, */
+    hg_real *past;                /* a ring of so many ticks, */
+    size_t past_ticks;
+    size_t newest;       /* and the place of this one. */
     hg_guard *guard;     /* NULL without integrity. */
     hg_journal *journal; /* NULL unless it is being smoothed. */
 } hg_context;
@@ -157,8 +169,11 @@ struct hg_model {
     /* Corrects the model's own states. */
     void (*inject)(hg_context *self, const hg_real *correction);
 
-    /* Returns one of its own outputs, and writes that one's gradient over zeros. */
-    hg_real (*report)(const hg_context *self, size_t index, hg_real *gradient);
+    /* Writes its own outputs, */
+    void (*values)(const hg_context *self, hg_real *values);
+
+    /* and the gradient of one of them, over zeros. */
+    void (*gradient)(const hg_context *self, size_t index, hg_real *gradient);
 
     /* May be NULL. Called at the start of each tick without a fix, and after each fix. */
     void (*remember)(hg_context *self, const hg_fix *fix);
@@ -169,7 +184,22 @@ struct hg_model {
     /* If so, its first two nominal values are metres north and east of the origin, and the second
      * half of a fix is the rate of its first. */
     bool navigates;
+
+    /* May be NULL. Moves the covariance over any time that `propagate` has left it behind. A model
+     * that has this can also retrodict, and its first six states are position and velocity. */
+    void (*settle)(hg_context *self);
 };
+
+static inline bool hg_retrodicts(const hg_config *config)
+{
+    return hg_with(HG_FEATURE_RETRODICTION) && config->retrodict;
+}
+
+static inline hg_real *hg_past(const hg_context *self, size_t ticks_back)
+{
+    return &self->past[(((self->newest + self->past_ticks) - ticks_back) % self->past_ticks) *
+                       HG_PAST_REALS];
+}
 
 /* Claims states, of which the first `shown` become outputs, and returns the first. Beyond the
  * capacities it only counts, and the configuration is refused. */
@@ -178,11 +208,15 @@ uint8_t hg_claim(hg_shape *shape, size_t states, size_t shown);
 /* Notes how surprising a sensor's sample is. False if it is beyond the sensor's gate. */
 bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real variance);
 
-/* The covariance of two rows of the observation's innovation. */
+/* Makes these rows of the observation ready for their tests, once they are complete. */
+void hg_project_rows(hg_context *self, uint32_t rows);
+
+/* The covariance of two such rows' innovations. */
 hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other);
 
-/* Returns one reported value, and writes its gradient over zeros. */
-hg_real hg_output_of(const hg_context *self, size_t index, hg_real *gradient);
+/* All the reported values; and the gradient of one, over zeros. */
+void hg_output_values(const hg_context *self, hg_real *values);
+void hg_output_gradient(const hg_context *self, size_t index, hg_real *gradient);
 
 const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
 
@@ -196,9 +230,9 @@ static inline bool hg_fresh(const hg_context *self, size_t channel)
 /* Of the mean of a channel's fresh samples, each of this deviation. */
 hg_real hg_sample_variance(const hg_context *self, size_t channel, hg_real sigma);
 
-/* The angle of a free vector (cos, sin), whose errors are this state and the next. Writes its
- * gradient, which gives at most the deviation of an angle that may be anything. */
-hg_real hg_free_angle(const hg_context *self, const hg_real *vector, size_t state,
-                      hg_real *gradient);
+/* The gradient of the angle of a free vector (cos, sin), whose errors are this state and the next.
+ * It gives at most the deviation of an angle that may be anything. */
+void hg_free_angle_gradient(const hg_context *self, const hg_real *vector, size_t state,
+                            hg_real *gradient);
 
 #endif

@@ -10,6 +10,7 @@ typedef struct {
     size_t steps;
     size_t checkpoints;
     size_t estimates; /* The checkpoints, and with catch_up the present and the pass's own. */
+    size_t past; /* Ticks that are kept for retrodiction, which has one step and no estimates. */
 } hg_history_size;
 
 hg_history_size hg_history_size_of(const hg_config *config);
@@ -20,7 +21,8 @@ typedef struct {
     size_t columns;
     size_t states;
     size_t streams;
-    size_t rows; /* The most that one stream has. */
+    size_t rows;  /* The most that one stream has. */
+    size_t moved; /* The most states that one transition makes from others. */
 } hg_suspects_size;
 
 hg_suspects_size hg_suspects_size_of(const hg_config *config);

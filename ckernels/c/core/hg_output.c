@@ -4,34 +4,44 @@
 #include "hg_advance.h"
 #include "hg_drift.h"
 
-/* Returns one reported value, and its gradient projected for hg_ud_inner(). */
-static hg_real project_output(const hg_context *context, size_t index, hg_real *projected)
+/* The gradient of one reported value, projected for hg_ud_inner(). */
+static void project_output(const hg_context *context, size_t index, hg_real *projected)
 {
     hg_real gradient[HG_MAX_STATES];
     for (size_t j = 0U; j < context->states; j++) {
         gradient[j] = HG_ZERO;
     }
-    const hg_real value = hg_output_of(context, index, gradient);
+    hg_output_gradient(context, index, gradient);
     hg_ud_project(context->estimate.ud, context->states, gradient, projected);
-    return value;
 }
 
-static bool write_values(const hg_context *context, hg_output *output)
+static void renew_sigmas(hg_context *context)
 {
     hg_real projected[HG_MAX_STATES];
     for (size_t i = 0U; i < context->shape.outputs; i++) {
         hg_real variance;
         if (context->shape.state_of[i] != HG_NO_STATE) {
-            output->value[i] = hg_output_of(context, i, projected);
             variance = hg_state_variance(context, context->shape.state_of[i]);
         } else {
-            output->value[i] = project_output(context, i, projected);
+            project_output(context, i, projected);
             variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
         }
-        output->sigma[i] = hg_sqrt(variance);
+        context->sigma[i] = hg_sqrt(variance);
     }
-    return hg_all_finite(output->value, context->shape.outputs) &&
-           hg_all_finite(output->sigma, context->shape.outputs);
+}
+
+static bool write_values(hg_context *context, hg_output *output)
+{
+    const size_t outputs = context->shape.outputs;
+    if (context->renewed) {
+        renew_sigmas(context);
+    }
+    hg_output_values(context, output->value);
+    for (size_t i = 0U; i < outputs; i++) {
+        output->sigma[i] = context->sigma[i];
+    }
+    return hg_all_finite(output->value, outputs) &&
+           (!context->renewed || hg_all_finite(output->sigma, outputs));
 }
 
 /* Late sensors make the whole estimate late, so its place is carried on to the present. */
@@ -111,9 +121,9 @@ bool hg_covariance(const hg_filter *self, hg_real *covariance)
     hg_real left[HG_MAX_STATES];
     hg_real right[HG_MAX_STATES];
     for (size_t i = 0U; i < size; i++) {
-        (void)project_output(context, i, left);
+        project_output(context, i, left);
         for (size_t j = 0U; j <= i; j++) {
-            (void)project_output(context, j, right);
+            project_output(context, j, right);
             covariance[(i * size) + j] =
                 hg_ud_inner(context->estimate.ud, context->states, left, right);
             covariance[(j * size) + i] = covariance[(i * size) + j];
@@ -132,6 +142,7 @@ bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covar
     const size_t size = self->context.shape.components[fix->source];
     hg_observe(self, fix, &self->learner[fix->source].accuracy,
                hg_next_tick_us(self) - self->config.step_us);
+    hg_project_rows(&self->context, hg_first_bits(size));
     for (size_t i = 0U; i < (size * size); i++) {
         covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);
     }

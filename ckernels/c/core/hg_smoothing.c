@@ -1,3 +1,5 @@
+#include "hg_smoothing.h"
+
 #include "../integrity/hg_undo.h"
 #include "hg_arena.h"
 #include "hg_errors.h"
@@ -19,13 +21,6 @@ void hg_foretell(hg_filter *self, const hg_verdict *verdict)
     }
 }
 
-static void add_times(hg_real *to, const hg_real *from, hg_real share, size_t count)
-{
-    for (size_t j = 0U; j < count; j++) {
-        to[j] += share * from[j];
-    }
-}
-
 static void scale_back(const hg_adjoint *adjoint, size_t n, size_t state, hg_real kept)
 {
     adjoint->gradient[state] *= kept;
@@ -44,7 +39,7 @@ static void mix_back(const hg_adjoint *adjoint, size_t n, const hg_real *entry)
     const size_t from = (size_t)entry[1];
     hg_real *information = adjoint->information;
     adjoint->gradient[from] += entry[2] * adjoint->gradient[to];
-    add_times(&information[from * n], &information[to * n], entry[2], n);
+    hg_accumulate(&information[from * n], &information[to * n], entry[2], n);
     for (size_t j = 0U; j < n; j++) {
         information[(j * n) + from] += entry[2] * information[(j * n) + to];
     }
@@ -73,7 +68,7 @@ static void transition_back(const hg_adjoint *adjoint, size_t n, const hg_real *
         for (size_t at = 0U; at < length; at += 3U) {
             const size_t to = (size_t)entries[at];
             const size_t from = (size_t)entries[at + 1U];
-            add_times(&adjoint->information[from * n], before[to], entries[at + 2U], n);
+            hg_accumulate(&adjoint->information[from * n], before[to], entries[at + 2U], n);
             adjoint->gradient[from] += (side == 0U) ? (entries[at + 2U] * gradient[to]) : HG_ZERO;
         }
     }
@@ -85,15 +80,15 @@ static void update_back(const hg_adjoint *adjoint, size_t n, const hg_real *entr
     const hg_real *gain = &entry[n];
     const hg_real weight = (HG_ONE - hg_dot_product(row, gain, n)) / entry[(2U * n) + 1U];
     hg_real pull[HG_MAX_STATES] = {0};
-    add_times(adjoint->gradient, row,
-              (weight * entry[2U * n]) - hg_dot_product(gain, adjoint->gradient, n), n);
+    hg_accumulate(adjoint->gradient, row,
+                  (weight * entry[2U * n]) - hg_dot_product(gain, adjoint->gradient, n), n);
     for (size_t i = 0U; i < n; i++) {
-        add_times(pull, &adjoint->information[i * n], gain[i], n);
+        hg_accumulate(pull, &adjoint->information[i * n], gain[i], n);
     }
-    add_times(pull, row, -HG_HALF * (hg_dot_product(gain, pull, n) + weight), n);
+    hg_accumulate(pull, row, -HG_HALF * (hg_dot_product(gain, pull, n) + weight), n);
     for (size_t i = 0U; i < n; i++) {
         if (row[i] != HG_ZERO) {
-            add_times(&adjoint->information[i * n], pull, -row[i], n);
+            hg_accumulate(&adjoint->information[i * n], pull, -row[i], n);
             for (size_t j = 0U; j < n; j++) {
                 adjoint->information[(j * n) + i] -= row[i] * pull[j];
             }
@@ -101,35 +96,66 @@ static void update_back(const hg_adjoint *adjoint, size_t n, const hg_real *entr
     }
 }
 
+/* Writes P times a vector, and returns the vector's variance. */
+static hg_real times_covariance(const hg_context *context, const hg_real *vector, hg_real *product)
+{
+    const hg_real *ud = context->estimate.ud;
+    hg_real projected[HG_MAX_STATES];
+    hg_ud_project(ud, context->states, vector, projected);
+    for (size_t j = 0U; j < context->states; j++) {
+        const hg_real *column = &ud[HG_UD_SIZE(j)];
+        product[j] = column[j] * projected[j];
+        if (product[j] != HG_ZERO) {
+            hg_accumulate(product, column, product[j], j);
+        }
+    }
+    return hg_ud_inner(ud, context->states, projected, projected);
+}
+
+static void smooth_sigma(const hg_context *context, const hg_adjoint *adjoint, size_t output,
+                         hg_real *smoothed, hg_real *filtered)
+{
+    const size_t n = context->states;
+    hg_real gradient[HG_MAX_STATES] = {0};
+    hg_real shared[HG_MAX_STATES] = {0};
+    hg_real informed[HG_MAX_STATES] = {0};
+    hg_output_gradient(context, output, gradient);
+    const hg_real variance = times_covariance(context, gradient, shared);
+    for (size_t j = 0U; j < n; j++) {
+        if (shared[j] != HG_ZERO) {
+            hg_accumulate(informed, &adjoint->information[j * n], shared[j], n);
+        }
+    }
+    *filtered = hg_sqrt(variance);
+    *smoothed = hg_sqrt(variance - hg_max(hg_dot_product(shared, informed, n), HG_ZERO));
+}
+
 /* The correction goes in through the model, so that angles and places come out whole. */
 static void smooth_tick(hg_context *context, const hg_adjoint *adjoint, const hg_smoothed *smoothed,
                         size_t tick)
 {
-    const size_t n = context->states;
-    const size_t outputs = context->shape.outputs;
-    hg_real projected[HG_MAX_STATES];
+    const size_t first = tick * context->shape.outputs;
+    const hg_real behind_s = context->estimate.behind_us / HG_R(1e6);
     hg_real correction[HG_MAX_STATES] = {0};
     hg_output output;
-    hg_ud_project(context->estimate.ud, n, adjoint->gradient, projected);
-    for (size_t j = 0U; j < n; j++) {
-        const hg_real *column = &context->estimate.ud[HG_UD_SIZE(j)];
-        add_times(correction, column, column[j] * projected[j], j);
-        correction[j] += column[j] * projected[j];
-        for (size_t i = 0U; i < n; i++) {
-            smoothed->factors[(((tick * n) + j) * n) + i] = (i <= j) ? column[i] : HG_ZERO;
-            smoothed->information[(((tick * n) + j) * n) + i] = adjoint->information[(j * n) + i];
-        }
+    (void)times_covariance(context, adjoint->gradient, correction);
+    if (behind_s > HG_ZERO) {
+        hg_accumulate(correction, &correction[3], behind_s, 3U);
     }
     hg_inject(context, correction);
     smoothed->modes[tick] = context->estimate.mode;
-    for (size_t i = 0U; i < outputs; i++) {
-        output.value[i] = hg_output_of(context, i, &smoothed->slopes[((tick * outputs) + i) * n]);
-        smoothed->values[(tick * outputs) + i] = output.value[i];
+    hg_output_values(context, output.value);
+    for (size_t i = 0U; i < context->shape.outputs; i++) {
+        smoothed->values[first + i] = output.value[i];
+        if ((behind_s == HG_ZERO) || (tick == 0U)) {
+            smooth_sigma(context, adjoint, i, &smoothed->sigmas[first + i],
+                         &smoothed->filtered_sigmas[first + i]);
+        }
     }
     if (context->config->model->navigates) {
         hg_write_place(context, &output);
-        smoothed->values[tick * outputs] = hg_from_integer(output.latitude_ndeg);
-        smoothed->values[(tick * outputs) + 1U] = hg_from_integer(output.longitude_ndeg);
+        smoothed->values[first] = hg_from_integer(output.latitude_ndeg);
+        smoothed->values[first + 1U] = hg_from_integer(output.longitude_ndeg);
     }
 }
 

@@ -5,19 +5,7 @@
 #define HG_SMOOTHING_H
 
 #include "../hg_integrity.h"
-
-/* Bits of a navigation model's mode. What a smoother needs beyond the journal hangs on them. */
-#define HG_MODE_ALIGNED 1U /* Its heading is an angle, and no longer a free vector. */
-#define HG_MODE_TURNED 32U /* It has found that heading to be half a turn off. */
-
-/* If `used` ends above `room`, entries are missing: run those ticks again with more room. */
-typedef struct {
-    hg_real *entries;
-    size_t room;
-    size_t used;
-    void *estimates; /* hg_estimate_bytes() for each tick. */
-    size_t ticks;
-} hg_journal;
+#include "hg_hindsight.h"
 
 /* What all that comes later says of the errors, for n states: the smoothed error is P times the
  * gradient, and its covariance is P - P information P. It starts as zero, at the end of the run. */
@@ -26,13 +14,13 @@ typedef struct {
     hg_real *information;
 } hg_adjoint;
 
-/* For each tick of a journal: o outputs, and n by n or o by n numbers. */
+/* For each tick of a journal, a number for each output. NaN is left where there is no estimate, and
+ * in the sigmas while the covariance is behind. */
 typedef struct {
-    hg_real *values;  /* NaN is left without an estimate. A place is in nanodegrees. */
-    hg_real *slopes;  /* Of each output, by each error. */
-    hg_real *factors; /* U of P = U D U', transposed, with D on its diagonal. */
-    hg_real *information;
-    uint32_t *modes;
+    hg_real *values; /* A place is in nanodegrees. */
+    hg_real *sigmas;
+    hg_real *filtered_sigmas;
+    uint32_t *modes; /* One for each tick. */
 } hg_smoothed;
 
 size_t hg_estimate_bytes(void);

@@ -56,7 +56,7 @@ static uint32_t stepped_axes(const hg_cursor *at)
             }
         }
         if (weakest < (size_t)HG_MAX_AXES) {
-            hg_suspect_rule_out(&suspect, at->mode->axes, weakest);
+            hg_suspect_rule_out(&suspect, weakest);
             left &= ~hg_bit(weakest);
         }
     }

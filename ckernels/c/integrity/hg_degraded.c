@@ -36,13 +36,14 @@ void hg_degraded_prepare(const hg_context *self, size_t source, hg_accuracy *acc
 static hg_real stated_surprise(const hg_context *self, const hg_fix *fix, const hg_report *report,
                                size_t c)
 {
-    hg_real row[HG_MAX_STATES] = {0};
+    hg_real learnt[HG_MAX_STATES] = {0};
     hg_real projected[HG_MAX_STATES];
     const size_t drifts = hg_drift_state(self, fix->source);
-    for (size_t j = 0U; (j < drifts) && (j < self->states); j++) {
-        row[j] = self->observation.jacobian[c][j];
+    for (size_t j = drifts; j < self->states; j++) {
+        learnt[j] = self->observation.jacobian[c][j];
     }
-    hg_ud_project(self->estimate.ud, self->states, row, projected);
+    hg_ud_project(self->estimate.ud, self->states, learnt, projected);
+    hg_accumulate(projected, self->observation.projected[c], -HG_ONE, self->states);
     return hg_square(report->innovation[c] + self->observation.drift[c]) /
            (hg_ud_inner(self->estimate.ud, self->states, projected, projected) +
             fix->covariance[c][c]);

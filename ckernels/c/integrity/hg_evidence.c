@@ -38,6 +38,9 @@
 /* In variances of a sensor's innovation. */
 #define SURPRISE_ABOVE HG_R(6.25)
 
+/* Just over 1, or rounding would decide for a suspect that has no effect on the sample. */
+#define EXPLAINS_ABOVE HG_R(1.001)
+
 #define AID_EVERY_S HG_R(0.095)
 #define LARGEST_RATIO HG_R(1e30)
 #define SMALLEST_RATIO HG_R(1e-30)
@@ -85,21 +88,17 @@ static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
 {
     const hg_observation *observation = &self->observation;
     const size_t columns = self->shape.suspects.columns;
-    const size_t width = columns + self->states + seen->rows;
+    const size_t width = columns + seen->rows;
     for (size_t i = 0U; i < seen->rows; i++) {
         const size_t row = seen->index[i];
         hg_real *effect = &self->guard->scratch[i * width];
-        hg_real *projected = &effect[columns];
-        hg_real *factor = &projected[self->states];
+        hg_real *factor = &effect[columns];
         hg_real innovation = observation->innovation[row];
         seen->effect[i] = effect;
         hg_signatures_observe(self, row, effect);
-        hg_ud_project(self->estimate.ud, self->states, observation->jacobian[row], projected);
         for (size_t j = 0U; j <= i; j++) {
-            const hg_real *earlier = &seen->effect[j][columns + self->states];
-            factor[j] =
-                hg_ud_inner(self->estimate.ud, self->states, projected, &seen->effect[j][columns]) +
-                observation->noise.at[row][seen->index[j]];
+            const hg_real *earlier = &seen->effect[j][columns];
+            factor[j] = hg_observed_covariance(self, row, seen->index[j]);
             for (size_t k = 0U; k < j; k++) {
                 factor[j] -= factor[k] * earlier[k];
             }
@@ -218,16 +217,16 @@ static void follow_suspect(hg_suspect *suspect, const hg_cursor *at, const white
                            hg_real inexact, accounts *own)
 {
     const size_t axes = at->mode->axes;
-    hg_real expected[HG_MAX_ROWS] = {0}; /* The mean square of its effect. */
+    hg_real expected[HG_MAX_ROWS]; /* The mean square of its effect. */
     hg_real spread[HG_MAX_AXES];
     hg_real missed = HG_ZERO;
     hg_real allowed = HG_ZERO;
     hg_real misfit_with = (hg_real)FREEDOM;
     hg_real misfit_without = (hg_real)FREEDOM;
     for (size_t i = 0U; i < seen->rows; i++) {
-        const hg_real *effect = &seen->effect[i][at->column];
-        const hg_real mean = hg_suspect_effect(suspect, effect, axes);
-        const hg_real variance = hg_suspect_spread(suspect, effect, axes, spread);
+        const hg_vector effect = hg_own_effect(at, seen->effect[i]);
+        const hg_real mean = hg_along(suspect->size, effect);
+        const hg_real variance = hg_suspect_spread(suspect, effect, spread);
         const hg_real miss = hg_square(seen->innovation[i] - mean);
         const hg_real wide = HG_ONE + (HG_HALF * seen->rough[i]) + variance;
         expected[i] = hg_square(mean) + variance;
@@ -242,17 +241,17 @@ static void follow_suspect(hg_suspect *suspect, const hg_cursor *at, const white
 
     const hg_real wider = hg_min(hg_max(missed / (MISSES_ABOVE * allowed), HG_ONE), MOST_WIDENING);
     fit found = {HG_ZERO, HG_ONE / hg_square(wider)};
-    for (size_t i = 0U; i < (axes * axes); i++) {
+    for (size_t i = 0U; (wider > HG_ONE) && (i < (axes * axes)); i++) {
         suspect->covariance[i / axes][i % axes] *= wider;
     }
     for (size_t i = 0U; i < seen->rows; i++) {
-        const hg_real *effect = &seen->effect[i][at->column];
+        const hg_vector effect = hg_own_effect(at, seen->effect[i]);
         const hg_real reach = HG_HALF * wider * (expected[i] + expected[seen->partner[i]]);
-        const hg_real error = seen->innovation[i] - hg_suspect_effect(suspect, effect, axes);
+        const hg_real error = seen->innovation[i] - hg_along(suspect->size, effect);
         const hg_real variance = HG_ONE + (hg_square(inexact) * hg_min(reach, seen->square[i])) +
-                                 hg_suspect_spread(suspect, effect, axes, spread);
+                                 hg_suspect_spread(suspect, effect, spread);
         add_row(&found, seen, i, error, variance);
-        hg_suspect_learn(suspect, axes, spread, error, variance);
+        hg_suspect_learn(suspect, spread, error, variance);
     }
     own->sound = likelihood(&found, seen);
 }
@@ -335,8 +334,9 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
             blend(at.suspect, &followed, own.sound, at.mode->axes);
         }
         take_evidence(&at, with_fault / without_fault, places ? hg_min(seconds, HG_ONE) : HG_ZERO);
-        excuses +=
-            (with_fault > without_fault) ? (hg_suspect_odds(at.suspect) * own.sound) : HG_ZERO;
+        excuses += (with_fault > (EXPLAINS_ABOVE * without_fault))
+                       ? (hg_suspect_odds(at.suspect) * own.sound)
+                       : HG_ZERO;
         total += hg_suspect_odds(at.suspect);
         highest = hg_max(highest, at.suspect->ratio);
     }
@@ -367,11 +367,7 @@ static uint32_t surprising_rows(const hg_context *self, uint32_t rows)
     uint32_t surprising = 0U;
     for (size_t row = 0U; row < self->shape.channels; row++) {
         if ((roughness < HG_HALF) && hg_has(rows, row)) {
-            hg_real projected[HG_MAX_STATES];
-            hg_ud_project(self->estimate.ud, self->states, observation->jacobian[row], projected);
-            const hg_real variance =
-                observation->noise.at[row][row] +
-                hg_ud_inner(self->estimate.ud, self->states, projected, projected);
+            const hg_real variance = hg_observed_covariance(self, row, row);
             if (hg_square(observation->innovation[row]) > (SURPRISE_ABOVE * variance)) {
                 surprising |= hg_bit(row);
             }
@@ -382,6 +378,7 @@ static uint32_t surprising_rows(const hg_context *self, uint32_t rows)
 
 void hg_weigh_sensors(hg_context *self, uint32_t rows, hg_real seconds)
 {
+    hg_project_rows(self, rows);
     hg_suspect_surprise(self, surprising_rows(self, rows));
     (void)weigh_stream(self, self->config->source_count, rows, seconds, NULL, 0U);
 }

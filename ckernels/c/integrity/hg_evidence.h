@@ -7,7 +7,8 @@
 
 #include "hg_suspects.h"
 
-/* Each takes the observation, which comes so many seconds after its stream's last. */
+/* Each takes the observation, which comes so many seconds after its stream's last. A fix's rows and
+ * an aid's have been projected. */
 
 /* Returns the probability that the fix is sound, and that a sensor's fault is why it is off. */
 hg_real hg_weigh_fix(hg_context *self, const hg_fix *fix, uint32_t faulty, hg_real seconds);

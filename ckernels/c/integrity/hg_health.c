@@ -34,14 +34,18 @@ static bool learns(const hg_sensor *sensor)
 
 static hg_smoother_config smoothing(const hg_sensor *sensor)
 {
-    hg_smoother_config config = {0};
-    config.window = sensor->window;
-    config.degree = sensor->degree;
-    config.variance = hg_square(sensor->noise);
-    config.memory = sensor->memory;
-    config.confidence = HG_HALF * sensor->memory;
-    config.least_variance = hg_square(sensor->noise / NOISE_BOUND);
-    config.most_variance = hg_square(sensor->noise * NOISE_BOUND);
+    const hg_smoother_config config = {
+        .window = sensor->window,
+        .degree = sensor->degree,
+        .variance = hg_square(sensor->noise),
+        .memory = sensor->memory,
+        .confidence = HG_HALF * sensor->memory,
+        .least_variance = hg_square(sensor->noise / NOISE_BOUND),
+        .most_variance = hg_square(sensor->noise * NOISE_BOUND),
+        .prior_mean = {HG_ZERO, HG_ZERO, HG_ZERO},
+        .prior_variance = {HG_ZERO, HG_ZERO, HG_ZERO},
+        .fit_interval_us = sensor->fit_interval_us,
+    };
     return config;
 }
 
@@ -62,6 +66,7 @@ void hg_health_check(hg_bad_setting *bad, const hg_sensor *sensor)
                 "memory");
     }
     hg_need_duration(bad, sensor->period_us, "period_us");
+    hg_need_duration(bad, sensor->fit_interval_us, "fit_interval_us");
     hg_need_not_negative(bad, sensor->gate, "gate");
     hg_need_not_negative(bad, sensor->clips_above, "clips_above");
     hg_need_not_negative(bad, sensor->resolution, "resolution");

@@ -80,14 +80,12 @@ static hg_real level_along(const hg_context *self, const hg_real *first, const h
         const hg_real weight = hg_suspect_odds(at.suspect) * (hg_real)self->shape.suspects.count;
         if (weight > each) {
             error_law law = nominal;
-            hg_real spread[HG_MAX_AXES];
+            hg_real spread[HG_MAX_AXES] = {0};
             for (size_t v = 0U; v < values; v++) {
-                const hg_real *effect = &self->guard->scratch[(v * columns) + at.column];
-                for (size_t a = 0U; (v > 0U) && (a < at.mode->axes); a++) {
-                    law.covariance += effect[a] * spread[a];
-                }
-                law.mean[v] = hg_suspect_effect(at.suspect, effect, at.mode->axes);
-                law.variance[v] += hg_suspect_spread(at.suspect, effect, at.mode->axes, spread);
+                const hg_vector effect = hg_own_effect(&at, &self->guard->scratch[v * columns]);
+                law.covariance += (v > 0U) ? hg_along(spread, effect) : HG_ZERO;
+                law.mean[v] = hg_along(at.suspect->size, effect);
+                law.variance[v] += hg_suspect_spread(at.suspect, effect, spread);
             }
             level = reach(&law, each / weight, level);
         }
@@ -106,9 +104,9 @@ static hg_real level_number(const hg_context *self, size_t index)
         gradients[1][j] = HG_ZERO;
     }
     const size_t stride = navigates ? (size_t)2U : (size_t)1U;
-    (void)hg_output_of(self, stride * index, gradients[0]);
+    hg_output_gradient(self, stride * index, gradients[0]);
     if (horizontal) {
-        (void)hg_output_of(self, 1U, gradients[1]);
+        hg_output_gradient(self, 1U, gradients[1]);
     }
     return level_along(self, gradients[0], horizontal ? gradients[1] : NULL);
 }
@@ -150,9 +148,12 @@ void hg_protect(hg_context *self, hg_status status)
     /* A navigation fix of six components has a height. */
     const size_t levels = self->config->model->navigates ? ((self->shape.components[0] / 2U) - 1U)
                                                          : self->shape.outputs;
+    const bool renewed = self->renewed || !self->estimate.started;
     bool within = (status == HG_STATUS_OK) || (status == HG_STATUS_COASTING);
     for (size_t i = 0U; i < levels; i++) {
-        protection->level[i] = self->estimate.started ? level_number(self, i) : HG_ZERO;
+        if (renewed) {
+            protection->level[i] = self->estimate.started ? level_number(self, i) : HG_ZERO;
+        }
         within = within && ((limits[i] == HG_ZERO) || (protection->level[i] <= limits[i]));
     }
     protection->within_limits = within ? (uint32_t)1U : (uint32_t)0U;

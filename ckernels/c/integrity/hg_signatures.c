@@ -3,9 +3,8 @@
 
 void hg_signatures_add(const hg_context *self, hg_real *to, const hg_real *from, hg_real share)
 {
-    const size_t columns = (share != HG_ZERO) ? self->shape.suspects.columns : (size_t)0U;
-    for (size_t j = 0U; j < columns; j++) {
-        to[j] += share * from[j];
+    if (share != HG_ZERO) {
+        hg_accumulate(to, from, share, self->shape.suspects.columns);
     }
 }
 
@@ -22,56 +21,79 @@ void hg_signatures_scale(hg_context *self, size_t state, hg_real kept)
     }
 }
 
+/* The rows that gain from others wait in the scratch, until the old ones are no longer needed. */
 void hg_signatures_transform(hg_context *self, const hg_transition *transition)
 {
     const size_t columns = self->shape.suspects.columns;
-    hg_real *old = self->guard->scratch;
-    for (size_t j = 0U; j < (self->states * columns); j++) {
-        old[j] = self->estimate.evidence[j];
+    hg_real *gained[HG_MAX_STATES];
+    hg_real *room = self->guard->scratch;
+    for (size_t to = 0U; to < self->states; to++) {
+        gained[to] = NULL;
+        for (size_t from = 0U; from < self->states; from++) {
+            const hg_real share = transition->column[from][to];
+            if ((share != HG_ZERO) && (from != to)) {
+                if (gained[to] == NULL) {
+                    gained[to] = room;
+                    hg_clear(room, columns);
+                    room = &room[columns];
+                }
+                hg_accumulate(gained[to], hg_signatures(self, from), share, columns);
+            }
+        }
     }
     for (size_t to = 0U; to < self->states; to++) {
         if (transition->column[to][to] != HG_ONE) {
             hg_signatures_scale(self, to, transition->column[to][to]);
         }
-        for (size_t from = 0U; from < self->states; from++) {
-            if ((from != to) && (transition->column[from][to] != HG_ZERO)) {
-                hg_signatures_add(self, hg_signatures(self, to), &old[from * columns],
-                                  transition->column[from][to]);
-            }
+        if (gained[to] != NULL) {
+            hg_accumulate(hg_signatures(self, to), gained[to], HG_ONE, columns);
         }
     }
 }
 
+/* A retrodicted fix reads the samples of its whole delay, and a young fault spoils only the last.
+ */
+static hg_real spoilt_share(const hg_context *self, const hg_suspect *suspect, int64_t late_us)
+{
+    const int64_t age_us = (self->elapsed_us + self->config->step_us) - suspect->onset_us;
+    return (age_us < late_us) ? (hg_from_integer(age_us) / hg_from_integer(late_us)) : HG_ONE;
+}
+
 /* Adds what each column's fault does to a channel's reading, times that channel's share. */
-static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg_real share)
+static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg_real share,
+                         int64_t late_us)
 {
     const hg_integrity *integrity = self->config->integrity;
+    const hg_suspect *suspects = self->estimate.suspects;
     size_t first = 0U;
     for (size_t m = 0U; m < integrity->mode_count; m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
-        const size_t end = first + ((size_t)mode->onsets * mode->axes);
-        if (hg_has(hg_mode_channels(mode), channel)) {
+        const size_t axis = channel - mode->channel;
+        if (axis < mode->axes) {
             const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
-            for (size_t j = first + (channel - mode->channel); j < end; j += mode->axes) {
-                to[j] += change;
+            for (size_t i = 0U; i < mode->onsets; i++) {
+                to[first + (i * mode->axes) + axis] +=
+                    (late_us > 0) ? (change * spoilt_share(self, &suspects[i], late_us)) : change;
             }
         }
-        first = end;
+        first += (size_t)mode->onsets * mode->axes;
+        suspects = &suspects[mode->onsets];
     }
 }
 
 void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share)
 {
-    add_readings(self, hg_signatures(self, to), channel, share);
+    add_readings(self, hg_signatures(self, to), channel, share, 0);
 }
 
 void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_real *effect)
 {
-    for (size_t j = 0U; j < self->shape.suspects.columns; j++) {
-        effect[j] = HG_ZERO;
-    }
+    const size_t columns = self->shape.suspects.columns;
+    hg_clear(effect, columns);
     for (size_t i = 0U; i < self->states; i++) {
-        hg_signatures_add(self, effect, hg_signatures(self, i), gradient[i]);
+        if (gradient[i] != HG_ZERO) {
+            hg_accumulate(effect, hg_signatures(self, i), gradient[i], columns);
+        }
     }
 }
 
@@ -80,7 +102,7 @@ void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
     hg_signatures_along(self, self->observation.jacobian[row], effect);
     for (size_t c = 0U; c < self->shape.channels; c++) {
         if (self->guard->reads[row][c] != HG_ZERO) {
-            add_readings(self, effect, c, self->guard->reads[row][c]);
+            add_readings(self, effect, c, self->guard->reads[row][c], self->late_us);
         }
     }
 }
@@ -109,19 +131,26 @@ void hg_signatures_update(hg_context *self, size_t row, const hg_real *gain)
     }
 }
 
-void hg_correct_signals(hg_context *self)
+void hg_take_out_faults(const hg_context *self, const hg_real *raw, hg_real *values,
+                        size_t channels)
 {
-    self->signals = self->raw;
     for (size_t k = 0U; k < self->shape.faults; k++) {
         const hg_declared *fault = &self->estimate.fault[k];
-        if (fault->kind != HG_FAULT_NONE) {
-            const hg_real size = self->estimate.nominal[self->shape.fault_state + k];
-            if (self->signals == self->raw) {
-                self->guard->corrected = *self->raw;
-                self->signals = &self->guard->corrected;
-            }
-            self->guard->corrected.value[fault->channel] -=
-                size * ((fault->kind == HG_FAULT_BIAS) ? HG_ONE : self->raw->value[fault->channel]);
+        if ((fault->kind != HG_FAULT_NONE) && (fault->channel < channels)) {
+            values[fault->channel] -=
+                self->estimate.nominal[self->shape.fault_state + k] *
+                ((fault->kind == HG_FAULT_BIAS) ? HG_ONE : raw[fault->channel]);
         }
+    }
+}
+
+void hg_correct_signals(hg_context *self)
+{
+    hg_signals *corrected = &self->guard->corrected;
+    self->signals = self->raw;
+    if (hg_declared_channels(self) != 0U) {
+        *corrected = *self->raw;
+        hg_take_out_faults(self, self->raw->value, corrected->value, self->shape.channels);
+        self->signals = corrected;
     }
 }

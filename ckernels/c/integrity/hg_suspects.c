@@ -2,6 +2,9 @@
 
 #define MOST_MODES 64U
 
+/* By a navigation model: the attitude, as it aligns. */
+#define MOST_MOVED 3U
+
 /* New onsets are tried this often. */
 #define ONSET_EVERY_US 250000
 
@@ -100,6 +103,7 @@ void hg_suspects_describe(const hg_config *config, hg_shape *shape)
     }
     shape->fault_state = hg_claim(shape, shape->faults, 0U);
     size->states = shape->total;
+    size->moved = config->model->navigates ? MOST_MOVED : shape->total;
     /* A model without aids has one stream of all its sensors. */
     size->streams = config->source_count + (config->model->navigates ? shape->aids : 1U);
     size->rows = config->model->navigates ? (size_t)HG_MAX_AID_ROWS : shape->channels;
@@ -144,14 +148,17 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
     const hg_suspect blank = {0};
     const bool known = at->mode->kind == HG_FAULT_OUTVOTED;
     const hg_real sigma = known ? HG_ZERO : hg_max(at->mode->sigma, declared_size(self, at->mode));
+    const size_t columns = self->shape.suspects.columns;
+    const size_t entries = self->states * columns;
     *at->suspect = blank;
     at->suspect->onset_us = self->elapsed_us;
     at->suspect->ratio = HG_ONE;
     for (size_t a = 0U; a < at->mode->axes; a++) {
         at->suspect->size[a] = known ? HG_ONE : HG_ZERO;
         at->suspect->covariance[a][a] = hg_square(sigma);
-        for (size_t i = 0U; i < self->states; i++) {
-            hg_signatures(self, i)[at->column + a] = HG_ZERO;
+        hg_real *entry = &self->estimate.evidence[at->column + a];
+        for (size_t i = 0U; i < entries; i += columns) {
+            entry[i] = HG_ZERO;
         }
     }
     for (size_t s = 0U; s < self->shape.suspects.streams; s++) {
@@ -162,9 +169,7 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
 void hg_suspects_start(hg_context *self)
 {
     hg_cursor at = {0};
-    for (size_t i = 0U; i < hg_evidence_reals(&self->shape.suspects); i++) {
-        self->estimate.evidence[i] = HG_ZERO;
-    }
+    hg_clear(self->estimate.evidence, hg_evidence_reals(&self->shape.suspects));
     while (hg_next_suspect(self, &at)) {
         begin_suspect(self, &at);
     }
@@ -342,57 +347,48 @@ hg_real hg_signature_error(const hg_context *self, const hg_cursor *at)
 {
     hg_real square = HG_ZERO;
     for (size_t i = 0U; i < self->shape.turns; i++) {
-        const hg_real *effect = &hg_signatures(self, self->shape.turn_state + i)[at->column];
-        square += hg_square(hg_suspect_effect(at->suspect, effect, at->mode->axes));
+        const hg_vector effect = hg_own_effect(at, hg_signatures(self, self->shape.turn_state + i));
+        square += hg_square(hg_along(at->suspect->size, effect));
     }
     /* An arc leaves its tangent by half the angle. */
     return hg_sqrt(hg_square(LEAST_ERROR) + hg_min(HG_R(0.25) * square, HG_ONE));
 }
 
-hg_real hg_suspect_effect(const hg_suspect *suspect, const hg_real *effect, size_t axes)
+hg_real hg_suspect_spread(const hg_suspect *suspect, hg_vector effect, hg_real *spread)
 {
-    hg_real mean = HG_ZERO;
-    for (size_t a = 0U; a < axes; a++) {
-        mean += effect[a] * suspect->size[a];
-    }
-    return mean;
-}
-
-hg_real hg_suspect_spread(const hg_suspect *suspect, const hg_real *effect, size_t axes,
-                          hg_real *spread)
-{
-    hg_real variance = HG_ZERO;
-    for (size_t a = 0U; a < axes; a++) {
-        spread[a] = HG_ZERO;
-        for (size_t b = 0U; b < axes; b++) {
-            spread[a] += suspect->covariance[a][b] * effect[b];
-        }
-        variance += spread[a] * effect[a];
-    }
+    const hg_real along[HG_MAX_AXES] = {hg_along(suspect->covariance[0], effect),
+                                        hg_along(suspect->covariance[1], effect),
+                                        hg_along(suspect->covariance[2], effect)};
+    spread[0] = along[0];
+    spread[1] = along[1];
+    spread[2] = along[2];
+    const hg_real variance = hg_along(along, effect);
     return (variance < HG_ZERO) ? HG_ZERO : variance;
 }
 
-void hg_suspect_learn(hg_suspect *suspect, size_t axes, const hg_real *spread, hg_real error,
-                      hg_real variance)
+void hg_suspect_learn(hg_suspect *suspect, const hg_real *spread, hg_real error, hg_real variance)
 {
-    for (size_t a = 0U; a < axes; a++) {
-        const hg_real gain = spread[a] / variance;
-        suspect->size[a] += gain * error;
-        for (size_t b = 0U; b <= a; b++) {
-            suspect->covariance[a][b] -= gain * spread[b];
-            suspect->covariance[b][a] = suspect->covariance[a][b];
-        }
-    }
+    const hg_real inverse = HG_ONE / variance;
+    const hg_vector s = {{spread[0], spread[1], spread[2]}};
+    const hg_vector gain = {{s.at[0] * inverse, s.at[1] * inverse, s.at[2] * inverse}};
+    suspect->size[0] += gain.at[0] * error;
+    suspect->size[1] += gain.at[1] * error;
+    suspect->size[2] += gain.at[2] * error;
+    suspect->covariance[0][0] -= gain.at[0] * s.at[0];
+    suspect->covariance[1][0] -= gain.at[1] * s.at[0];
+    suspect->covariance[1][1] -= gain.at[1] * s.at[1];
+    suspect->covariance[2][0] -= gain.at[2] * s.at[0];
+    suspect->covariance[2][1] -= gain.at[2] * s.at[1];
+    suspect->covariance[2][2] -= gain.at[2] * s.at[2];
+    suspect->covariance[0][1] = suspect->covariance[1][0];
+    suspect->covariance[0][2] = suspect->covariance[2][0];
+    suspect->covariance[1][2] = suspect->covariance[2][1];
 }
 
-void hg_suspect_rule_out(hg_suspect *suspect, size_t axes, size_t axis)
+void hg_suspect_rule_out(hg_suspect *suspect, size_t axis)
 {
-    hg_real spread[HG_MAX_AXES];
-    for (size_t a = 0U; a < axes; a++) {
-        spread[a] = suspect->covariance[axis][a];
-    }
     if (suspect->covariance[axis][axis] > HG_ZERO) {
-        hg_suspect_learn(suspect, axes, spread, -suspect->size[axis],
+        hg_suspect_learn(suspect, suspect->covariance[axis], -suspect->size[axis],
                          suspect->covariance[axis][axis]);
     }
 }

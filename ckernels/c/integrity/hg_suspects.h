@@ -86,7 +86,10 @@ void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share);
 /* After the nominal filter has fused one row. */
 void hg_signatures_update(hg_context *self, size_t row, const hg_real *gain);
 
-/* Takes the declared faults, at their present sizes, out of the signals. */
+/* Takes the declared faults, at their present sizes, out of the signals, or out of a copy of the
+ * first channels' raw values. */
+void hg_take_out_faults(const hg_context *self, const hg_real *raw, hg_real *values,
+                        size_t channels);
 void hg_correct_signals(hg_context *self);
 
 /* By how much a fault of size 1 changes this channel's reading now. */
@@ -101,19 +104,29 @@ static inline hg_real hg_fault_unit(const hg_context *self, hg_fault_kind kind, 
 /* The share by which its signature may be off: its onset is a guess, and angles are not linear. */
 hg_real hg_signature_error(const hg_context *self, const hg_cursor *at);
 
-/* The mean of something on which each axis has this effect, */
-hg_real hg_suspect_effect(const hg_suspect *suspect, const hg_real *effect, size_t axes);
+/* A suspect's own entries among those of all columns. Axes that it lacks are zero throughout. */
+HG_INLINE hg_vector hg_own_effect(const hg_cursor *at, const hg_real *effects)
+{
+    const hg_real *own = &effects[at->column];
+    const hg_vector effect = {{own[0], (at->mode->axes > 1U) ? own[1] : HG_ZERO,
+                               (at->mode->axes > 2U) ? own[2] : HG_ZERO}};
+    return effect;
+}
 
-/* and its variance. Writes its covariance with each axis's size. */
-hg_real hg_suspect_spread(const hg_suspect *suspect, const hg_real *effect, size_t axes,
-                          hg_real *spread);
+HG_INLINE hg_real hg_along(const hg_real *three, hg_vector effect)
+{
+    return (three[0] * effect.at[0]) + (three[1] * effect.at[1]) + (three[2] * effect.at[2]);
+}
+
+/* The variance of something on which each axis has this effect. Writes its covariance with each
+ * axis's size. */
+hg_real hg_suspect_spread(const hg_suspect *suspect, hg_vector effect, hg_real *spread);
 
 /* The Kalman update of the size, by something that is off by `error`. */
-void hg_suspect_learn(hg_suspect *suspect, size_t axes, const hg_real *spread, hg_real error,
-                      hg_real variance);
+void hg_suspect_learn(hg_suspect *suspect, const hg_real *spread, hg_real error, hg_real variance);
 
 /* Learns that it has not stepped on this axis. */
-void hg_suspect_rule_out(hg_suspect *suspect, size_t axes, size_t axis);
+void hg_suspect_rule_out(hg_suspect *suspect, size_t axis);
 
 static inline size_t hg_evidence_reals(const hg_suspects_size *size)
 {

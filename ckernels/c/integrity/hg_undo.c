@@ -103,7 +103,7 @@ static void undo(hg_context *self, const hg_order *order)
                 faults[k].probability = order->probability;
             }
         } else {
-            hg_suspect_rule_out(suspect, axes, a);
+            hg_suspect_rule_out(suspect, a);
         }
     }
     const hg_real error = hg_signature_error(self, &at);
@@ -123,7 +123,7 @@ static void undo(hg_context *self, const hg_order *order)
         if (hg_has(placed, a) && (variance > HG_ZERO)) {
             combine(self, &at, suspect->covariance[a], column);
             hg_ud_add_noise(self->estimate.ud, self->states, column, HG_ONE / variance);
-            hg_suspect_rule_out(suspect, axes, a);
+            hg_suspect_rule_out(suspect, a);
         }
     }
     hg_suspects_start(self);

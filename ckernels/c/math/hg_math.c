@@ -76,6 +76,36 @@ static hg_real odd_series_tail(hg_real square, uint32_t terms)
     return sum;
 }
 
+void hg_clear(hg_real *values, size_t n)
+{
+    const hg_real *end = &values[n];
+    for (hg_real *value = values; value != end; value++) {
+        *value = HG_ZERO;
+    }
+}
+
+/* Unrolled by hand, since a build for size would spend as long on the loop as on the sums. */
+void hg_accumulate(hg_real *restrict to, const hg_real *restrict from, hg_real scale, size_t n)
+{
+    hg_real *sum = to;
+    const hg_real *term = from;
+    for (const hg_real *end = &from[n & ~(size_t)7U]; term != end; term = &term[8]) {
+        sum[0] += scale * term[0];
+        sum[1] += scale * term[1];
+        sum[2] += scale * term[2];
+        sum[3] += scale * term[3];
+        sum[4] += scale * term[4];
+        sum[5] += scale * term[5];
+        sum[6] += scale * term[6];
+        sum[7] += scale * term[7];
+        sum = &sum[8];
+    }
+    for (const hg_real *end = &from[n]; term != end; term++) {
+        *sum += scale * *term;
+        sum++;
+    }
+}
+
 hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
 {
     hg_real sum = HG_ZERO;

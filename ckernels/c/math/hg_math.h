@@ -29,6 +29,10 @@
 #define HG_INLINE static inline
 #endif
 
+typedef struct {
+    hg_real at[3];
+} hg_vector;
+
 HG_INLINE hg_real hg_abs(hg_real x) { return (x < HG_ZERO) ? -x : x; }
 HG_INLINE hg_real hg_min(hg_real a, hg_real b) { return (a < b) ? a : b; }
 HG_INLINE hg_real hg_max(hg_real a, hg_real b) { return (a > b) ? a : b; }
@@ -58,6 +62,10 @@ static inline uint32_t hg_first_bits(size_t count)
 HG_INLINE bool hg_with(uint32_t feature) { return (HG_FEATURES & feature) != 0U; }
 HG_INLINE bool hg_uses(size_t channel) { return hg_has(HG_USED_CHANNELS, channel); }
 
+void hg_clear(hg_real *values, size_t n);
+
+/* to += scale from. The two do not overlap. */
+void hg_accumulate(hg_real *to, const hg_real *from, hg_real scale, size_t n);
 hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n);
 bool hg_all_finite(const hg_real *values, size_t count);
 

@@ -28,14 +28,17 @@ hg_vector hg_add_scaled(hg_vector a, hg_real scale, hg_vector b)
 
 hg_axes hg_axes_of(hg_quaternion q)
 {
-    hg_axes axes;
-    for (size_t i = 0U; i < 3U; i++) {
-        const size_t j = (i + 1U) % 3U;
-        const size_t k = (i + 2U) % 3U;
-        axes.row[i].at[i] = HG_ONE - (HG_TWO * (hg_square(q.v.at[j]) + hg_square(q.v.at[k])));
-        axes.row[i].at[j] = HG_TWO * ((q.v.at[i] * q.v.at[j]) - (q.w * q.v.at[k]));
-        axes.row[j].at[i] = HG_TWO * ((q.v.at[i] * q.v.at[j]) + (q.w * q.v.at[k]));
-    }
+    const hg_real x = q.v.at[0];
+    const hg_real y = q.v.at[1];
+    const hg_real z = q.v.at[2];
+    const hg_axes axes = {{
+        {{HG_ONE - (HG_TWO * ((y * y) + (z * z))), HG_TWO * ((x * y) - (q.w * z)),
+          HG_TWO * ((z * x) + (q.w * y))}},
+        {{HG_TWO * ((x * y) + (q.w * z)), HG_ONE - (HG_TWO * ((z * z) + (x * x))),
+          HG_TWO * ((y * z) - (q.w * x))}},
+        {{HG_TWO * ((z * x) - (q.w * y)), HG_TWO * ((y * z) + (q.w * x)),
+          HG_ONE - (HG_TWO * ((x * x) + (y * y)))}},
+    }};
     return axes;
 }
 

@@ -5,10 +5,6 @@
 #include "hg_math.h"
 
 typedef struct {
-    hg_real at[3];
-} hg_vector;
-
-typedef struct {
     hg_real w;
     hg_vector v;
 } hg_quaternion;

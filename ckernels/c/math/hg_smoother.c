@@ -82,7 +82,8 @@ static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_re
 }
 
 /* False for a lone outlier. The residual's variance is the noise's times 1 - leverage. */
-static bool learn(hg_smoother *self, const hg_smoother_config *config, equations fit)
+static bool learn(hg_smoother *self, const hg_smoother_config *config, equations fit,
+                  hg_real samples)
 {
     const hg_real freedom = HG_ONE - solve(&fit);
     hg_real square = hg_square(fit.moment[0]) / freedom;
@@ -95,8 +96,8 @@ static bool learn(hg_smoother *self, const hg_smoother_config *config, equations
     self->doubting = outlier;
     if (!lone) {
         square = outlier ? limit : square;
-        self->weight = hg_min(self->weight + HG_ONE, config->memory);
-        self->variance += (square - self->variance) / self->weight;
+        self->weight = hg_min(self->weight + samples, config->memory);
+        self->variance += (square - self->variance) / hg_max(self->weight / samples, HG_ONE);
         self->variance = hg_max(self->variance, hg_max(config->least_variance, HG_TINY));
         if (config->most_variance > HG_ZERO) {
             self->variance = hg_min(self->variance, config->most_variance);
@@ -125,22 +126,19 @@ static void estimate(hg_smoother *self, const hg_smoother_config *config, equati
     }
 }
 
-/* Takes the sample, unless it is a lone outlier. Then `fit` has no terms. */
-static hg_result take(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
-                      hg_real value, equations *fit)
+static bool is_next(const hg_smoother *self, int64_t time_us, hg_real value)
 {
-    fit->terms = 0U;
-    if (!hg_finite(value) || !hg_sane_time(time_us) ||
-        ((self->count > 0U) && (time_us <= self->time_us[0]))) {
-        return HG_BAD_INPUT;
-    }
-    const size_t older = (self->count < config->window) ? self->count : (config->window - 1U);
-    fit->terms = ((older < config->degree) ? older : config->degree) + 1U;
-    gather(self, older, time_us, value, fit);
-    if ((config->memory > HG_ZERO) && (older > config->degree) && !learn(self, config, *fit)) {
-        fit->terms = 0U;
-        return HG_DONE;
-    }
+    return hg_finite(value) && hg_sane_time(time_us) &&
+           ((self->count == 0U) || (time_us > self->time_us[0]));
+}
+
+static size_t older_count(const hg_smoother *self, const hg_smoother_config *config)
+{
+    return (self->count < config->window) ? self->count : (config->window - 1U);
+}
+
+static void keep_sample(hg_smoother *self, size_t older, int64_t time_us, hg_real value)
+{
     for (size_t k = older; k > 0U; k--) {
         self->time_us[k] = self->time_us[k - 1U];
         self->value[k] = self->value[k - 1U];
@@ -148,25 +146,53 @@ static hg_result take(hg_smoother *self, const hg_smoother_config *config, int64
     self->time_us[0] = time_us;
     self->value[0] = value;
     self->count = (uint32_t)older + 1U;
-    return HG_DONE;
+}
+
+/* Takes the sample, unless it is a lone outlier. */
+static bool take(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
+                 hg_real value, equations *fit)
+{
+    const size_t older = older_count(self, config);
+    const hg_real samples = self->unfitted + HG_ONE;
+    self->fitted_us = time_us;
+    self->unfitted = HG_ZERO;
+    fit->terms = ((older < config->degree) ? older : config->degree) + 1U;
+    gather(self, older, time_us, value, fit);
+    if ((config->memory > HG_ZERO) && (older > config->degree) &&
+        !learn(self, config, *fit, samples)) {
+        return false;
+    }
+    keep_sample(self, older, time_us, value);
+    return true;
 }
 
 hg_result hg_smoother_learn(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
                             hg_real value)
 {
-    equations fit;
-    return take(self, config, time_us, value, &fit);
+    if (!is_next(self, time_us, value)) {
+        return HG_BAD_INPUT;
+    }
+    if ((self->count > 0U) && ((time_us - self->fitted_us) < config->fit_interval_us)) {
+        keep_sample(self, older_count(self, config), time_us, value);
+        self->unfitted += HG_ONE;
+    } else {
+        equations fit;
+        (void)take(self, config, time_us, value, &fit);
+    }
+    return HG_DONE;
 }
 
 hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, int64_t time_us,
                           hg_real value)
 {
     equations fit;
-    const hg_result result = take(self, config, time_us, value, &fit);
-    if (fit.terms > 0U) {
+    if (!is_next(self, time_us, value)) {
+        return HG_BAD_INPUT;
+    }
+    if (take(self, config, time_us, value, &fit)) {
         estimate(self, config, &fit, value,
                  (self->count > 1U) ? hg_seconds(time_us - self->time_us[self->count - 1U])
                                     : HG_ONE);
     }
-    return result;
+    return HG_DONE;
 }

@@ -1,25 +1,11 @@
 #include "hg_ud.h"
 
-static void add_scaled(hg_real *restrict to, const hg_real *restrict from, hg_real scale, size_t n)
-{
-    for (size_t i = 0U; i < n; i++) {
-        to[i] += scale * from[i];
-    }
-}
-
-static void clear(hg_real *values, size_t n)
-{
-    for (size_t i = 0U; i < n; i++) {
-        values[i] = HG_ZERO;
-    }
-}
-
 void hg_transition_begin(hg_transition *self, size_t states)
 {
     self->states = states;
     self->columns = states;
     for (size_t j = 0U; j < states; j++) {
-        clear(self->column[j], states);
+        hg_clear(self->column[j], states);
         self->column[j][j] = HG_ONE;
     }
 }
@@ -27,7 +13,7 @@ void hg_transition_begin(hg_transition *self, size_t states)
 hg_real *hg_transition_noise(hg_transition *self, hg_real variance)
 {
     hg_real *column = self->column[self->columns];
-    clear(column, self->states);
+    hg_clear(column, self->states);
     self->weight[self->columns] = variance;
     self->columns++;
     return column;
@@ -50,7 +36,7 @@ static void multiply_by_factor(hg_transition *transition, const hg_real *ud)
         const hg_real *factor = &ud[HG_UD_SIZE(k)];
         for (size_t j = 0U; j < k; j++) {
             if (factor[j] != HG_ZERO) {
-                add_scaled(transition->column[k], transition->column[j], factor[j], n);
+                hg_accumulate(transition->column[k], transition->column[j], factor[j], n);
             }
         }
         transition->weight[k] = factor[k];
@@ -63,16 +49,16 @@ static void orthogonalise(hg_real *ud, hg_transition *transition)
     for (size_t left = transition->states; left > 0U; left--) {
         const size_t j = left - 1U;
         hg_real *factor = &ud[HG_UD_SIZE(j)];
-        clear(factor, left);
+        hg_clear(factor, left);
         for (size_t k = 0U; k < transition->columns; k++) {
             const hg_real *column = transition->column[k];
             if (column[j] != HG_ZERO) {
-                add_scaled(factor, column, transition->weight[k] * column[j], left);
+                hg_accumulate(factor, column, transition->weight[k] * column[j], left);
             }
         }
         /* A state known exactly, as in a singular covariance, explains none of the others. */
         if (factor[j] < HG_TINY) {
-            clear(factor, left);
+            hg_clear(factor, left);
             continue;
         }
         for (size_t i = 0U; i < j; i++) {
@@ -81,18 +67,18 @@ static void orthogonalise(hg_real *ud, hg_transition *transition)
         for (size_t k = 0U; k < transition->columns; k++) {
             hg_real *column = transition->column[k];
             if (column[j] != HG_ZERO) {
-                add_scaled(column, factor, -column[j], j);
+                hg_accumulate(column, factor, -column[j], j);
             }
         }
     }
 }
 
-/* With a diagonal near 1, so that dividing by it costs no digits. */
+/* With a diagonal near 1, so that dividing by it costs no digits, or of 0. */
 static bool upper_triangular(const hg_transition *transition)
 {
     for (size_t j = 0U; j < transition->states; j++) {
         const hg_real *column = transition->column[j];
-        if (!(column[j] >= HG_HALF)) {
+        if (!(column[j] >= HG_HALF) && (column[j] != HG_ZERO)) {
             return false;
         }
         for (size_t i = j + 1U; i < transition->states; i++) {
@@ -133,8 +119,12 @@ static void multiply_in_place(hg_real *ud, const hg_transition *transition)
     const size_t n = transition->states;
     for (size_t i = 0U; i < n; i++) {
         const hg_real kept = transition->column[i][i];
-        if (kept != HG_ONE) {
+        if (kept == HG_ZERO) {
+            hg_ud_forget(ud, n, i, HG_ZERO);
+        } else if (kept != HG_ONE) {
             hg_ud_scale(ud, n, i, kept);
+        } else {
+            /* As most are. */
         }
         for (size_t k = i + 1U; k < n; k++) {
             if (transition->column[k][i] != HG_ZERO) {
@@ -142,6 +132,15 @@ static void multiply_in_place(hg_real *ud, const hg_transition *transition)
             }
         }
     }
+}
+
+HG_INLINE void widen_entry(hg_real *factor, hg_real *noise, hg_real kept, hg_real gained,
+                           hg_real entry)
+{
+    const hg_real old = *factor;
+    const hg_real part = *noise;
+    *factor = (kept * old) + (gained * part);
+    *noise = part - (entry * old);
 }
 
 /* Agee and Turner's update, in the form that bears a noise far above the variance. */
@@ -160,10 +159,17 @@ void hg_ud_add_noise(hg_real *restrict ud, size_t states, hg_real *restrict colu
                 const hg_real gained = (rest * entry) / total;
                 rest *= kept;
                 factor[j] = total;
-                for (size_t i = 0U; i < j; i++) {
-                    const hg_real old = factor[i];
-                    factor[i] = (kept * old) + (gained * column[i]);
-                    column[i] -= entry * old;
+                hg_real *noise = column;
+                for (size_t fours = j / 4U; fours > 0U; fours--) {
+                    widen_entry(&factor[0], &noise[0], kept, gained, entry);
+                    widen_entry(&factor[1], &noise[1], kept, gained, entry);
+                    widen_entry(&factor[2], &noise[2], kept, gained, entry);
+                    widen_entry(&factor[3], &noise[3], kept, gained, entry);
+                    factor = &factor[4];
+                    noise = &noise[4];
+                }
+                for (size_t i = 0U; i < (j % 4U); i++) {
+                    widen_entry(&factor[i], &noise[i], kept, gained, entry);
                 }
             }
         }
@@ -174,7 +180,7 @@ void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance)
 {
     if (variance != HG_ZERO) {
         hg_real column[HG_MAX_STATES];
-        clear(column, state);
+        hg_clear(column, state);
         column[state] = HG_ONE;
         hg_ud_add_noise(ud, state + 1U, column, variance);
     }
@@ -185,7 +191,7 @@ void hg_ud_forget(hg_real *ud, size_t states, size_t state, hg_real variance)
     hg_real *factor = &ud[HG_UD_SIZE(state)];
     /* The earlier states keep what they shared with it, as errors of their own. */
     hg_ud_add_noise(ud, state, factor, factor[state]);
-    clear(factor, state);
+    hg_clear(factor, state);
     factor[state] = variance;
     for (size_t j = state + 1U; j < states; j++) {
         factor = &factor[j];
@@ -205,22 +211,44 @@ void hg_ud_propagate(hg_real *ud, hg_transition *transition)
     }
 }
 
+/* Rows are mostly zero, but for a few vectors. So it takes three entries at a time. */
 void hg_ud_project(const hg_real *restrict ud, size_t states, const hg_real *restrict row,
                    hg_real *restrict projected)
 {
     for (size_t j = 0U; j < states; j++) {
         projected[j] = row[j];
     }
-    for (size_t i = 0U; i < states; i++) {
-        const hg_real share = row[i];
-        if (share != HG_ZERO) {
-            const hg_real *entry = &ud[HG_UD_SIZE(i) + i];
-            for (size_t j = i + 1U; j < states; j++) {
+    size_t i = 0U;
+    while ((i + 1U) < states) {
+        const hg_real first = row[i];
+        if (first == HG_ZERO) {
+            i++;
+            continue;
+        }
+        const hg_real *entry = &ud[HG_UD_SIZE(i + 1U) + i];
+        projected[i + 1U] += entry[0] * first;
+        if ((i + 2U) < states) {
+            const hg_real second = row[i + 1U];
+            const hg_real third = row[i + 2U];
+            entry = &entry[i + 2U];
+            projected[i + 2U] += (entry[0] * first) + (entry[1] * second);
+            hg_real *sum = &projected[i + 3U];
+            for (size_t j = i + 3U; j < states; j++) {
                 entry = &entry[j];
-                projected[j] += *entry * share;
+                *sum = ((*sum + (entry[0] * first)) + (entry[1] * second)) + (entry[2] * third);
+                sum++;
             }
         }
+        i += 3U;
     }
+}
+
+HG_INLINE void update_entry(hg_real *factor, hg_real *gain, hg_real pull, hg_real weighted)
+{
+    const hg_real entry = *factor;
+    const hg_real old = *gain;
+    *factor = entry + (pull * old);
+    *gain = old + (entry * weighted);
 }
 
 void hg_ud_update(hg_real *restrict ud, size_t states, const hg_real *restrict row,
@@ -228,23 +256,34 @@ void hg_ud_update(hg_real *restrict ud, size_t states, const hg_real *restrict r
 {
     hg_real projected[HG_MAX_STATES];
     hg_real total = variance;
+    hg_real inverse = HG_ONE / total;
     hg_ud_project(ud, states, row, projected);
     for (size_t j = 0U; j < states; j++) {
         hg_real *factor = &ud[HG_UD_SIZE(j)];
         const hg_real weighted = factor[j] * projected[j];
-        const hg_real before = total;
-        const hg_real pull = -projected[j] / before;
-        total += weighted * projected[j];
-        factor[j] *= before / total;
-        for (size_t i = 0U; i < j; i++) {
-            const hg_real entry = factor[i];
-            factor[i] = entry + (pull * gain[i]);
-            gain[i] += entry * weighted;
-        }
         gain[j] = weighted;
+        if (projected[j] != HG_ZERO) {
+            const hg_real before = total;
+            const hg_real pull = -projected[j] * inverse;
+            total += weighted * projected[j];
+            inverse = HG_ONE / total;
+            factor[j] *= before / total;
+            hg_real *sum = gain;
+            for (size_t fours = j / 4U; fours > 0U; fours--) {
+                update_entry(&factor[0], &sum[0], pull, weighted);
+                update_entry(&factor[1], &sum[1], pull, weighted);
+                update_entry(&factor[2], &sum[2], pull, weighted);
+                update_entry(&factor[3], &sum[3], pull, weighted);
+                factor = &factor[4];
+                sum = &sum[4];
+            }
+            for (size_t i = 0U; i < (j % 4U); i++) {
+                update_entry(&factor[i], &sum[i], pull, weighted);
+            }
+        }
     }
     for (size_t j = 0U; j < states; j++) {
-        gain[j] /= total;
+        gain[j] *= inverse;
     }
 }
 

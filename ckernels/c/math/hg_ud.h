@@ -6,7 +6,7 @@
 #include "hg_math.h"
 
 #define HG_UD_SIZE(n) (((n) * ((n) + 1U)) / 2U)
-#define HG_MAX_COLUMNS ((2U * HG_MAX_STATES) + 4U)
+#define HG_MAX_COLUMNS (HG_MAX_STATES + HG_MAX_NOISES)
 
 /* One step of the errors. The first `states` columns are the transition matrix's, so that
  * column[from][to] is its entry; the rest are independent noises, of variance `weight`. */
@@ -32,7 +32,7 @@ void hg_ud_propagate(hg_real *ud, hg_transition *transition);
 
 /* The parts of such a step. The error `to` gains a share of the later one `from`; */
 void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share);
-/* one is scaled, by a half or more; */
+/* one is scaled, by a share that is not tiny; */
 void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept);
 /* and noise is added to one, or along a column, which is used up. */
 void hg_ud_add_variance(hg_real *ud, size_t state, hg_real variance);

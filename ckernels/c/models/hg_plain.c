@@ -111,8 +111,15 @@ void hg_plain_give_way(hg_context *self, const hg_real *P0, size_t n, uint32_t c
     }
 }
 
-hg_real hg_plain_report(const hg_context *self, size_t index, hg_real *gradient)
+void hg_plain_values(const hg_context *self, hg_real *values)
 {
+    for (size_t i = 0U; i < self->shape.own_outputs; i++) {
+        values[i] = self->estimate.nominal[i];
+    }
+}
+
+void hg_plain_gradient(const hg_context *self, size_t index, hg_real *gradient)
+{
+    (void)self;
     gradient[index] = HG_ONE;
-    return self->estimate.nominal[index];
 }

@@ -23,6 +23,7 @@ void hg_plain_fuse(hg_context *self, size_t sensors, uint32_t admitted);
 /* Widens the estimate along these rows of the observation, far beyond their innovations. */
 void hg_plain_give_way(hg_context *self, const hg_real *P0, size_t n, uint32_t components);
 
-hg_real hg_plain_report(const hg_context *self, size_t index, hg_real *gradient);
+void hg_plain_values(const hg_context *self, hg_real *values);
+void hg_plain_gradient(const hg_context *self, size_t index, hg_real *gradient);
 
 #endif

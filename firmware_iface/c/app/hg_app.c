@@ -4,12 +4,13 @@
 #if HG_APP_STREAMS
 #define GUARD_BYTES                                                                                \
     HG_INTEGRITY_BYTES(HG_APP_STEPS, HG_APP_ESTIMATES, HG_APP_SUSPECTS, HG_APP_COLUMNS,            \
-                       (size_t)HG_MAX_STATES, HG_APP_STREAMS, HG_APP_STREAM_ROWS)
+                       (size_t)HG_MAX_STATES, HG_APP_STREAMS, HG_APP_STREAM_ROWS, HG_APP_MOVED)
 #else
 #define GUARD_BYTES 0U
 #endif
 #define MEMORY_BYTES                                                                               \
-    (HG_MEMORY_BYTES(HG_APP_STEPS, HG_APP_ESTIMATES, HG_APP_FIX_CAPACITY) + GUARD_BYTES)
+    (HG_MEMORY_BYTES(HG_APP_STEPS, HG_APP_ESTIMATES, HG_APP_PAST, HG_APP_FIX_CAPACITY) +           \
+     GUARD_BYTES)
 
 /* SocketCAN's flags of errors and requests. The keys of routes have them too. */
 #define NO_DATA_FRAME UINT32_C(0x60000000)
@@ -80,7 +81,8 @@ void hg_app_sample(const hg_frame_in *message, bool is_spoilt, int64_t time_us)
 {
     for (const hg_can_sensor *sensor = hg_app_sensors; sensor->part_count > 0U; sensor++) {
         double value = 0.0;
-        if ((is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
+        if (hg_may_read(sensor, message) &&
+            (is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
                                                               message, &value) == HG_UNPACKED) {
             const hg_sample sample = {time_us, (hg_real)value, sensor->channel};
             (void)hg_push_sample(filter, &sample);

@@ -20,6 +20,9 @@
 /* Adding this to a double leaves no fraction, and ties go to the even side. */
 #define ROUNDER 6755399441055744.0
 
+/* As a share: twice what three roundings to float can make. */
+#define FLOAT_DOUBT 4e-7F
+
 typedef struct {
     hg_frame_out *next;
     uint32_t base_id;
@@ -76,6 +79,23 @@ static int32_t nearest(writer *out, double steps, int32_t low, int32_t high)
 static uint32_t unsigned_raw(writer *out, uint32_t width, double steps)
 {
     return (uint32_t)nearest(out, steps, 0, (int32_t)hg_first_bits(width));
+}
+
+/* These three are nearly always zero. */
+static void put_probability(writer *out, hg_real probability)
+{
+    put(out, 10U,
+        (probability < HG_R(4e-4)) ? 0U : unsigned_raw(out, 10U, (double)probability / 0.001));
+}
+
+static void put_age(writer *out, uint32_t width, int64_t age_us)
+{
+    put(out, width, (age_us == 0) ? 0U : unsigned_raw(out, width, ((double)age_us / 1e6) / 0.1));
+}
+
+static void put_jump(writer *out, hg_real metres)
+{
+    put(out, 26U, (metres == HG_ZERO) ? 0U : unsigned_raw(out, 26U, (double)metres / 0.01));
 }
 
 /* CRC-8/SAE-J1850, four bits at a time. */
@@ -147,9 +167,9 @@ static void pack_verdict(writer *out, const hg_layout *layout, int64_t time_us,
     const int64_t age_us = (count > 0U) ? (time_us - verdict->onset_us) : 0;
     put(out, 6U, sensor);
     put(out, 2U, (uint32_t)verdict->kind);
-    put(out, 10U, unsigned_raw(out, 10U, (double)verdict->probability / 0.001));
-    put(out, 12U, unsigned_raw(out, 12U, ((double)age_us / 1e6) / 0.1));
-    put(out, 22U, (uint32_t)nearest(out, size / 0.001, -0x200000, 0x1FFFFF));
+    put_probability(out, verdict->probability);
+    put_age(out, 12U, age_us);
+    put(out, 22U, (count == 0U) ? 0U : (uint32_t)nearest(out, size / 0.001, -0x200000, 0x1FFFFF));
     finish(out, VERDICT_ID);
 }
 
@@ -222,9 +242,9 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
     for (size_t s = 0U; s < layout->source_count; s++) {
         const hg_source_news *news = &self->sources[s];
         const int64_t age_us = news->has_onset ? (time_us - news->onset_us) : 0;
-        put(out, 10U, unsigned_raw(out, 10U, (double)news->fault_probability / 0.001));
-        put(out, 16U, unsigned_raw(out, 16U, ((double)age_us / 1e6) / 0.1));
-        put(out, 26U, unsigned_raw(out, 26U, (double)news->jump / 0.01));
+        put_probability(out, news->fault_probability);
+        put_age(out, 16U, age_us);
+        put_jump(out, news->jump);
         finish(out, FAULT_ID + s);
     }
 #if HG_APP_RADARS
@@ -239,23 +259,42 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
 #endif
 }
 
+/* A small target divides doubles slowly. Floats mostly leave no doubt of the nearest whole number,
+ * if that is between 0 and `most` in size. */
+static bool round_quickly(hg_real value, float steps_in_one, float most, int32_t *raw)
+{
+    const float steps = (float)value * steps_in_one;
+    const float size = (steps < 0.0F) ? -steps : steps;
+    if (!(size < most) || (steps_in_one == 0.0F)) {
+        return false;
+    }
+    const int32_t whole = (int32_t)(size + 0.5F);
+    const float rest = size - (float)whole;
+    *raw = (steps < 0.0F) ? -whole : whole;
+    return ((rest < 0.0F) ? -rest : rest) < (0.5F - (FLOAT_DOUBT * size));
+}
+
 static void pack_state(writer *out, const hg_layout *layout, size_t place, const hg_output *output)
 {
     const hg_sent_state *state = &layout->states[place];
     const uint32_t i = layout->state_indices[place];
-    double value = (double)output->value[i];
-    uint32_t sigma = hg_first_bits(17U);
-    if (layout->navigates && (i < 2U)) {
-        value = (double)((i == 0U) ? output->latitude_ndeg : output->longitude_ndeg) / 1e9;
+    int32_t raw = 0;
+    int32_t sigma = (int32_t)hg_first_bits(17U);
+    if ((output->has_estimate != 0U) &&
+        !round_quickly(output->sigma[i], state->sigma_steps, 1e5F, &sigma)) {
+        sigma = (int32_t)unsigned_raw(
+            out, 17U, ((double)output->sigma[i] * state->factor) / state->sigma_step);
     }
-    if (output->has_estimate != 0U) {
-        sigma =
-            unsigned_raw(out, 17U, ((double)output->sigma[i] * state->factor) / state->sigma_step);
+    const bool is_place = layout->navigates && (i < 2U);
+    if (is_place || !round_quickly(output->value[i], state->steps, 1e6F, &raw)) {
+        const double value =
+            is_place ? ((double)((i == 0U) ? output->latitude_ndeg : output->longitude_ndeg) / 1e9)
+                     : (double)output->value[i];
+        raw = nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX);
     }
-    put(out, 32U,
-        (uint32_t)nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX));
+    put(out, 32U, (uint32_t)raw);
     /* A deviation of 0 would claim certainty. */
-    put(out, 17U, (sigma > 0U) ? sigma : 1U);
+    put(out, 17U, (sigma > 0) ? (uint32_t)sigma : 1U);
     put(out, 2U, (uint32_t)output->status);
     put_flag(out, out->saturated);
     finish(out, STATE_ID + i);

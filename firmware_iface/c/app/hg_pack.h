@@ -13,6 +13,8 @@ typedef struct {
     double factor;
     double step;
     double sigma_step;
+    float steps; /* In one of the kernel's units, roughly; and likewise of the deviation. */
+    float sigma_steps;
 } hg_sent_state;
 
 typedef struct {

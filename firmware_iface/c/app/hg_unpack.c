@@ -7,6 +7,20 @@ typedef enum { FOUND, ABSENT, LOST, OUT_OF_RANGE } outcome;
 
 static double infinity(void) { return hg_double_from_bits(UINT64_C(0x7F800000), 32U); }
 
+/* A small target takes tens of instructions to compare two doubles, or to add nothing to one. */
+HG_INLINE uint64_t bits_of(double value)
+{
+    const union {
+        double value;
+        uint64_t bits;
+    } view = {value};
+    return view.bits;
+}
+
+HG_INLINE bool is_zero(double value) { return (bits_of(value) << 1U) == 0U; }
+HG_INLINE double plus(double a, double b) { return is_zero(b) ? a : (a + b); }
+HG_INLINE double times(double a, double b) { return (bits_of(b) == bits_of(1.0)) ? a : (a * b); }
+
 static bool holds(hg_raw_set set, double raw)
 {
     bool found = false;
@@ -16,8 +30,24 @@ static bool holds(hg_raw_set set, double raw)
     return found;
 }
 
+/* Of a whole number that lies within four bytes, as most do. */
+static int32_t extract_short(const hg_can_signal *signal, const uint8_t *data)
+{
+    const uint32_t top = hg_bit(signal->bits - 1U);
+    uint32_t bits = 0U;
+    for (size_t left = ((signal->shift + signal->bits) + 7U) / 8U; left > (signal->shift / 8U);
+         left--) {
+        bits = (bits << 8U) | data[signal->big_endian ? (signal->bytes - left) : (left - 1U)];
+    }
+    bits = (bits >> (signal->shift % 8U)) & (top | (top - 1U));
+    return (signal->coding == HG_SIGNED) ? ((int32_t)(bits ^ top) - (int32_t)top) : (int32_t)bits;
+}
+
 static double extract(const hg_can_signal *signal, const uint8_t *data)
 {
+    if ((signal->bits <= 24U) && (signal->coding != HG_FLOATING)) {
+        return (double)extract_short(signal, data);
+    }
     const uint64_t top = (uint64_t)1U << (signal->bits - 1U);
     const uint32_t skipped = signal->shift % 8U;
     uint64_t bits = 0U;
@@ -78,10 +108,13 @@ static outcome read_raw(const hg_can_signal *signal, const hg_frame_in *frame, d
 /* False if the frame is too short. */
 static bool follow(const hg_can_condition *condition, const hg_frame_in *frame, bool *state)
 {
+    if (condition->signal == NULL) {
+        return true;
+    }
     double raw = 0.0;
     const outcome found = read_raw(condition->signal, frame, &raw);
     if (found == FOUND) {
-        *state = (condition->values.count > 0U) ? holds(condition->values, raw) : (raw != 0.0);
+        *state = (condition->values.count > 0U) ? holds(condition->values, raw) : !is_zero(raw);
     }
     return found != LOST;
 }
@@ -97,16 +130,17 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
             return LOST;
         }
         if (found == FOUND) {
-            const double value = (raw * part->scale) + part->offset;
+            const double value = plus(raw * part->scale, part->offset);
             if (((sensor->valid.signal != NULL) && !state->valid) || holds(part->missing, raw) ||
-                ((part->missing_from > 0.0) && (raw >= part->missing_from)) ||
+                (!is_zero(part->missing_from) && (raw >= part->missing_from)) ||
                 !hg_double_is_finite(value)) {
                 return LOST;
             }
-            if ((part->low < part->high) && ((value < part->low) || (value > part->high))) {
+            if (!(is_zero(part->low) && is_zero(part->high)) && (part->low < part->high) &&
+                ((value < part->low) || (value > part->high))) {
                 return OUT_OF_RANGE;
             }
-            state->part[i] = value * part->factor;
+            state->part[i] = times(value, part->factor);
             state->have |= hg_bit(i);
         }
     }
@@ -116,10 +150,7 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
 hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,
                              const hg_frame_in *frame, double *value)
 {
-    /* Most sensors have one signal, and most frames are not its. */
-    const bool plain = (sensor->part_count == 1U) && (sensor->valid.signal == NULL) &&
-                       (sensor->reverse.signal == NULL);
-    if ((frame->bus != sensor->bus) || (plain && (sensor->parts[0].signal->id != frame->id))) {
+    if (!hg_may_read(sensor, frame)) {
         return HG_NOT_YET;
     }
     const outcome found = (follow(&sensor->valid, frame, &state->valid) &&
@@ -137,7 +168,9 @@ hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,
         for (size_t i = 1U; i < sensor->part_count; i++) {
             sum += state->part[i];
         }
-        const double mean = (sum / (double)sensor->part_count) + sensor->offset;
+        double mean = plus((sensor->part_count > 1U) ? (sum / (double)sensor->part_count) : sum,
+                           sensor->offset);
+        mean = is_zero(mean) ? 0.0 : mean; /* Not -0, as on the host. */
         *value = state->reversing ? -mean : mean;
     }
     return (found == ABSENT) ? HG_NOT_YET : ((found == LOST) ? HG_LOST : HG_UNPACKED);

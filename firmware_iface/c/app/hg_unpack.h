@@ -65,6 +65,14 @@ typedef struct {
     double part[HG_APP_PARTS];
 } hg_unpacking;
 
+/* Most sensors have one signal, and most frames are not its. */
+static inline bool hg_may_read(const hg_can_sensor *sensor, const hg_frame_in *frame)
+{
+    return ((sensor->parts[0].signal->id == frame->id) || (sensor->part_count > 1U) ||
+            (sensor->valid.signal != NULL) || (sensor->reverse.signal != NULL)) &&
+           (frame->bus == sensor->bus);
+}
+
 /* True if this frame completes a sample. One outside the DBC's range is infinite. */
 bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,
                hg_real *value);

@@ -190,6 +190,7 @@ static void custom_sense(hg_context *self)
         if (hg_fresh(self, i)) {
             custom_fill_row(self, &at, i, signals->value[i], model->sensor_angles);
             observation->noise.at[i][i] = hg_sample_variance(self, i, model->sensor_sigma[i]);
+            hg_project_rows(self, hg_bit(i));
             if (hg_admit(self, i, observation->innovation[i], hg_observed_covariance(self, i, i))) {
                 fresh |= hg_bit(i);
             }
@@ -228,9 +229,11 @@ const hg_model *hg_custom_model(void)
                                    custom_sense,
                                    custom_measure,
                                    custom_inject,
-                                   hg_plain_report,
+                                   hg_plain_values,
+                                   hg_plain_gradient,
                                    NULL,
                                    NULL,
-                                   false};
+                                   false,
+                                   NULL};
     return &model;
 }

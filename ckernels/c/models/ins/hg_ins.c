@@ -5,6 +5,7 @@
 #include "hg_ins_errors.h"
 #include "hg_ins_modes.h"
 #include "hg_ins_motion.h"
+#include "hg_ins_past.h"
 #include "hg_ins_report.h"
 
 #define INS_CHANNELS 13U
@@ -18,6 +19,7 @@
 
 #define UNKNOWN_ALTITUDE_M HG_R(3000.0)
 #define UNKNOWN_SPEED_M_S HG_R(100.0)
+#define UNKNOWN_ACCELERATION_M_S2 HG_R(30.0)
 #define UNKNOWN_CLIMB_M_S HG_R(10.0)
 
 #define BARO_IN_USE_US 2000000
@@ -171,15 +173,19 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
         UNKNOWN_SPEED_M_S, UNKNOWN_SPEED_M_S, UNKNOWN_CLIMB_M_S};
     const hg_ins *model = self->parameters;
     const hg_vector antenna = hg_vector_of(model->antenna[fix->source]);
+    const hg_real late_s = hg_seconds(self->late_us);
     hg_real *x = self->estimate.nominal;
     for (size_t c = 0U; c < INS_COMPONENTS; c++) {
         if (hg_has(components, c)) {
             const bool given = hg_has(fix->present, c);
             x[c] = given ? fix->value[c] : HG_ZERO;
+            const hg_real since =
+                late_s * ((c < INS_VELOCITY) ? UNKNOWN_SPEED_M_S : UNKNOWN_ACCELERATION_M_S2);
             hg_transition_forget(
                 transition, c,
-                given ? (HG_WIDE_PRIOR * (fix->covariance[c][c] + hg_dot(antenna, antenna)))
-                      : hg_square(unknown[c]));
+                hg_square(since) +
+                    (given ? (HG_WIDE_PRIOR * (fix->covariance[c][c] + hg_dot(antenna, antenna)))
+                           : hg_square(unknown[c])));
         }
     }
     if ((components & PLACE) != 0U) {
@@ -252,6 +258,9 @@ static bool ins_initialise(hg_context *self, const hg_fix *fix)
                                         : model->learnt_gyro_scale_sigma));
         }
     }
+    for (size_t k = INS_RECKONED; k < INS_KEPT; k++) {
+        kept[k] = HG_ZERO;
+    }
     kept[INS_FIX_AGE] = INS_LATELY_S;
     kept[INS_GAINED] = HG_ZERO;
     kept[INS_GAINED + 1U] = HG_ZERO;
@@ -308,10 +317,9 @@ static void ins_add_body_vector(hg_context *self, size_t first_row, hg_vector ve
 }
 
 /* A fix that is a little early or late is off by the velocity, and by the acceleration. */
-static void add_timing_noise(hg_context *self, hg_vector force)
+static void add_timing_noise(hg_context *self, hg_vector velocity, hg_vector force)
 {
     const hg_ins *model = self->parameters;
-    const hg_vector velocity = hg_vector_of(&self->estimate.nominal[INS_VELOCITY]);
     const hg_real variance = hg_square(model->timing_sigma);
     const hg_real level = hg_square(force.at[0]) + hg_square(force.at[1]);
     hg_matrix *noise = &self->observation.noise;
@@ -339,9 +347,9 @@ static void check_by_barometer(hg_context *self)
 static void ins_measure(hg_context *self, const hg_fix *fix)
 {
     const hg_ins *model = self->parameters;
-    const hg_real *x = self->estimate.nominal;
-    const hg_ins_reading reading = hg_ins_read_smooth(self);
-    const hg_axes axes = hg_axes_of(hg_ins_attitude(self));
+    hg_ins_past past;
+    hg_ins_look_back(self, &past);
+    const hg_ins_reading reading = past.smooth;
     const hg_vector antenna = hg_vector_of(model->antenna[fix->source]);
     const size_t up = (size_t)HG_INS_FIX_ALT;
     hg_observation *observation = &self->observation;
@@ -350,14 +358,15 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     for (size_t c = 0U; c < INS_COMPONENTS; c++) {
         const hg_real measured = (c == up) ? (self->estimate.kept[INS_BASE] - fix->value[c])
                                            : (fix->value[c] + ((c < up) ? place[c] : HG_ZERO));
-        observation->innovation[c] = measured - x[c];
+        observation->innovation[c] =
+            measured - ((c < INS_VELOCITY) ? past.position : past.velocity).at[c % 3U];
         observation->jacobian[c][c] = HG_ONE;
     }
-    ins_add_body_vector(self, (size_t)HG_INS_FIX_NORTH, hg_rotate(&axes, antenna));
+    ins_add_body_vector(self, (size_t)HG_INS_FIX_NORTH, hg_rotate(&past.axes, antenna));
     ins_add_body_vector(self, (size_t)HG_INS_FIX_VN,
-                        hg_rotate(&axes, hg_cross(reading.rate, antenna)));
-    add_timing_noise(self, hg_rotate(&axes, reading.force));
-    const hg_vector acceleration = hg_ins_acceleration(self, &axes, reading.force);
+                        hg_rotate(&past.axes, hg_cross(reading.rate, antenna)));
+    add_timing_noise(self, past.velocity, hg_rotate(&past.axes, reading.force));
+    const hg_vector acceleration = hg_ins_acceleration(self, &past.axes, reading.force);
     /* An acceleration that may be noise has also gone into the velocity, and would pass for lag. */
     hg_real noise = HG_ZERO;
     for (size_t j = 0U; j < 3U; j++) {
@@ -365,7 +374,7 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     }
     const bool evident = hg_dot(acceleration, acceleration) > (EVIDENT_VARIANCES * noise);
     for (size_t i = 0U; i < 3U; i++) {
-        observation->trend[i] = x[INS_VELOCITY + i];
+        observation->trend[i] = past.velocity.at[i];
         observation->trend[(size_t)HG_INS_FIX_VN + i] = evident ? acceleration.at[i] : HG_ZERO;
     }
 
@@ -375,16 +384,18 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     for (size_t j = 0U; j < INS_STATES; j++) {
         observation->jacobian[up][j] = -observation->jacobian[up][j];
     }
+    hg_ins_carry_rows(self, &past, INS_COMPONENTS);
     check_by_barometer(self);
 }
 
-/* The filter follows the inertial sensors, so their faults show as biases beyond belief. */
+/* The filter follows the inertial sensors, so their faults show as biases beyond belief. The
+ * standard deviations are those of the outputs, which are at hand. */
 static void doubt_biases(hg_context *self, size_t channel, size_t state, hg_real sigma)
 {
     const size_t axes = (sigma > HG_ZERO) ? (size_t)3U : (size_t)0U;
     for (size_t i = 0U; i < axes; i++) {
         self->surprise[channel + i] = hg_square(self->estimate.nominal[state + i]) /
-                                      (hg_square(sigma) + hg_state_variance(self, state + i));
+                                      (hg_square(sigma) + hg_square(self->sigma[state + i]));
     }
 }
 
@@ -392,9 +403,12 @@ static void ins_sense(hg_context *self)
 {
     const hg_ins *model = self->parameters;
     hg_ins_smooth(self);
+    hg_ins_keep_past(self);
     hg_ins_wander(self);
     hg_aids_sense(self);
-    hg_ins_revise_attitude(self);
+    if (self->renewed) {
+        hg_ins_revise_attitude(self);
+    }
     if (!self->rerunning) {
         doubt_biases(self, (size_t)HG_INS_ACCEL, INS_ACCEL_BIAS, model->accel_bias_sigma);
         doubt_biases(self, (size_t)HG_INS_GYRO, INS_GYRO_BIAS, model->gyro_bias_sigma);
@@ -414,8 +428,8 @@ static void ins_inject(hg_context *self, const hg_real *correction)
 const hg_model *hg_ins_model(void)
 {
     static const hg_model model = {
-        ins_describe, ins_initialise, ins_give_way,  hg_ins_propagate,     ins_sense,
-        ins_measure,  ins_inject,     hg_ins_report, hg_ins_check_heading, ins_aid,
-        true};
+        ins_describe, ins_initialise, ins_give_way,  hg_ins_propagate, ins_sense,
+        ins_measure,  ins_inject,     hg_ins_values, hg_ins_gradient,  hg_ins_check_heading,
+        ins_aid,      true,           hg_ins_settle};
     return &model;
 }

@@ -41,7 +41,8 @@ void hg_ins_check_heading(hg_context *self, const hg_fix *fix)
         return;
     }
     hg_real *kept = self->estimate.kept;
-    hg_real *felt = &kept[INS_GAINED];
+    const hg_real *since = self->observation.gained;
+    hg_real felt[2];
     const bool anew = !(kept[INS_FIX_AGE] < INS_LATELY_S) || !hg_ins_is(self, INS_ALIGNED) ||
                       !hg_ins_reckons(self);
     const hg_real share = kept[INS_FIX_AGE] / (kept[INS_FIX_AGE] + INS_LATELY_S);
@@ -51,7 +52,8 @@ void hg_ins_check_heading(hg_context *self, const hg_fix *fix)
         const hg_real velocity = fix->value[(size_t)HG_INS_FIX_VN + i];
         hg_real *mean = &kept[INS_FIX_VELOCITY + i];
         *mean = anew ? velocity : (*mean + (share * (velocity - *mean)));
-        felt[i] = anew ? HG_ZERO : felt[i];
+        kept[INS_GAINED + i] = anew ? since[i] : kept[INS_GAINED + i];
+        felt[i] = kept[INS_GAINED + i] - since[i];
         seen[i] = velocity - *mean;
     }
     const hg_real felt_square = hg_square(felt[0]) + hg_square(felt[1]);
@@ -72,8 +74,8 @@ void hg_ins_check_heading(hg_context *self, const hg_fix *fix)
     } else if ((hg_abs(angle) > TURNED_ABOVE) && !(kept[INS_UNCHECKED] < INS_SUSPECT_AFTER_S) &&
                (((felt_square + seen_square) - (HG_TWO * along)) > evident)) {
         take_heading(self, fix, angle);
-        felt[0] = seen[0];
-        felt[1] = seen[1];
+        kept[INS_GAINED] = seen[0];
+        kept[INS_GAINED + 1U] = seen[1];
     } else {
         /* It shows nothing either way. */
     }

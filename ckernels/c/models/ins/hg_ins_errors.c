@@ -3,10 +3,6 @@
 #include "../../core/hg_aiding.h"
 #include "../../core/hg_errors.h"
 
-/* The walks while a sensor is lost: brisk flying. */
-#define BLIND_VELOCITY_WALK HG_R(6.0)
-#define BLIND_ATTITUDE_WALK HG_R(0.4)
-
 #define CLIPPED_VELOCITY_WALK HG_R(1.0)
 #define CLIPPED_ATTITUDE_WALK HG_R(0.1)
 
@@ -35,18 +31,49 @@ static void mix_calibration(hg_context *self, size_t to, hg_ins_channel sensor, 
     }
 }
 
-/* Of a sensor's noise along one axis. What was clipped off may have been anything. */
-static hg_real density_along(const hg_context *self, hg_ins_channel sensor, hg_vector axis,
-                             hg_real clipped_walk)
+/* The means over the time that the covariance is behind. */
+typedef struct {
+    hg_real seconds;
+    hg_axes axes;
+    hg_axes sensor;
+    hg_vector force;
+    hg_real squared_rate;
+    hg_vector density[2]; /* Of the accelerometer's noise and of the gyro's, on their own axes. */
+} stretch;
+
+/* What was clipped off may have been anything. */
+static stretch take_stretch(hg_context *self)
 {
-    hg_real density = HG_ZERO;
-    for (size_t j = 0U; j < 3U; j++) {
-        const size_t channel = (size_t)sensor + j;
-        density += hg_square(axis.at[j]) *
-                   (hg_ins_noise_density(self, channel) +
-                    (hg_has(self->signals->clipped, channel) ? hg_square(clipped_walk) : HG_ZERO));
+    const hg_ins *model = self->parameters;
+    const hg_axes mounting = hg_ins_mounting(model->mounting);
+    hg_real *kept = self->estimate.kept;
+    stretch mean;
+    mean.seconds = self->estimate.behind_us / HG_R(1e6);
+    const hg_real share = HG_ONE / mean.seconds;
+    for (size_t k = INS_BEHIND_AXES; k < INS_KEPT; k++) {
+        kept[k] *= share;
     }
-    return density;
+    mean.force = hg_vector_of(&kept[INS_BEHIND_FORCE]);
+    mean.squared_rate = kept[INS_BEHIND_RATE];
+    for (size_t i = 0U; i < 3U; i++) {
+        mean.axes.row[i] = hg_vector_of(&kept[INS_BEHIND_AXES + (3U * i)]);
+        mean.sensor.row[i] = hg_rotate_back(&mounting, mean.axes.row[i]);
+    }
+    for (size_t c = 0U; c < 6U; c++) {
+        const hg_real walk = (c < 3U) ? CLIPPED_VELOCITY_WALK : CLIPPED_ATTITUDE_WALK;
+        mean.density[c / 3U].at[c % 3U] =
+            hg_ins_noise_density(self, c) + (kept[INS_BEHIND_CLIPPED + c] * hg_square(walk));
+    }
+    hg_clear(&kept[INS_BEHIND_AXES], INS_KEPT - INS_BEHIND_AXES);
+    self->estimate.behind_us = HG_ZERO;
+    return mean;
+}
+
+static hg_real density_along(hg_vector density, hg_vector axis)
+{
+    const hg_vector squares = {
+        {hg_square(axis.at[0]), hg_square(axis.at[1]), hg_square(axis.at[2])}};
+    return hg_dot(squares, density);
 }
 
 static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector force, hg_real dt)
@@ -67,63 +94,96 @@ static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector forc
     }
 }
 
-static hg_vector velocity_densities(const hg_context *self, const hg_axes *axes,
-                                    const hg_axes *sensor, hg_vector force)
+static hg_vector velocity_densities(const hg_context *self, const stretch *mean)
 {
     const hg_ins *model = self->parameters;
     /* Smoothed, since a scale's error in a vibration cancels itself. */
-    hg_vector manoeuvre = hg_rotate(sensor, hg_vector_of(&self->estimate.kept[INS_SMOOTH]));
+    hg_vector manoeuvre = hg_rotate(&mean->sensor, hg_vector_of(&self->estimate.kept[INS_SMOOTH]));
     manoeuvre.at[2] += INS_GRAVITY;
     const hg_real scaled =
         hg_square(model->accel_scale_sigma) * hg_dot(manoeuvre, manoeuvre) * INS_MANOEUVRE_S;
     /* Unaligned, nobody knows which way a tilt pushes. */
     const hg_real tilting = hg_ins_is(self, INS_ALIGNED)
                                 ? HG_ZERO
-                                : (hg_square(force.at[2]) * INS_MANOEUVRE_S *
+                                : (hg_square(mean->force.at[2]) * INS_MANOEUVRE_S *
                                    (hg_state_variance(self, INS_ATTITUDE) +
                                     hg_state_variance(self, INS_ATTITUDE + 1U)));
     hg_vector densities = {{tilting, tilting, HG_ZERO}};
     for (size_t i = 0U; i < 3U; i++) {
-        const hg_real share = hg_ins_is(self, INS_DRAGGED) ? hg_square(axes->row[i].at[2]) : HG_ONE;
-        densities.at[i] +=
-            (share * density_along(self, HG_INS_ACCEL, sensor->row[i], CLIPPED_VELOCITY_WALK)) +
-            scaled;
+        const hg_real share =
+            hg_ins_is(self, INS_DRAGGED) ? hg_square(mean->axes.row[i].at[2]) : HG_ONE;
+        densities.at[i] += (share * density_along(mean->density[0], mean->sensor.row[i])) + scaled;
     }
     return densities;
 }
 
-/* Rows change from the first on, so that each is built from rows not yet changed. */
-void hg_ins_spread_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_vector force,
-                          hg_real dt)
+static void mix_position(hg_context *self, hg_real dt)
 {
-    const hg_ins *model = self->parameters;
-    const hg_axes mounting = hg_ins_mounting(model->mounting);
-    const size_t turning =
-        hg_ins_is(self, INS_ALIGNED) ? 3U : (hg_ins_is(self, INS_LEVEL) ? 2U : 0U);
-    const hg_real blind = hg_square(BLIND_VELOCITY_WALK);
-    hg_vector densities = {{blind, blind, blind}};
-    const hg_real tumbling = hg_square(BLIND_ATTITUDE_WALK);
-    hg_vector turns = {{tumbling, tumbling, tumbling}};
-    hg_axes sensor;
     for (size_t i = 0U; i < 3U; i++) {
-        sensor.row[i] = hg_rotate_back(&mounting, axes->row[i]);
         hg_mix(self, INS_POSITION + i, INS_VELOCITY + i, dt);
     }
-    if (hg_ins_reckons(self)) {
-        densities = velocity_densities(self, axes, &sensor, force);
-        mix_velocity(self, &sensor, force, dt);
+}
+
+/* The position moves for half of the time before the velocity does, and for half after. */
+static void move_errors(hg_context *self, bool reckons, bool turns)
+{
+    const hg_ins *model = self->parameters;
+    const stretch mean = take_stretch(self);
+    const hg_real dt = mean.seconds;
+    const size_t turning =
+        hg_ins_is(self, INS_ALIGNED) ? 3U : (hg_ins_is(self, INS_LEVEL) ? 2U : 0U);
+    const hg_real blind = hg_square(INS_BLIND_VELOCITY_WALK);
+    hg_vector densities = {{blind, blind, blind}};
+    mix_position(self, HG_HALF * dt);
+    if (reckons) {
+        densities = velocity_densities(self, &mean);
+        mix_velocity(self, &mean.sensor, mean.force, dt);
     }
-    if (hg_ins_hears(self, INS_GYRO_CHANNELS)) {
-        for (size_t i = 0U; i < turning; i++) {
-            turns.at[i] =
-                density_along(self, HG_INS_GYRO, sensor.row[i], CLIPPED_ATTITUDE_WALK) +
-                (hg_square(model->gyro_scale_sigma) * hg_dot(rate, rate) * INS_MANOEUVRE_S);
-            mix_calibration(self, INS_ATTITUDE + i, HG_INS_GYRO, sensor.row[i], dt);
+    for (size_t i = 0U; i < turning; i++) {
+        hg_real density = hg_square(INS_BLIND_ATTITUDE_WALK);
+        if (turns) {
+            density = density_along(mean.density[1], mean.sensor.row[i]) +
+                      (hg_square(model->gyro_scale_sigma) * mean.squared_rate * INS_MANOEUVRE_S);
+            mix_calibration(self, INS_ATTITUDE + i, HG_INS_GYRO, mean.sensor.row[i], dt);
         }
+        hg_widen(self, INS_ATTITUDE + i, density * dt);
     }
     for (size_t i = 0U; i < 3U; i++) {
         hg_widen(self, INS_VELOCITY + i, densities.at[i] * dt);
-        hg_widen(self, INS_ATTITUDE + i, (i < turning) ? (turns.at[i] * dt) : HG_ZERO);
+    }
+    mix_position(self, HG_HALF * dt);
+    self->renewed = true;
+}
+
+/* It is only ever behind by ticks in which it has reckoned. */
+void hg_ins_settle(hg_context *self)
+{
+    if (self->estimate.behind_us > HG_ZERO) {
+        move_errors(self, true, true);
+    }
+}
+
+void hg_ins_spread_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_vector force,
+                          int64_t duration_us)
+{
+    hg_real *kept = self->estimate.kept;
+    const hg_real dt = hg_seconds(duration_us);
+    const bool reckons = hg_ins_reckons(self);
+    if (!reckons) {
+        hg_ins_settle(self);
+    }
+    self->estimate.behind_us += hg_from_integer(duration_us);
+    kept[INS_BEHIND_RATE] += hg_dot(rate, rate) * dt;
+    for (size_t i = 0U; i < 3U; i++) {
+        hg_accumulate(&kept[INS_BEHIND_AXES + (3U * i)], axes->row[i].at, dt, 3U);
+    }
+    hg_accumulate(&kept[INS_BEHIND_FORCE], force.at, dt, 3U);
+    for (size_t c = 0U; (self->signals->clipped != 0U) && (c < 6U); c++) {
+        kept[INS_BEHIND_CLIPPED + c] += hg_has(self->signals->clipped, c) ? dt : HG_ZERO;
+    }
+    if (self->renewed || !reckons || !hg_ins_is(self, INS_ALIGNED) ||
+        (self->estimate.behind_us >= hg_from_integer(self->config->covariance_interval_us))) {
+        move_errors(self, reckons, hg_ins_hears(self, INS_GYRO_CHANNELS));
     }
 }
 

@@ -6,7 +6,8 @@
 
 /* The rate is on the body's axes, and the force on those that `axes` turn to. */
 void hg_ins_spread_errors(hg_context *self, const hg_axes *axes, hg_vector rate, hg_vector force,
-                          hg_real dt);
+                          int64_t duration_us);
+void hg_ins_settle(hg_context *self);
 void hg_ins_wander(hg_context *self);
 
 #endif

@@ -103,6 +103,7 @@ static void keep_level(hg_context *self)
         }
         observation->innovation[i] = -force.at[i];
         hg_ins_note_biases(self, i);
+        hg_project_rows(self, hg_bit(i));
         unexplained += hg_square(force.at[i]) - (EXPLAINED * hg_observed_covariance(self, i, i));
     }
     const hg_real density = INS_MANOEUVRE_S * (hg_square(UNSEEN_M_S2) + turn_variance(&found) +

@@ -16,15 +16,7 @@
 
 #define STANDING_BELOW_M_S HG_R(0.2)
 
-/* The earth as seen from the vehicle. */
-typedef struct {
-    hg_vector spin;      /* Its own rate, */
-    hg_vector transport; /* and that of the north-east-down axes over it. */
-    hg_real gravity;
-    hg_real to_origin[2]; /* The origin's metres for each one flown north, and east. */
-} surroundings;
-
-static surroundings local_earth(const hg_context *self)
+hg_ins_earth hg_ins_local_earth(const hg_context *self)
 {
     const hg_origin *origin = &self->estimate.origin;
     const hg_real *x = self->estimate.nominal;
@@ -38,7 +30,7 @@ static surroundings local_earth(const hg_context *self)
     const hg_real square = sine * sine;
     const hg_real at_sea_level =
         HG_R(9.7803253) * (HG_ONE + (square * (HG_R(5.2790414e-3) + (square * HG_R(2.33e-5)))));
-    const surroundings earth = {
+    const hg_ins_earth earth = {
         {{EARTH_RATE * cosine, HG_ZERO, -EARTH_RATE * sine}},
         {{eastward, -x[INS_VELOCITY] / (north_radius + height), (-eastward * sine) / cosine}},
         at_sea_level / hg_square(HG_ONE + (height / HG_R(6.356e6))),
@@ -48,19 +40,16 @@ static surroundings local_earth(const hg_context *self)
     return earth;
 }
 
-/* Returns the force on the north-east-down axes, from that on the level frame's. */
-static hg_vector turn_to_north(hg_context *self, hg_vector force, hg_real dt)
+hg_vector hg_ins_turn_to_north(const hg_context *self, hg_vector force)
 {
     const hg_real *x = self->estimate.nominal;
-    hg_real *upward = &self->estimate.kept[INS_SUPPORT];
     const hg_real *f = force.at;
     const hg_vector turned = {{(x[INS_COSINE] * f[0]) - (x[INS_SINE] * f[1]),
                                (x[INS_SINE] * f[0]) + (x[INS_COSINE] * f[1]), f[2]}};
-    *upward -= (f[2] + *upward) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
     return turned;
 }
 
-static void move(hg_context *self, const surroundings *earth, hg_vector acceleration, hg_real dt)
+static void move(hg_context *self, const hg_ins_earth *earth, hg_vector acceleration, hg_real dt)
 {
     hg_real *x = self->estimate.nominal;
     for (size_t i = 0U; i < 3U; i++) {
@@ -85,7 +74,7 @@ static void move(hg_context *self, const surroundings *earth, hg_vector accelera
 void hg_ins_propagate(hg_context *self, int64_t duration_us)
 {
     const hg_real dt = hg_seconds(duration_us);
-    const surroundings earth = local_earth(self);
+    const hg_ins_earth earth = hg_ins_local_earth(self);
     const hg_ins_reading reading = hg_ins_read(self);
     const hg_vector frame_rate = hg_add_scaled(earth.spin, HG_ONE, earth.transport);
     hg_axes axes = hg_axes_of(hg_ins_attitude(self));
@@ -99,11 +88,16 @@ void hg_ins_propagate(hg_context *self, int64_t duration_us)
         axes = hg_axes_of(midway);
     }
     const hg_vector force = hg_rotate(&axes, reading.force);
-    hg_ins_spread_errors(self, &axes, reading.rate, force, dt);
+    hg_ins_spread_errors(self, &axes, reading.rate, force, duration_us);
     if (hg_ins_reckons(self)) {
         const hg_vector coriolis = hg_cross(hg_add_scaled(frame_rate, HG_ONE, earth.spin),
                                             hg_vector_of(&self->estimate.nominal[INS_VELOCITY]));
-        acceleration = hg_ins_is(self, INS_ALIGNED) ? force : turn_to_north(self, force, dt);
+        acceleration = force;
+        if (!hg_ins_is(self, INS_ALIGNED)) {
+            hg_real *upward = &self->estimate.kept[INS_SUPPORT];
+            *upward -= (force.at[2] + *upward) * hg_min(dt / SUPPORT_FADES_S, HG_ONE);
+            acceleration = hg_ins_turn_to_north(self, force);
+        }
         acceleration.at[2] += earth.gravity;
         acceleration = hg_add_scaled(acceleration, -HG_ONE, coriolis);
     }
@@ -117,7 +111,7 @@ static void note_cruising(hg_context *self)
     const hg_real square = hg_dot(velocity, velocity);
     if (!(self->estimate.kept[INS_UNREST] < HG_ONE) || (square < hg_square(STANDING_BELOW_M_S))) {
         self->estimate.mode &= ~INS_CRUISING;
-    } else if (!hg_ins_is(self, INS_CRUISING)) {
+    } else if (!hg_ins_is(self, INS_CRUISING) && self->renewed) {
         const hg_real variance = hg_max(hg_state_variance(self, INS_VELOCITY),
                                         hg_state_variance(self, INS_VELOCITY + 1U));
         self->estimate.mode |= (square > (HG_R(9.0) * variance)) ? INS_CRUISING : 0U;

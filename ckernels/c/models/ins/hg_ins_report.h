@@ -4,6 +4,7 @@
 
 #include "hg_ins_state.h"
 
-hg_real hg_ins_report(const hg_context *self, size_t index, hg_real *gradient);
+void hg_ins_values(const hg_context *self, hg_real *values);
+void hg_ins_gradient(const hg_context *self, size_t index, hg_real *gradient);
 
 #endif

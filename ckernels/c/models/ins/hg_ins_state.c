@@ -74,19 +74,25 @@ hg_ins_reading hg_ins_read(const hg_context *self)
     return reading;
 }
 
+hg_ins_reading hg_ins_calibrated(const hg_context *self, const hg_axes *mounting,
+                                 const hg_real *values)
+{
+    hg_ins_reading reading;
+    reading.rate =
+        hg_rotate(mounting, calibrated(self, &values[HG_INS_GYRO], INS_GYRO_BIAS, INS_GYRO_SCALE));
+    reading.force = hg_rotate(
+        mounting, calibrated(self, &values[HG_INS_ACCEL], INS_ACCEL_BIAS, INS_ACCEL_SCALE));
+    return reading;
+}
+
 hg_ins_reading hg_ins_read_smooth(const hg_context *self)
 {
     const hg_ins *model = self->parameters;
-    const hg_real *smooth = &self->estimate.kept[INS_SMOOTH];
     const hg_axes mounting = hg_ins_mounting(model->mounting);
-    hg_ins_reading reading = {0};
-    if (hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)) {
-        reading.rate = hg_rotate(
-            &mounting, calibrated(self, &smooth[HG_INS_GYRO], INS_GYRO_BIAS, INS_GYRO_SCALE));
-        reading.force = hg_rotate(
-            &mounting, calibrated(self, &smooth[HG_INS_ACCEL], INS_ACCEL_BIAS, INS_ACCEL_SCALE));
-    }
-    return reading;
+    const hg_ins_reading none = {0};
+    return hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)
+               ? hg_ins_calibrated(self, &mounting, &self->estimate.kept[INS_SMOOTH])
+               : none;
 }
 
 hg_vector hg_ins_take_felt(hg_context *self, hg_real seconds)

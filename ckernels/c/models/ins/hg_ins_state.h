@@ -44,7 +44,15 @@
 #define INS_FIX_AGE 23U      /* and the seconds since the last. */
 #define INS_UNCHECKED 24U    /* Seconds of a compass's say since the motion bore out the heading. */
 #define INS_FELT 25U         /* While dragged, the integral of the force since it was last taken. */
-#define INS_KEPT 28U
+#define INS_RECKONED                                                                               \
+    28U /* Ticks for which it has reckoned without a break, as far as they are kept. */
+
+/* Integrals over the time that the covariance is behind: */
+#define INS_BEHIND_AXES 29U    /* of the body's axes, row by row; */
+#define INS_BEHIND_FORCE 38U   /* of the force, on the axes that those turn to; */
+#define INS_BEHIND_RATE 41U    /* of the squared rate of turn; */
+#define INS_BEHIND_CLIPPED 42U /* and of whether each of the six channels was clipped. */
+#define INS_KEPT 48U
 
 /* Bits of the mode. */
 #define INS_ALIGNED HG_MODE_ALIGNED
@@ -66,6 +74,10 @@
 #define INS_LATELY_S HG_R(2.0)
 #define INS_SUSPECT_AFTER_S HG_R(10.0) /* Of INS_UNCHECKED. */
 #define INS_RESTLESS HG_R(10.0)
+
+/* The walks while a sensor is lost: brisk flying. */
+#define INS_BLIND_VELOCITY_WALK HG_R(6.0)
+#define INS_BLIND_ATTITUDE_WALK HG_R(0.4)
 
 /* About how long a manoeuvre lasts. It turns the errors that one brings into walks. */
 #define INS_MANOEUVRE_S HG_R(2.0)
@@ -101,6 +113,10 @@ hg_quaternion hg_ins_attitude(const hg_context *self);
 void hg_ins_set_attitude(hg_context *self, hg_quaternion attitude);
 hg_axes hg_ins_mounting(const hg_real *quaternion);
 hg_ins_reading hg_ins_read(const hg_context *self);
+
+/* From the six channels' values, on the sensor's axes. */
+hg_ins_reading hg_ins_calibrated(const hg_context *self, const hg_axes *mounting,
+                                 const hg_real *values);
 
 /* The same over the last tenth of a second, for what vibration would spoil. */
 hg_ins_reading hg_ins_read_smooth(const hg_context *self);

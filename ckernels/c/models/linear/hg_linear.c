@@ -63,6 +63,12 @@ static bool linear_initialise(hg_context *self, const hg_fix *fix)
     return true;
 }
 
+static hg_real first_variance(hg_context *self)
+{
+    hg_project_rows(self, 0x1U);
+    return hg_observed_covariance(self, 0U, 0U);
+}
+
 static void linear_inject(hg_context *self, const hg_real *correction)
 {
     for (size_t i = 0U; i < self->shape.states; i++) {
@@ -158,8 +164,7 @@ static uint32_t admitted(hg_context *self)
             hg_observation *observation = hg_begin_observation(self, 1U);
             linear_fill_row(self, 0U, &model->H[i * self->shape.states], self->signals->value[i]);
             observation->noise.at[0][0] = shared_noise(self, i, i);
-            admit =
-                hg_admit(self, i, observation->innovation[0], hg_observed_covariance(self, 0U, 0U));
+            admit = hg_admit(self, i, observation->innovation[0], first_variance(self));
         }
         sensors |= admit ? hg_bit(i) : 0U;
     }
@@ -217,9 +222,11 @@ const hg_model *hg_linear_model(void)
                                    linear_sense,
                                    linear_measure,
                                    linear_inject,
-                                   hg_plain_report,
+                                   hg_plain_values,
+                                   hg_plain_gradient,
                                    hg_memories_renew,
                                    NULL,
-                                   false};
+                                   false,
+                                   NULL};
     return &model;
 }

@@ -87,6 +87,8 @@ static void planar_describe(const void *parameters, const hg_config *config, hg_
     }
     shape->own_outputs = PLANAR_OUTPUTS;
     shape->outputs = PLANAR_OUTPUTS;
+    shape->state_of[HG_PLANAR_OUT_GYRO_BIAS] = GYRO_BIAS;
+    shape->state_of[HG_PLANAR_OUT_SPEED_SCALE] = SCALE;
     for (size_t option = 0U; option <= CURRENT; option++) {
         const size_t states = option_states(model, option);
         shape->option[option] = hg_claim(shape, states, states);
@@ -266,20 +268,27 @@ static void planar_inject(hg_context *self, const hg_real *correction)
     }
 }
 
-static hg_real report_heading(const hg_context *self, hg_real *gradient)
+static void planar_values(const hg_context *self, hg_real *values)
 {
     const hg_real *x = self->estimate.nominal;
-    hg_real heading;
-    if (hg_planar_aligned(self)) {
-        heading = hg_wrap_angle(x[HEADING]);
-        gradient[HEADING] = HG_ONE;
-    } else {
-        heading = hg_free_angle(self, &self->estimate.kept[COSINE], HEADING, gradient);
-    }
-    return (heading < HG_ZERO) ? (heading + (HG_TWO * HG_PI)) : heading;
+    const hg_real *kept = self->estimate.kept;
+    const hg_real heading =
+        hg_planar_aligned(self) ? hg_wrap_angle(x[HEADING]) : hg_atan2(kept[SINE], kept[COSINE]);
+    hg_planar_vector forward;
+    hg_planar_vector velocity;
+    hg_planar_forward(self, &forward);
+    hg_planar_velocity(self, &forward, &velocity);
+    values[NORTH] = HG_ZERO;
+    values[EAST] = HG_ZERO;
+    values[HG_PLANAR_OUT_VN] = velocity.value[NORTH];
+    values[HG_PLANAR_OUT_VE] = velocity.value[EAST];
+    values[HG_PLANAR_OUT_HEADING] = (heading < HG_ZERO) ? (heading + (HG_TWO * HG_PI)) : heading;
+    values[HG_PLANAR_OUT_SPEED] = x[SCALE] * x[SPEED] * x[DIRECTION];
+    values[HG_PLANAR_OUT_GYRO_BIAS] = x[GYRO_BIAS];
+    values[HG_PLANAR_OUT_SPEED_SCALE] = x[SCALE];
 }
 
-static hg_real report_velocity(const hg_context *self, size_t axis, hg_real *gradient)
+static void velocity_gradient(const hg_context *self, size_t axis, hg_real *gradient)
 {
     hg_planar_vector forward;
     hg_planar_vector velocity;
@@ -292,34 +301,40 @@ static hg_real report_velocity(const hg_context *self, size_t axis, hg_real *gra
         /* With no heading yet, the speed's error may lie along either axis. */
         gradient[SPEED] = hg_planar_aligned(self) ? gradient[SPEED] : HG_ONE;
     }
-    return velocity.value[axis];
 }
 
-static hg_real planar_report(const hg_context *self, size_t index, hg_real *gradient)
+static void planar_gradient(const hg_context *self, size_t index, hg_real *gradient)
 {
     const hg_real *x = self->estimate.nominal;
     switch ((hg_planar_output)index) {
     case HG_PLANAR_OUT_VN:
-        return report_velocity(self, NORTH, gradient);
+        velocity_gradient(self, NORTH, gradient);
+        break;
     case HG_PLANAR_OUT_VE:
-        return report_velocity(self, EAST, gradient);
+        velocity_gradient(self, EAST, gradient);
+        break;
     case HG_PLANAR_OUT_HEADING:
-        return report_heading(self, gradient);
+        if (hg_planar_aligned(self)) {
+            gradient[HEADING] = HG_ONE;
+        } else {
+            hg_free_angle_gradient(self, &self->estimate.kept[COSINE], HEADING, gradient);
+        }
+        break;
     case HG_PLANAR_OUT_SPEED:
         gradient[SPEED] = x[SCALE] * x[DIRECTION];
         gradient[DIRECTION] = x[SCALE] * x[SPEED];
         gradient[SCALE] = hg_planar_aligned(self) ? (x[SPEED] * x[DIRECTION]) : HG_ZERO;
-        return x[SCALE] * x[SPEED] * x[DIRECTION];
+        break;
     case HG_PLANAR_OUT_GYRO_BIAS:
         gradient[GYRO_BIAS] = HG_ONE;
-        return x[GYRO_BIAS];
+        break;
     case HG_PLANAR_OUT_SPEED_SCALE:
         /* Unaligned, this is the free vector's error, which hides the scale's. */
         gradient[SCALE] = HG_ONE;
-        return x[SCALE];
+        break;
     default:
         gradient[index] = HG_ONE;
-        return HG_ZERO;
+        break;
     }
 }
 
@@ -332,9 +347,11 @@ const hg_model *hg_planar_model(void)
                                    planar_sense,
                                    planar_measure,
                                    planar_inject,
-                                   planar_report,
+                                   planar_values,
+                                   planar_gradient,
                                    NULL,
                                    planar_aid,
-                                   true};
+                                   true,
+                                   NULL};
     return &model;
 }

@@ -131,41 +131,50 @@ static void turn(hg_context *self, hg_real angle)
         hg_real cosine;
         hg_sin_cos(angle, &sine, &cosine);
         rotate(&self->estimate.kept[COSINE], &self->estimate.kept[SINE], sine, cosine);
-        for (size_t j = HEADING; j <= SCALE; j++) {
-            hg_real *column = self->transition.column[j];
-            rotate(&column[HEADING], &column[SCALE], sine, cosine);
-        }
     }
 }
 
-static void add_walk(hg_transition *transition, size_t state, hg_real density, hg_real dt)
+/* The errors of the free vector turn with it. */
+static void turn_errors(hg_context *self, hg_real angle)
 {
-    hg_transition_noise(transition, density * dt)[state] = HG_ONE;
+    hg_transition *transition = hg_begin_transition(self);
+    hg_real *of_cosine = transition->column[HEADING];
+    hg_sin_cos(angle, &of_cosine[SCALE], &of_cosine[HEADING]);
+    transition->column[SCALE][HEADING] = -of_cosine[SCALE];
+    transition->column[SCALE][SCALE] = of_cosine[HEADING];
+    hg_apply_transition(self);
 }
 
-static void add_heading_errors(hg_context *self, hg_real rate, hg_real dt)
+static void mix_gyro(hg_context *self, size_t to, hg_real share)
+{
+    hg_mix(self, to, GYRO_BIAS, share);
+    hg_drive(self, to, (size_t)HG_PLANAR_YAW_RATE, share);
+}
+
+static void spread_heading_errors(hg_context *self, hg_real rate, hg_real angle, hg_real dt)
 {
     const hg_planar *model = self->parameters;
-    hg_transition *transition = &self->transition;
+    const hg_real *kept = self->estimate.kept;
     const hg_real biased_s = blind(self) ? HG_ZERO : dt;
     const hg_real density =
         blind(self)
             ? hg_square(BLIND_HEADING_WALK)
             : ((hg_square(model->heading_walk) * self->signals->noise_scale[HG_PLANAR_YAW_RATE]) +
                (hg_square(model->gyro_scale_sigma * rate) * MANOEUVRE_S));
-    add_walk(transition, HEADING, density, dt);
     if (hg_planar_aligned(self)) {
-        transition->column[GYRO_BIAS][HEADING] = -biased_s;
+        mix_gyro(self, HEADING, -biased_s);
         if (self->shape.option[GYRO_SCALE] != HG_NO_STATE) {
-            transition->column[self->shape.option[GYRO_SCALE]][HEADING] =
-                -biased_s * self->estimate.kept[COURSE_RATE];
+            hg_mix(self, HEADING, self->shape.option[GYRO_SCALE], -biased_s * kept[COURSE_RATE]);
         }
-        add_walk(transition, SCALE, hg_square(model->speed_scale_walk), dt);
     } else {
-        transition->column[GYRO_BIAS][HEADING] = biased_s * self->estimate.kept[SINE];
-        transition->column[GYRO_BIAS][SCALE] = -biased_s * self->estimate.kept[COSINE];
-        add_walk(transition, SCALE, density, dt);
+        turn_errors(self, angle);
+        mix_gyro(self, HEADING, biased_s * kept[SINE]);
+        mix_gyro(self, SCALE, -biased_s * kept[COSINE]);
     }
+    hg_widen(self, HEADING, density * dt);
+    hg_widen(self, SCALE,
+             (hg_planar_aligned(self) ? hg_square(model->speed_scale_walk) : density) * dt);
+    hg_widen(self, GYRO_BIAS, hg_square(model->gyro_bias_walk) * dt);
 }
 
 static void move_options(hg_context *self, hg_real rate, hg_real dt)
@@ -181,21 +190,21 @@ static void move_options(hg_context *self, hg_real rate, hg_real dt)
     if (acceleration != HG_NO_STATE) {
         const hg_real kept = ACCELERATION_LASTS_S / (dt + ACCELERATION_LASTS_S);
         x[SPEED] += x[acceleration] * dt;
-        x[acceleration] *= kept;
-        self->transition.column[acceleration][SPEED] = dt;
-        self->transition.column[acceleration][acceleration] = kept;
-        add_walk(&self->transition, acceleration, hg_square(model->acceleration_sigma),
-                 (HG_ONE - kept) * (HG_ONE + kept));
+        hg_mix(self, SPEED, acceleration, dt);
+        hg_fade(self, acceleration, kept);
+        hg_widen(self, acceleration,
+                 hg_square(model->acceleration_sigma) * (HG_ONE - kept) * (HG_ONE + kept));
     }
     for (size_t axis = 0U; (current != HG_NO_STATE) && (axis < 2U); axis++) {
-        add_walk(&self->transition, current + axis, hg_square(model->current_walk), dt);
+        hg_widen(self, current + axis, hg_square(model->current_walk) * dt);
     }
 }
 
+/* The errors change in place, from the first on, so that each is built from ones not yet changed.
+ */
 void hg_planar_propagate(hg_context *self, int64_t duration_us)
 {
     const hg_planar *model = self->parameters;
-    hg_transition *transition = hg_begin_transition(self);
     hg_real *x = self->estimate.nominal;
     const hg_real dt = hg_seconds(duration_us);
     const hg_real rate = hg_planar_yaw_rate(self);
@@ -210,24 +219,20 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
                          (hg_planar_unexplained_speed_variance(self) * MANOEUVRE_S);
     const hg_real walk =
         hg_max(model->speed_walk, hg_planar_speed_lost(self) ? LOST_SPEED_WALK : HG_ZERO);
-    hg_real *acceleration = hg_transition_noise(transition, hg_square(walk) * dt);
-    acceleration[SPEED] = HG_ONE;
+    hg_real by_acceleration[SPEED + 1U] = {HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO, HG_ONE};
     for (size_t axis = 0U; axis < 2U; axis++) {
         x[axis] += velocity.value[axis] * dt;
         for (size_t j = HEADING; j < self->shape.states; j++) {
-            transition->column[j][axis] = velocity.gradient[axis][j] * dt;
+            if (velocity.gradient[axis][j] != HG_ZERO) {
+                hg_mix(self, axis, j, velocity.gradient[axis][j] * dt);
+            }
         }
-        acceleration[axis] = HG_HALF * velocity.gradient[axis][SPEED] * dt;
-        add_walk(transition, axis, slip, dt);
+        by_acceleration[axis] = HG_HALF * velocity.gradient[axis][SPEED] * dt;
+        hg_widen(self, axis, slip * dt);
     }
-    turn(self, (HG_HALF * rate * dt) + hg_origin_follow(&self->estimate.origin, x));
-    add_heading_errors(self, rate, dt);
-    add_walk(transition, GYRO_BIAS, hg_square(model->gyro_bias_walk), dt);
+    const hg_real convergence = hg_origin_follow(&self->estimate.origin, x);
+    turn(self, (HG_HALF * rate * dt) + convergence);
+    spread_heading_errors(self, rate, (rate * dt) + convergence, dt);
     move_options(self, rate, dt);
-    const hg_real by_gyro[2] = {transition->column[GYRO_BIAS][HEADING],
-                                transition->column[GYRO_BIAS][SCALE]};
-    hg_apply_transition(self);
-    for (size_t i = 0U; i < 2U; i++) {
-        hg_drive(self, HEADING + i, (size_t)HG_PLANAR_YAW_RATE, by_gyro[i]);
-    }
+    hg_ud_add_noise(self->estimate.ud, SPEED + 1U, by_acceleration, hg_square(walk) * dt);
 }

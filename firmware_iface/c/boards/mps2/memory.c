@@ -21,12 +21,18 @@ void *memcpy(void *to, const void *from, size_t count)
 
 void *memset(void *to, int value, size_t count)
 {
-    const size_t words = (((uintptr_t)to % 4U) == 0U) ? (count / 4U) : 0U;
-    for (size_t i = 0U; i < words; i++) {
-        ((word *)to)[i] = 0x01010101U * (uint8_t)value;
+    const word fill = 0x01010101U * (uint8_t)value;
+    word *next = to;
+    size_t left = count;
+    for (; (left >= 16U) && (((uintptr_t)to % 4U) == 0U); left -= 16U) {
+        next[0] = next[1] = next[2] = next[3] = fill;
+        next += 4;
     }
-    for (size_t i = 4U * words; i < count; i++) {
-        ((uint8_t *)to)[i] = (uint8_t)value;
+    for (; (left >= 4U) && (((uintptr_t)to % 4U) == 0U); left -= 4U) {
+        *next++ = fill;
+    }
+    for (size_t i = 0U; i < left; i++) {
+        ((uint8_t *)next)[i] = (uint8_t)value;
     }
     return to;
 }
