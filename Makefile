@@ -14,7 +14,9 @@ CPPCHECK := cppcheck --quiet --error-exitcode=1 --std=c99 -U__cplusplus -UHG_LAN
 # A -D keeps it to that one configuration. Only hg_math.c has code of its own for doubles.
 MISRA := $(CPPCHECK) --addon=misra --suppressions-list=ckernels/misra-deviations.txt
 # Of what is unused, or used in one file only. One file alone cannot show that.
-WHOLE_PROGRAM_RULES := 2.5 8.7
+WHOLE_PROGRAM_RULES := 2.3 2.4 2.5 8.7
+# Across files it takes the caller's floats for the callee's doubles, and finds an array too short.
+MIXED_PRECISIONS := --suppress=ctuArrayIndex:ckernels/c/models/ins/hg_ins_state.c
 ALL_C := $(shell find ckernels firmware_iface hil_rigs -name '*.[ch]' -o -name '*.cpp')
 # The firmware's files need a configuration's sizes, so they are checked in an export.
 EXPORT := build/lint
@@ -46,7 +48,7 @@ lint: lint-kernel lint-rest
 lint-kernel:
 	$(CC) $(STRICT_C) -fsyntax-only $(KERNEL) $(HOST)
 	$(CC) $(STRICT_C) -fsyntax-only -DHG_FLOAT64 $(KERNEL)
-	$(CPPCHECK) --enable=warning,style,performance,portability ckernels/c $(HOST) hil_rigs/_targets
+	$(CPPCHECK) --enable=warning,style,performance,portability $(MIXED_PRECISIONS) ckernels/c $(HOST) hil_rigs/_targets
 	$(MISRA) -D__GNUC__ ckernels/c
 	$(MISRA) -DHG_FLOAT64 $(addprefix --suppress=misra-c2012-,$(WHOLE_PROGRAM_RULES)) ckernels/c/math/hg_math.c
 

@@ -115,8 +115,8 @@ typedef struct {
      * probability of 1 - onset_false_alarm. Otherwise it follows from false_fault_interval_us. */
     hg_real onset_prior;
     hg_real onset_false_alarm;
-    uint32_t confirmations; /* The fewest fixes that can declare a lasting fault, or its end. */
-    int64_t false_fault_interval_us; /* Least mean time between false lasting faults; 0: off. */
+    uint32_t confirmations; /* The fewest fixes that can declare a persistent fault, or its end. */
+    int64_t false_fault_interval_us; /* Least mean time between false persistent faults; 0: off. */
     int64_t reset_after_us;          /* Give way to fixes excluded for this long; 0: never. */
     int64_t timeout_us;              /* Silent after this long without a fix; 0: never. */
 
@@ -222,20 +222,20 @@ typedef struct {
 typedef struct {
     int64_t epoch_us; /* Less any latency that has been learnt. */
     int64_t arrival_us;
-    int64_t onset_us; /* When the lasting fault probably began, if there is one. */
+    int64_t onset_us; /* When the persistent fault probably began, if there is one. */
     uint32_t source;
     uint32_t flags;
     hg_decision decision;
     uint32_t tested;    /* Components compared with the estimate. */
     uint32_t excluded;  /* Components excluded or inflated; at a reset, those adopted. */
     uint32_t withheld;  /* At a reset, those not adopted, as something healthy vouches for them. */
-    uint32_t faulty;    /* Components under a lasting fault. */
+    uint32_t faulty;    /* Components under a persistent fault. */
     int32_t hypothesis; /* The most probable one, or -1. The next four describe it. */
     hg_real log_ratio;
     hg_real p_value;            /* Probability of such a log_ratio from a good fix. */
     hg_real divergence_faulty;  /* I(1:0) */
     hg_real divergence_nominal; /* I(0:1) */
-    hg_real fault_probability;  /* That a lasting fault has begun and not ended. */
+    hg_real fault_probability;  /* That a persistent fault has begun and not ended. */
     hg_real jump; /* At a reset, how far the estimate moved; for navigation, in metres. */
     hg_real nis;  /* Normalised innovation squared. */
     hg_real innovation[HG_MAX_COMPONENTS];
@@ -307,8 +307,8 @@ typedef struct {
 /* What is wrong with a configuration. The names are those of the C fields. */
 typedef struct {
     const char *setting; /* The first that is not valid, or NULL. It may name a capacity instead. */
-    const char
-        *part;      /* "config", "parameters", "aids", "sources", "sensors", "integrity", "modes" */
+    /* "config", "parameters", "aids", "sources", "sensors", "integrity" or "modes". */
+    const char *part;
     uint32_t index; /* Which aid, source, sensor or mode. */
 } hg_bad_setting;
 

@@ -21,7 +21,7 @@ from hil_rigs._simulation.flight import Flight, filtered, fly, samples_of, spoil
 from hil_rigs._simulation.scenario import FaultTable, Scenario, load_scenario
 
 ONSET_S, END_S = 30, 150
-# Half of the false alarms are spent on single fixes, and about half on lasting faults.
+# Half of the false alarms are spent on single fixes, and about half on persistent faults.
 SETTINGS: dict[str, Any] = {"false_alarm": 5e-4, "false_fault_interval": 500, "biases": (0.5, 1, 2)}
 PEERS_RESET_S = 10
 _PITCH_STATE, _PITCH_COMPONENT = 3, 2

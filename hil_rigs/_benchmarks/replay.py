@@ -61,7 +61,7 @@ def _later(line: str, minutes: int) -> str:
 
 
 def _busy_replay(folder: Path, minutes: int) -> Command:
-    """The drive lasts a minute. Each repeat jumps back along the road, as a lasting fault would."""
+    """The drive lasts a minute. Each repeat jumps back along the road, like a persistent fault."""
     frames = [line[1:].split(".", 1) for line in read_text(_DRIVE / "can.log.gz").splitlines()]
     sentences = read_text(_DRIVE / "fixes.tsv").splitlines()
     folder.mkdir()

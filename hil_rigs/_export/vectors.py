@@ -38,7 +38,7 @@ def _readings(setup: Setup, last: int, rng: np.random.Generator) -> list[Reading
 
 
 def _fixes(setup: Setup, every_us: int, rng: np.random.Generator) -> list[Fix]:
-    """They are late, and soon jump for good, which brings a lasting fault and a reset."""
+    """They are late, and soon jump for good, which brings a persistent fault and a reset."""
     fixes, delay_us = [], min(round(setup.new_filter(0).max_delay * 1e6), setup.step_us * 7 // 2)
     for (source, noise), number in itertools.product(
         enumerate(setup.plan.fix_noises), range(1, _FIXES)

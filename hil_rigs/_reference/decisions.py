@@ -134,7 +134,7 @@ class Decisions:
         return {name for watch in others for name in watch.in_use}
 
     def faulty_everywhere(self, time_us: int) -> set[str]:
-        """The components under a lasting fault that no source contradicts."""
+        """The components under a persistent fault that no source contradicts."""
         heard = (watch for watch in self._watches if not watch.is_silent(time_us))
         return {name for watch in heard for name in watch.onset.faulty} - self._in_use(time_us)
 

@@ -44,6 +44,16 @@ class _Behind(NamedTuple):
     squared_rate: float = 0.0
     clipped: Floats = np.zeros(6)
 
+    def means(self) -> "_Behind":
+        seconds = self.us / 1e6
+        return _Behind(
+            self.us,
+            self.axes / seconds,
+            self.force / seconds,
+            self.squared_rate / seconds,
+            self.clipped / seconds,
+        )
+
 
 class Strapdown(InsState):
     _behind = _Behind()
@@ -106,15 +116,13 @@ class Strapdown(InsState):
 
     def _move_errors(self, reckons: bool, turns: bool) -> None:
         """The position moves for half of the time before the rest, and for half after."""
-        (us, *integrals), self._behind, self.renewed = self._behind, _Behind(), True
-        seconds = us / 1e6
+        behind, self._behind, self.renewed = self._behind, _Behind(), True
+        seconds = behind.us / 1e6
         # The rest's errors are I + F dt, and its noises are independent.
         F, densities = np.zeros(self.P.shape), np.zeros(len(self.P))
         densities[VELOCITY] = BLIND_VELOCITY_WALK**2
         if self.level:
-            self._errors(
-                _Behind(us, *(each / seconds for each in integrals)), reckons, turns, F, densities
-            )
+            self._errors(behind.means(), reckons, turns, F, densities)
         half = self.identity.copy()
         half[POSITION] += self.identity[VELOCITY] * (seconds / 2)
         self._spread(
@@ -147,7 +155,7 @@ class Strapdown(InsState):
 
         ahead, aside, down = force.tolist()
         felt = sensor_axes @ self.smoothed.smooth[ACCELEROMETER] + [0, 0, GRAVITY]
-        manoeuvre = felt @ felt * MANOEUVRE_S
+        manoeuvre = float(felt @ felt) * MANOEUVRE_S
         white = sensor_axes**2 @ own[ACCELEROMETER] * (axes[:, 2] ** 2 if self.dragged else 1)
         densities[VELOCITY] = white + model.accel_scale_sigma**2 * manoeuvre
         F[VELOCITY] = -sensor_axes @ calibration[ACCELEROMETER]

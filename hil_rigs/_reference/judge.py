@@ -1,4 +1,4 @@
-"""The tests of one source's fixes: is this one anomalous, and is there a lasting fault?"""
+"""The tests of one source's fixes: is this one anomalous, and is there a persistent fault?"""
 
 import math
 from collections.abc import Sequence, Set
@@ -111,7 +111,7 @@ class Evidence:
 
 
 class Onset:
-    """Shiryaev's rule. `declared` is the hypothesis of the lasting fault, if there is one."""
+    """Shiryaev's rule. `declared` is the hypothesis of the persistent fault, if there is one."""
 
     def __init__(self, source: Source, bank: Sequence[Hypothesis]) -> None:
         self._source, self._bank = source, bank

@@ -55,8 +55,8 @@ static void count_block(uc_engine *uc, uint64_t address, uint32_t size, void *un
 
 static void note_cycles(void)
 {
-    static uint64_t noted[2][2];
     if (request_cycles[1] > 0U) {
+        static uint64_t noted[2][2];
         for (size_t i = 0U; i < 2U; i++) {
             noted[0][i] += request_cycles[i];
             noted[1][i] = (request_cycles[i] > noted[1][i]) ? request_cycles[i] : noted[1][i];

@@ -32,7 +32,7 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
 void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals, hg_notes *notes);
 
 /* After the tick has run: judges each sensor by it, and writes their part of the output.
- * `faulty` has the components that are under a lasting fault in every source that has them.
+ * `faulty` has the components that are under a persistent fault in every source that has them.
  * Returns true if a sensor has just turned out to be the cause of such a fault. */
 bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t faulty,
                         hg_output *output);

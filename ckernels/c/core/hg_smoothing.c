@@ -137,7 +137,7 @@ static void smooth_tick(hg_context *context, const hg_adjoint *adjoint, const hg
     const size_t first = tick * context->shape.outputs;
     const hg_real behind_s = context->estimate.behind_us / HG_R(1e6);
     hg_real correction[HG_MAX_STATES] = {0};
-    hg_output output;
+    hg_output output = {0};
     (void)times_covariance(context, adjoint->gradient, correction);
     if (behind_s > HG_ZERO) {
         hg_accumulate(correction, &correction[3], behind_s, 3U);

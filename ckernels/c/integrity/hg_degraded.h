@@ -9,7 +9,7 @@
 /* Weighs the fix less if its source is degraded, unless the source's accuracy is learnt anyway. */
 void hg_degraded_prepare(const hg_context *self, size_t source, hg_accuracy *accuracy);
 
-/* The components of a tested fix that begin no lasting fault, and speak for the end of one. */
+/* The components of a tested fix that begin no persistent fault, and speak for the end of one. */
 uint32_t hg_degraded_tolerated(const hg_context *self, const hg_fix *fix, const hg_report *report);
 
 /* Takes a fix that has been observed and judged. Returns how far it is to be distrusted. */

@@ -217,7 +217,7 @@ static void follow_suspect(hg_suspect *suspect, const hg_cursor *at, const white
                            hg_real inexact, accounts *own)
 {
     const size_t axes = at->mode->axes;
-    hg_real expected[HG_MAX_ROWS]; /* The mean square of its effect. */
+    hg_real expected[HG_MAX_ROWS] = {0}; /* The mean square of its effect. */
     hg_real spread[HG_MAX_AXES];
     hg_real missed = HG_ZERO;
     hg_real allowed = HG_ZERO;
@@ -241,8 +241,10 @@ static void follow_suspect(hg_suspect *suspect, const hg_cursor *at, const white
 
     const hg_real wider = hg_min(hg_max(missed / (MISSES_ABOVE * allowed), HG_ONE), MOST_WIDENING);
     fit found = {HG_ZERO, HG_ONE / hg_square(wider)};
-    for (size_t i = 0U; (wider > HG_ONE) && (i < (axes * axes)); i++) {
-        suspect->covariance[i / axes][i % axes] *= wider;
+    if (wider > HG_ONE) {
+        for (size_t i = 0U; i < (axes * axes); i++) {
+            suspect->covariance[i / axes][i % axes] *= wider;
+        }
     }
     for (size_t i = 0U; i < seen->rows; i++) {
         const hg_vector effect = hg_own_effect(at, seen->effect[i]);

@@ -34,7 +34,7 @@ void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample 
 bool hg_health_clipped(hg_health *self, const hg_sensor *sensor, hg_real value);
 
 /* After each tick. `surprise` is negative without an innovation. `contradicted` says that a
- * lasting fault is declared in fixes that would expose this sensor. Returns true if this
+ * persistent fault is declared in fixes that would expose this sensor. Returns true if this
  * sensor has just turned out to be the cause. */
 bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, hg_real surprise,
                     bool contradicted);

@@ -1,4 +1,4 @@
-/* Decides on each fix, once: from its test, any lasting fault, and how long the filter has
+/* Decides on each fix, once: from its test, any persistent fault, and how long the filter has
  * been refusing its source. It knows no model. */
 #ifndef HG_JUDGE_H
 #define HG_JUDGE_H
@@ -44,13 +44,13 @@ typedef struct {
 /* Forgets what was held against every source, for an estimate that starts at this time. */
 void hg_judge_start(hg_judge *self, int64_t time_us);
 
-/* Ends every source's lasting fault, as a sensor has been blamed instead. The estimate has to earn
- * the right to refuse fixes anew. */
+/* Ends every source's persistent fault, as a sensor has been blamed instead. The estimate has to
+ * earn the right to refuse fixes anew. */
 void hg_judge_acquit(hg_judge *self, int64_t time_us);
 
 /* Completes a report that hg_bank_test() has just filled in. Returns the hypothesis by which
  * to inflate the fix, or NULL to leave out its excluded components. Those that are `tolerated`
- * begin no lasting fault. */
+ * begin no persistent fault. */
 const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix,
                                      const hg_observation *observation, uint32_t tolerated,
                                      hg_report *report);

@@ -1,4 +1,4 @@
-/* Shiryaev's rule: has a lasting fault begun in one source, and has it ended? */
+/* Shiryaev's rule: has a persistent fault begun in one source, and has it ended? */
 #ifndef HG_ONSET_H
 #define HG_ONSET_H
 

@@ -156,9 +156,9 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
     for (size_t a = 0U; a < at->mode->axes; a++) {
         at->suspect->size[a] = known ? HG_ONE : HG_ZERO;
         at->suspect->covariance[a][a] = hg_square(sigma);
-        hg_real *entry = &self->estimate.evidence[at->column + a];
-        for (size_t i = 0U; i < entries; i += columns) {
-            entry[i] = HG_ZERO;
+        hg_real *evidence = self->estimate.evidence;
+        for (size_t i = at->column + a; i < entries; i += columns) {
+            evidence[i] = HG_ZERO;
         }
     }
     for (size_t s = 0U; s < self->shape.suspects.streams; s++) {

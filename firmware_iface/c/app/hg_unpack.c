@@ -10,10 +10,11 @@ static double infinity(void) { return hg_double_from_bits(UINT64_C(0x7F800000), 
 /* A small target takes tens of instructions to compare two doubles, or to add nothing to one. */
 HG_INLINE uint64_t bits_of(double value)
 {
-    const union {
+    union {
         double value;
         uint64_t bits;
-    } view = {value};
+    } view;
+    view.value = value;
     return view.bits;
 }
 

@@ -24,10 +24,7 @@ static hg_ins_reading past_reading(const hg_context *self, const hg_axes *mounti
                                    size_t ticks_back)
 {
     const hg_real *record = hg_past(self, ticks_back);
-    hg_real values[6];
-    for (size_t c = 0U; c < 6U; c++) {
-        values[c] = record[c];
-    }
+    hg_real values[6] = {record[0], record[1], record[2], record[3], record[4], record[5]};
     if (hg_guarded(self)) {
         hg_take_out_faults(self, record, values, 6U);
     }

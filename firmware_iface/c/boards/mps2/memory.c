@@ -31,8 +31,8 @@ void *memset(void *to, int value, size_t count)
     for (; (left >= 4U) && (((uintptr_t)to % 4U) == 0U); left -= 4U) {
         *next++ = fill;
     }
-    for (size_t i = 0U; i < left; i++) {
-        ((uint8_t *)next)[i] = (uint8_t)value;
+    for (size_t i = count - left; i < count; i++) {
+        ((uint8_t *)to)[i] = (uint8_t)value;
     }
     return to;
 }
