@@ -1,3 +1,3 @@
-from gateway._cli import main
+from gateway._cli import start
 
-main(prog_name="hilgate")
+start()

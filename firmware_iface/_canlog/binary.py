@@ -1,8 +1,10 @@
 """The logs that python-can reads for us: BLF, MF4, SQLite, and those of its plug-ins."""
 
 import contextlib
+import importlib
 import itertools
 import struct
+import sys
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -61,9 +63,18 @@ def _check_containers(path: Path, readable: Path) -> None:
             file.seek(end)
 
 
+def _reveal_asammdf() -> None:
+    """The command line hides it from python-can, to start sooner."""
+    if "asammdf" in sys.modules and sys.modules["asammdf"] is None:
+        del sys.modules["asammdf"]
+        importlib.reload(importlib.import_module("can.io.mf4"))
+
+
 def _open(path: Path, readable: Path) -> "can.io.generic.MessageReader":
     import can
 
+    if readable.suffix == ".mf4":
+        _reveal_asammdf()
     try:
         return can.LogReader(readable)
     except NotImplementedError as error:

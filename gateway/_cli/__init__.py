@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 from importlib import metadata
 from typing import Any
 
@@ -63,3 +64,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting every module's objects at exit takes a tenth of a short command's time.
     atexit.register(gc.freeze)
+
+
+def start() -> None:
+    """Runs a command in a process of its own."""
+    # python-can would import it, and pandas, which takes longer than most commands. It is hidden
+    # until an MF4 is read.
+    sys.modules["asammdf"] = None  # type: ignore[assignment]
+    main(prog_name="hilgate")

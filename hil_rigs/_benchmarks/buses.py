@@ -1,6 +1,5 @@
 """`hilgate replay` of one drive on each kind of bus, and with faults, beside a plain DBC's."""
 
-import itertools
 import math
 import random
 import struct
@@ -9,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from firmware_iface._bus import stamp_text
+from firmware_iface._dronecan.sensors import TYPES
+from firmware_iface._dronecan.transfers import split
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.processes import HILGATE, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
@@ -48,24 +49,31 @@ BO_ 2 Turning: 8 X
 """
 
 
-def _plain(speed: float, rate: float) -> _Frames:
+def _plain(speed: float, rate: float, _count: int) -> _Frames:
     yield 1, struct.pack("<H6x", round(100 * speed))
     yield 2, struct.pack("<h6x", round(1e4 * rate))
 
 
-def _j1939(speed: float, rate: float) -> _Frames:
+def _j1939(speed: float, rate: float, _count: int) -> _Frames:
     yield 0x18FEF100, struct.pack("<xH5x", round(speed * 3.6 * 256))
     yield 0x18F0093E, struct.pack("<3xH3x", round((3.92 - rate) * 8192))
 
 
-def _nmea2000(speed: float, rate: float) -> _Frames:
+def _nmea2000(speed: float, rate: float, _count: int) -> _Frames:
     yield 0x09F50323, struct.pack("<xH5x", round(100 * speed))
     yield 0x09F1131B, struct.pack("<xi3x", round(rate / 3.125e-8))
 
 
-_BUSES: dict[str, tuple[Callable[[float, float], _Frames], tuple[object, ...]]] = {
+def _dronecan(speed: float, rate: float, count: int) -> _Frames:
+    yield 1, struct.pack("<H6x", round(100 * speed))
+    raw_imu = struct.pack("<15xe30x", rate)
+    yield from split(TYPES["RawIMU"], raw_imu, node=10, priority=16, count=count)
+
+
+_BUSES: dict[str, tuple[Callable[[float, float, int], _Frames], tuple[object, ...]]] = {
     "plain": (_plain, ('dbc = "plain.dbc"', "Speed", "Rate", 1)),
     "J1939": (_j1939, ("", "j1939.CCVS.wheel_based_vehicle_speed", "j1939.VDC2.yaw_rate", -1)),
+    "DroneCAN": (_dronecan, ('dbc = "plain.dbc"', "Speed", "dronecan.RawIMU.gyro_z", 1)),
     "NMEA 2000": (
         _nmea2000,
         ("", "nmea2000.Speed.through_water", "nmea2000.RateOfTurn.rate_of_turn", 1),
@@ -80,9 +88,11 @@ def _replay(folder: Path, bus: str, seconds: int) -> Command:
     (folder / "bus.toml").write_text(_CONFIG.format(*keys), encoding="utf-8")
     others = [(0x18FF0000 + (number << 8), bytes(8)) for number in range(_OTHER_FRAMES)]
     with (folder / "can.log").open("w") as can, (folder / "fixes.tsv").open("w") as fixes:
-        for step in itertools.islice(circling.steps(rng), math.ceil(seconds / circling.STEP_S)):
+        for count, step in zip(
+            range(math.ceil(seconds / circling.STEP_S)), circling.steps(rng), strict=False
+        ):
             stamp = stamp_text(round((_START_S + step.seconds) * 1e6))
-            for key, data in *frames_of(rng.gauss(10, 0.05), rng.gauss(0.2, 0.003)), *others:
+            for key, data in *frames_of(rng.gauss(10, 0.05), rng.gauss(0.2, 0.003), count), *others:
                 can.write(f"({stamp}) can0 {key:0{8 if key > 0x7FF else 3}X}#{data.hex()}\n")
             fixes.writelines(
                 f"{stamp}\t{line}\n" for line in step.sentences(_START_S).decode().split()
@@ -101,6 +111,7 @@ def rows(seconds: int = 1200, rounds: int = 3) -> Iterator[Row]:
     for key, what, most in (
         ("J1939", "of J1939", 2),
         ("NMEA 2000", "of NMEA 2000", 2),
+        ("DroneCAN", "with the gyro on DroneCAN, in seven frames", 1.5),
         ("faults", "with faults in the gyro and the fixes throughout", 1.5),
         ("smoothing", "with `--smooth`", 3),
     ):

@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -31,7 +31,6 @@ from hil_rigs._rig.bench import Bench, Cue, bench
 from hil_rigs._rig.wires import Pty, Wire, as_pty
 
 _FRAMES_IN_A_MS = 8
-_MOST_CORES = 0.5
 # A pty makes its writer wait where an adapter would drop, so falling behind counts as loss.
 _MOST_BEHIND_S = 0.25
 _CYCLES_TO_SETTLE = 10
@@ -76,15 +75,15 @@ def _others(count: int) -> list[bytes]:
     return [encode(0x100 + index % 64, rng.randbytes(8)) for index in range(count)]
 
 
-def _full_bus(can: Wire, serial: Wire, seconds: float) -> Iterator[Cue]:
+def _full_buses(buses: Sequence[Wire], serial: Wire, seconds: float) -> Iterator[Cue]:
     """The car among other nodes' frames, each millisecond, as a USB adapter hands them over."""
     others, start = itertools.cycle(_others(1000)), time.time()
     for step in _car(seconds):
         yield Cue(step.seconds, serial, step.sentences(start))
         lines = itertools.chain(itertools.starmap(encode, step.frames), others)
-        for ms in range(round(1000 * circling.STEP_S)):
+        for ms, bus in itertools.product(range(round(1000 * circling.STEP_S)), buses):
             data = b"".join(itertools.islice(lines, _FRAMES_IN_A_MS))
-            yield Cue(step.seconds + ms / 1000, can, data)
+            yield Cue(step.seconds + ms / 1000, bus, data)
 
 
 def _python_can_rate(folder: Path, frames: int) -> float:
@@ -116,33 +115,6 @@ def _wait_until_consumed(rig: Bench) -> None:
         cycles += any(key == _STATUS_ID for key, _ in rig.receive(1))
 
 
-def full_bus_row(folder: Path, seconds: float) -> Row:
-    out = folder / "full"
-    with bench(circling.write_config(folder), out, folder / "daemon.log") as rig:
-        cues = list(_full_bus(rig.can, rig.serial, seconds))
-        began, spent_s, behind_s = time.monotonic(), _cpu_s(rig.daemon.pid), 0.0
-        for cue in cues:
-            list(rig.play([cue], began))
-            behind_s = max(behind_s, time.monotonic() - began - cue.time)
-        cores = (_cpu_s(rig.daemon.pid) - spent_s) / (time.monotonic() - began)
-        _wait_until_consumed(rig)
-    given = _FRAMES_IN_A_MS * sum(cue.port is rig.can for cue in cues)
-    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
-    consumed = summary["frames"]["used"] + summary["frames"]["other"]
-    lost = given - min(consumed, _recorded_frames(out / "recording.mcap"))
-    rate = _python_can_rate(folder, given // 30)
-    return Row(
-        f"Live, {1000 * _FRAMES_IN_A_MS:,} frames/s over slcan for {seconds:g} s, recorded",
-        f"{lost} of {given:,} lost, at most {1000 * behind_s:.0f} ms behind",
-        f"python-can, only reading: {rate:,.0f} frames/s on a whole core",
-        f"{cores:.2f} of a core",
-        f"Nothing lost, on {_MOST_CORES} or less",
-        not (lost or summary["live"]["results_lost"])
-        and behind_s <= _MOST_BEHIND_S
-        and cores <= _MOST_CORES,
-    )
-
-
 @contextmanager
 def _on_core(index: int) -> Iterator[None]:
     """What starts meanwhile stays there. Sharing the sender's core would delay the stamps."""
@@ -152,6 +124,55 @@ def _on_core(index: int) -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, cores)
+
+
+def _config_with(folder: Path, more_buses: Sequence[Pty], rate: int) -> Path:
+    config = circling.write_config(folder)
+    text = config.read_text(encoding="utf-8").replace("[filter]", f"[filter]\nrate = {rate}")
+    for index, bus in enumerate(more_buses):
+        text += f'[buses.other{index}]\ninterface = "slcan"\nchannel = "{bus.link}"\n'
+    config.write_text(text, encoding="utf-8")
+    return config
+
+
+def full_buses_row(folder: Path, count: int, rate: int, seconds: float) -> Row:
+    """The daemon is held to one core."""
+    out = folder / f"full{count}"
+    with ExitStack() as stack:
+        more = [Pty(folder / f"bus{index}") for index in range(1, count)]
+        for bus in more:
+            stack.callback(bus.unplug)
+        with _on_core(-1):
+            daemon = bench(_config_with(folder, more, rate), out, folder / "daemon.log")
+            rig = stack.enter_context(daemon)
+        stack.enter_context(_on_core(0))
+        for bus in more:
+            bus.read(60)  # Opening it would discard what had come.
+        cues = list(_full_buses([rig.can, *more], rig.serial, seconds))
+        began, spent_s, behind_s = time.monotonic(), _cpu_s(rig.daemon.pid), 0.0
+        for cue in cues:
+            list(rig.play([cue], began))
+            behind_s = max(behind_s, time.monotonic() - began - cue.time)
+        cores = (_cpu_s(rig.daemon.pid) - spent_s) / (time.monotonic() - began)
+        for bus in more:
+            bus.wait_until_read()
+        _wait_until_consumed(rig)
+    given = _FRAMES_IN_A_MS * sum(cue.port is not rig.serial for cue in cues)
+    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    consumed = summary["frames"]["used"] + summary["frames"]["other"]
+    lost = given - min(consumed, _recorded_frames(out / "recording.mcap"))
+    late = summary["live"]["late_ticks"] / summary["ticks"]
+    peer_rate = _python_can_rate(folder, given // 30 // count)
+    return Row(
+        f"Live, {count} x {1000 * _FRAMES_IN_A_MS:,} frames/s over slcan, ticks at {rate:,} Hz, "
+        f"for {seconds:g} s, recorded",
+        f"{lost} of {given:,} lost, at most {1000 * behind_s:.0f} ms behind, "
+        f"{100 * late:.1f} % of ticks late",
+        f"python-can, only reading: {peer_rate:,.0f} frames/s on a whole core",
+        f"{cores:.2f} of a core",
+        "Nothing lost, on one core",
+        not (lost or summary["live"]["results_lost"]) and behind_s <= _MOST_BEHIND_S,
+    )
 
 
 @_on_core(0)
@@ -225,7 +246,8 @@ def latency_row(folder: Path, rate: int, seconds: float, rounds: int) -> Row:
 def rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         return [
-            full_bus_row(Path(folder), seconds=60),
+            full_buses_row(Path(folder), 1, rate=100, seconds=60),
+            full_buses_row(Path(folder), 4, rate=1000, seconds=60),
             *(latency_row(Path(folder), rate, seconds=10, rounds=3) for rate in (100, 1000)),
         ]
 

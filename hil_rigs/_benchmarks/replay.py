@@ -1,5 +1,6 @@
 """`hilgate replay` with every result written, beside what one would write with python-can."""
 
+import os
 import struct
 import sys
 import tempfile
@@ -10,11 +11,14 @@ import numpy as np
 from firmware_iface._bus import stamp_text, to_microseconds
 from firmware_iface._serial import sentence
 from firmware_iface._text import read_text
-from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
+from hil_rigs._benchmarks.processes import HILGATE, PYTHON, WITHOUT_MF4, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
 from hil_rigs._examples import EXAMPLES
 
-_DRIVE = Path(__file__).parents[3] / "shared/recordings/car-rav4-highway"
+RECORDINGS = Path(
+    os.environ.get("HILGATE_DATA", Path(__file__).parents[3] / "shared"), "recordings"
+)
+_DRIVE = RECORDINGS / "car-rav4-highway"
 _DRIVE_CONFIG = EXAMPLES / "car-rav4-highway.toml"
 _MINUTE_US = 60_000_000
 _START_US = 1_700_000_000_000_000
@@ -22,7 +26,9 @@ _MOST_GROWTH = 10
 
 _READING_PEER = "import can, sys\nfor message in can.LogReader(sys.argv[1]): pass"
 # It keeps no results, where ours writes them all.
-_FILTERING_PEER = """
+_FILTERING_PEER = (
+    WITHOUT_MF4
+    + """
 import os, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads would add to its processor time.
 import can, cantools, numpy as np
@@ -36,6 +42,7 @@ for message in can.LogReader(sys.argv[1]):
     kalman.predict()
     kalman.update([signals["x"], signals["y"], signals["z"]])
 """
+)
 _AXES = "xyz"
 _DBC = 'VERSION ""\nBO_ 1 Place: 6 X\n' + "".join(
     f' SG_ {axis} : {16 * i}|16@1- (0.001,0) [0|0] "m" X\n' for i, axis in enumerate(_AXES)
@@ -92,7 +99,7 @@ def _sensors_replay(folder: Path, frames: int) -> Command:
     return _replay(folder, folder / "place.toml", "--can", can.name)
 
 
-def _faster(work: str, peer: str, seconds: dict[str, float], aim: int) -> Row:
+def faster(work: str, peer: str, seconds: dict[str, float], aim: int) -> Row:
     times = seconds["peer"] / seconds["ours"]
     figures = f"{seconds['ours']:.2f} s", f"{peer}: {seconds['peer']:.2f} s"
     return Row(work, *figures, f"{times:.1f} times faster", f"{aim} or more", times >= aim)
@@ -107,7 +114,7 @@ def busy_rows(folder: Path, minutes: int, rounds: int) -> list[Row]:
     growth = long_s / seconds["ours"]
     work = f"`replay` of a busy candump log, {_frames_in(short):,} frames"
     return [
-        _faster(work, "python-can, only reading it", seconds, 3),
+        faster(work, "python-can, only reading it", seconds, 5),
         Row(
             f"The same, ten times as long: {_frames_in(long):,} frames",
             f"{long_s:.2f} s",
@@ -125,7 +132,7 @@ def sensors_row(folder: Path, frames: int, rounds: int) -> Row:
     commands["peer"] = [*PYTHON, "-c", _FILTERING_PEER, folder / "can.log", folder / "place.dbc"]
     seconds = least_cpu(commands, rounds)
     work = f"`replay` of {frames:,} sensor frames at 1 kHz, a (9,3) tick for each"
-    return _faster(work, "python-can, cantools and filterpy", seconds, 10)
+    return faster(work, "python-can, cantools and filterpy", seconds, 10)
 
 
 def rows() -> list[Row]:

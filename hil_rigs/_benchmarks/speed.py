@@ -2,9 +2,11 @@
 
 from itertools import chain
 
-from hil_rigs._benchmarks import buses, kernel, live, replay, startup
+from hil_rigs._benchmarks import buses, kernel, live, release, replay, startup
 from hil_rigs._benchmarks.table import print_rows
 
 if __name__ == "__main__":
-    print_rows(chain.from_iterable(part.rows() for part in (kernel, replay, buses, live, startup)))
+    print_rows(
+        chain.from_iterable(part.rows() for part in (kernel, replay, buses, release, live, startup))
+    )
     kernel.print_growth()

@@ -1,6 +1,6 @@
 """How long the command line takes to answer, beside importing the usual libraries."""
 
-from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
+from hil_rigs._benchmarks.processes import HILGATE, PYTHON, WITHOUT_MF4, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows
 from hil_rigs._examples import EXAMPLES
 
@@ -14,7 +14,7 @@ def rows(rounds: int = 7) -> list[Row]:
         "`hilgate check`, an aircraft": (["check", EXAMPLES / "aircraft-x8-aerobatic.toml"], 3),
     }
     commands = {work: [*HILGATE, *arguments] for work, (arguments, _) in ours.items()}
-    seconds = least_cpu(commands | {_PEER: [*PYTHON, "-c", _PEER]}, rounds)
+    seconds = least_cpu(commands | {_PEER: [*PYTHON, "-c", WITHOUT_MF4 + _PEER]}, rounds)
     return [
         Row(
             work,

@@ -22,7 +22,7 @@ class Drift:
         # The first lag is of the whole fix, and the second of its velocity alone.
         self._lagging = (np.arange(count)[:, None] >= [0, count // 2])[:, priors > 0]
         self._lag_priors = priors[priors > 0]
-        self.lags = bool(priors.any())
+        self.lags, self.velocity_lag_sigma = bool(priors.any()), source.velocity_lag_sigma
         self._lags = slice(first, first + len(self._lag_priors))
         self._drifts = slice(self._lags.stop, self._lags.stop + len(self._drifting))
         self.states, self.first_drift = slice(first, self._drifts.stop), self._drifts.start

@@ -114,6 +114,10 @@ class Estimate(ABC):
         """How fast each component of a fix changes. Only a navigation model learns lags."""
         raise NotImplementedError
 
+    def lagging(self, fix: HeldFix) -> Floats:
+        """The variance that a manoeuvre adds to each component, as the fix was last measured."""
+        return np.zeros(len(fix.values))
+
     def sensed(self) -> tuple[Set[str], int]:
         """The components of a fix that a healthy sensor measures too, and since when."""
         return frozenset(), 0

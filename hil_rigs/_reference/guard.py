@@ -230,7 +230,9 @@ class Guard:
             if first in rows and first + 1 in rows:
                 at = rows.index(first)
                 partners[at : at + 2] = at + 1, at
-        stated = fix.covariance.diagonal()[rows] if fix else observation.noise.diagonal()
+        stated = observation.noise.diagonal()
+        if fix:
+            stated = (fix.covariance.diagonal() + estimate.lagging(fix))[rows]
         W = estimate.innovation_covariance(observation)
         effects = self.effects(estimate, observation)
         try:

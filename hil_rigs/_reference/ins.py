@@ -41,6 +41,7 @@ _UNKNOWN_M_S2 = 30
 # A fix's third component is up, and that state is down.
 _SIGNS = np.array([1, 1, -1, 1, 1, 1])
 _WIDE, _EVIDENT_VARIANCES, _BARO_IN_USE_US = 1e4, 4.0, 2_000_000
+_UNEVEN_LAG = 0.5
 _OUT_WIND = slice(16, 18)  # After the barometer's offset.
 _STANDING_BELOW_M_S, _AVERAGED_S = 0.2, 0.2
 _ABSURD_RATIO, _ABSURD_SURPRISE = 3, 25.0
@@ -142,6 +143,7 @@ class InsEstimate(Retrodicting):
             predicted[part] += arm
         measured = np.array([*self._origin.offset_of(fix.place), *fix.values[2:]])
         variances += BLIND_VELOCITY_WALK**2 * past.blind_s * np.repeat([past.blind_s**2 / 3, 1], 3)
+        variances += self.lagging(fix)
         rows = _SIGNS[:, None] * rows @ past.errors
         return self.reading_inertial(
             Observation(measured - _SIGNS * predicted, rows, np.diag(variances))
@@ -153,6 +155,10 @@ class InsEstimate(Retrodicting):
         noise = self.noise_densities()[ACCELEROMETER].sum() / (2 * SMOOTH_S)
         evident = acceleration @ acceleration > _EVIDENT_VARIANCES * noise
         return np.append(self._past.velocity * _SIGNS[POSITION], acceleration * evident)
+
+    def lagging(self, fix: HeldFix) -> Floats:
+        lag_s = _UNEVEN_LAG * self._drifts[fix.source].velocity_lag_sigma
+        return np.repeat([0, lag_s**2 * np.square(self._trend()[VELOCITY]).sum()], 3)
 
     def _note_cruising(self) -> None:
         speed, cruising = math.hypot(*self.x[VELOCITY]), self.smoothed.cruising

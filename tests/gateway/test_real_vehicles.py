@@ -45,7 +45,7 @@ def test_the_same_holds_to_a_quarter_with_vibration_and_jitter(whole, name, medi
 
 def test_a_planes_bad_compass_is_flagged_and_does_no_harm():
     flight = cut("plane-px4-circuits", 0, 30, 142)
-    assert flight.alarms(flight.clean)[1:] == (0, {"mag_x", "mag_y", "mag_z"})
+    assert flight.alarms(flight.clean) == (0, 0, {"mag_x", "mag_y", "mag_z"})
     errors, _ = flight.outages()
     assert np.median(errors) <= 12
     assert errors.max() <= 30

@@ -33,8 +33,9 @@ def test_a_log_of_sensor_frames(tmp_path):
     assert summary["ticks"] == summary["sensors"]["z"]["samples"] == 200
 
 
-def test_a_full_bus(tmp_path):
-    assert live.full_bus_row(tmp_path, seconds=0.5).ours.startswith("0 of 4,000 lost")
+def test_four_full_buses(tmp_path):
+    row = live.full_buses_row(tmp_path, 4, rate=1000, seconds=0.5)
+    assert row.ours.startswith("0 of 16,000 lost")
 
 
 def test_a_ticks_latency(tmp_path):

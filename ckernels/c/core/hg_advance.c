@@ -77,6 +77,7 @@ void hg_observe(hg_filter *self, const hg_fix *fix, const hg_accuracy *accuracy,
 {
     hg_context *context = &self->context;
     (void)hg_begin_observation(context, context->shape.components[fix->source]);
+    hg_clear(context->observation.lagging, (size_t)HG_MAX_COMPONENTS);
     context->config->model->measure(context, fix);
     hg_drift_observe(context, fix, accuracy, time_us);
 }

@@ -112,14 +112,15 @@ typedef struct {
     hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
     hg_real projected[HG_MAX_ROWS][HG_MAX_STATES]; /* By hg_project_rows(). */
     hg_matrix noise;
-    hg_real trend[HG_MAX_COMPONENTS]; /* Navigation: how fast each component of a fix changes. */
-    hg_real gained[2];                /* The velocity north and east, since the fix's epoch. */
-    hg_real drift[HG_MAX_COMPONENTS]; /* The persistent error that each is taken to have. */
-    uint32_t rough;                   /* Those that are within what a healthy source does. */
-    bool excused;                     /* A sensor may well be why it disagrees. */
-    bool degraded;                    /* Its source is in a rough patch. */
-    uint32_t checked;                 /* Components of a fix that a healthy sensor measures too, */
-    int64_t checked_since_us;         /* and since when. */
+    hg_real trend[HG_MAX_COMPONENTS];   /* Navigation: how fast each component of a fix changes. */
+    hg_real lagging[HG_MAX_COMPONENTS]; /* The variance that this adds in the receiver. */
+    hg_real gained[2];                  /* The velocity north and east, since the fix's epoch. */
+    hg_real drift[HG_MAX_COMPONENTS];   /* The persistent error that each is taken to have. */
+    uint32_t rough;                     /* Those that are within what a healthy source does. */
+    bool excused;                       /* A sensor may well be why it disagrees. */
+    bool degraded;                      /* Its source is in a rough patch. */
+    uint32_t checked;         /* Components of a fix that a healthy sensor measures too, */
+    int64_t checked_since_us; /* and since when. */
 } hg_observation;
 
 typedef struct {

@@ -111,8 +111,9 @@ static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
         if (!hg_positive(factor[i])) {
             return false;
         }
-        const hg_real stated =
-            (fix != NULL) ? fix->covariance[row][row] : observation->noise.at[row][row];
+        const hg_real stated = (fix != NULL)
+                                   ? (fix->covariance[row][row] + observation->lagging[row])
+                                   : observation->noise.at[row][row];
         seen->rough[i] = (ROUGH_VARIANCE * stated) / factor[i];
         factor[i] = hg_sqrt(factor[i]);
         seen->unit[i] = factor[i];

@@ -26,6 +26,10 @@
 
 #define EVIDENT_VARIANCES HG_R(4.0)
 
+/* A receiver's smoothing is no pure delay. In a manoeuvre its velocity is off, in any direction, by
+ * the acceleration times this share of the lag that it may have. */
+#define UNEVEN_LAG HG_R(0.5)
+
 #define INS_OUTPUTS 18U
 
 /* Of the force to gravity, either way; and the variances that flag it within a few samples. */
@@ -373,9 +377,14 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
         noise += hg_ins_noise_density(self, j) / (HG_TWO * INS_SMOOTH_S);
     }
     const bool evident = hg_dot(acceleration, acceleration) > (EVIDENT_VARIANCES * noise);
+    const hg_real lag_s = UNEVEN_LAG * self->config->sources[fix->source].velocity_lag_sigma;
+    const hg_real lagging = hg_square(lag_s) * hg_dot(acceleration, acceleration);
     for (size_t i = 0U; i < 3U; i++) {
+        const size_t row = (size_t)HG_INS_FIX_VN + i;
         observation->trend[i] = past.velocity.at[i];
-        observation->trend[(size_t)HG_INS_FIX_VN + i] = evident ? acceleration.at[i] : HG_ZERO;
+        observation->trend[row] = evident ? acceleration.at[i] : HG_ZERO;
+        observation->lagging[row] = evident ? lagging : HG_ZERO;
+        observation->noise.at[row][row] += observation->lagging[row];
     }
 
     /* The states are down, and a fix is up. */
