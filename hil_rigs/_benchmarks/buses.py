@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from firmware_iface._bus import stamp_text
+from firmware_iface._bus import EXTENDED, key_text, stamp_text
 from firmware_iface._dronecan.sensors import TYPES
 from firmware_iface._dronecan.transfers import split
 from hil_rigs._benchmarks import circling
@@ -20,10 +20,12 @@ _Frames = Iterable[tuple[int, bytes]]
 _FAULTS = """format = 1
 [[faults]]
 kind = "bias"
+start = 0
 sensor = "yaw_rate"
 size = 0.001
 [[faults]]
 kind = "bias"
+start = 0
 components = "north"
 size = 0.5
 """
@@ -55,13 +57,13 @@ def _plain(speed: float, rate: float, _count: int) -> _Frames:
 
 
 def _j1939(speed: float, rate: float, _count: int) -> _Frames:
-    yield 0x18FEF100, struct.pack("<xH5x", round(speed * 3.6 * 256))
-    yield 0x18F0093E, struct.pack("<3xH3x", round((3.92 - rate) * 8192))
+    yield EXTENDED | 0x18FEF100, struct.pack("<xH5x", round(speed * 3.6 * 256))
+    yield EXTENDED | 0x18F0093E, struct.pack("<3xH3x", round((3.92 - rate) * 8192))
 
 
 def _nmea2000(speed: float, rate: float, _count: int) -> _Frames:
-    yield 0x09F50323, struct.pack("<xH5x", round(100 * speed))
-    yield 0x09F1131B, struct.pack("<xi3x", round(rate / 3.125e-8))
+    yield EXTENDED | 0x09F50323, struct.pack("<xH5x", round(100 * speed))
+    yield EXTENDED | 0x09F1131B, struct.pack("<xi3x", round(rate / 3.125e-8))
 
 
 def _dronecan(speed: float, rate: float, count: int) -> _Frames:
@@ -86,14 +88,14 @@ def _replay(folder: Path, bus: str, seconds: int) -> Command:
     folder.mkdir()
     (folder / "plain.dbc").write_text(_DBC, encoding="utf-8")
     (folder / "bus.toml").write_text(_CONFIG.format(*keys), encoding="utf-8")
-    others = [(0x18FF0000 + (number << 8), bytes(8)) for number in range(_OTHER_FRAMES)]
+    others = [(EXTENDED | 0x18FF0000 | number << 8, bytes(8)) for number in range(_OTHER_FRAMES)]
     with (folder / "can.log").open("w") as can, (folder / "fixes.tsv").open("w") as fixes:
         for count, step in zip(
             range(math.ceil(seconds / circling.STEP_S)), circling.steps(rng), strict=False
         ):
             stamp = stamp_text(round((_START_S + step.seconds) * 1e6))
             for key, data in *frames_of(rng.gauss(10, 0.05), rng.gauss(0.2, 0.003), count), *others:
-                can.write(f"({stamp}) can0 {key:0{8 if key > 0x7FF else 3}X}#{data.hex()}\n")
+                can.write(f"({stamp}) can0 {key_text(key)}#{data.hex()}\n")
             fixes.writelines(
                 f"{stamp}\t{line}\n" for line in step.sentences(_START_S).decode().split()
             )

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil_rigs._benchmarks.processes import HILGATE, PYTHON, Command, least_cpu
+from hil_rigs._benchmarks.processes import HILGATE, PYTHON, WITHOUT_MF4, Command, least_cpu
 from hil_rigs._benchmarks.replay import RECORDINGS, faster
 from hil_rigs._benchmarks.table import Row, print_rows
 from hil_rigs._examples import EXAMPLES
@@ -21,7 +21,7 @@ def _build(folder: Path) -> Command:
     subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
     for step in ("setup.py egg_info build_ext --inplace", "-m compileall ."):
         subprocess.run([sys.executable, *step.split()], cwd=folder, check=True, capture_output=True)
-    start = f"import sys; sys.path.insert(0, {str(folder)!r}); import gateway.__main__"
+    start = f"{WITHOUT_MF4}sys.path.insert(0, {str(folder)!r}); import gateway.__main__"
     return [*PYTHON, "-c", start]
 
 
