@@ -37,6 +37,8 @@ class Sensor:
         clips_above: The smallest full scale that the sensor may have. A sample beyond it that is as
             large as any before is treated as possibly clipped.
         fit_interval: The noise is estimated at most this often, which saves time on a fast sensor.
+        max_slew: With integrity, for a `PlanarModel`'s yaw rate: no motion changes it faster, in
+            rad/s². A leap beyond this, after which the reading stays, is nearly proof of a fault.
     """
 
     timeout: float = math.inf
@@ -56,6 +58,7 @@ class Sensor:
     lead: float = 0.0
     clips_above: float = math.inf
     fit_interval: float = 0.0
+    max_slew: float = math.inf
 
 
 def _rising(argument: str, pair: tuple[float, float], least: float) -> tuple[float, float]:
@@ -79,6 +82,7 @@ def fill_sensor(native: Native, target: Any, sensor: Sensor) -> None:
     target.fit_interval_us = microseconds("fit_interval", sensor.fit_interval or math.inf)
     target.compare, target.gate = sensor.compare, _limit("gate", sensor.gate)
     target.clips_above = _limit("clips_above", sensor.clips_above)
+    target.max_slew = _limit("max_slew", sensor.max_slew)
     target.resolution, target.rest = sensor.resolution, sensor.rest
     if sensor.range:
         target.low, target.high = _rising("range", sensor.range, -math.inf)

@@ -128,6 +128,12 @@ class PlanarTable(Table):
     """Above 0, the water's velocity is two states with this prior σ, in m/s."""
     current_walk: NotNegative | None = None
     """The current's random walk, in m/s/√s."""
+    max_yaw_acceleration: NotNegative | None = None
+    """In deg/s². A yaw rate that leaps faster, and then stays, is taken for a [gyro's
+    fault](integrity.md#fault-isolation). Give 0 for a simulator whose turns begin in one step.
+
+    Default: 300 with a `vehicle`, else 0
+    """
 
 
 class InsTable(Table):

@@ -29,8 +29,17 @@ class Signal(NamedTuple):
         return sigma * sigma * self.noise_scale / self.fresh
 
 
+class Change(NamedTuple):
+    """From one sample to the next."""
+
+    size: float
+    took_us: int  # At most, since samples may be lost, or repeated, or come in a burst.
+
+
 class Channel:
     """A sensor, whose samples are each fused once."""
+
+    heeds_jitter = False
 
     def __init__(self, sensor: Sensor, is_angle: bool, step_us: int, time_us: int) -> None:
         self._health, self._is_angle, self._step_us = Health(sensor, time_us), is_angle, step_us
@@ -38,15 +47,17 @@ class Channel:
         self._last = self._sum = 0.0
         self._count, self._seen, self._clipped = 0, False, False
 
-    def add(self, time_us: int, value: float, tick_us: int) -> float | None:
+    def add(self, time_us: int, value: float, tick_us: int) -> Change | None:
         """Returns its change from the sample before, if there are both."""
         self._clipped |= self._health.clips(value)
         if self._count == _MOST_SAMPLES_PER_TICK or not self._health.accepts(time_us, value):
             return None
         if self._is_angle:
             value += math.tau * round((self._last - value) / math.tau)
-        self._health.add(time_us, value)
-        change = value - self._last if self._seen else None
+        health = self._health
+        took_us = max(health.repeated_us(time_us), time_us - self._heard_us, health.period_us)
+        change = Change(value - self._last, took_us) if self._seen else None
+        health.add(time_us, value)
         self._take(time_us, value, tick_us)
         self._count += 1
         self._heard_us, self._seen = max(self._heard_us, time_us), True
@@ -67,7 +78,11 @@ class Channel:
         fresh, lost = 0 if health.stuck else self._count, health.stuck or self._stale(tick_us)
         flags = self._seen, lost, health.inconsistent, self._clipped
         self._sum, self._count, self._clipped = 0.0, 0, False
-        return Signal(mean, rise, fresh, health.noise_scale(heeds_flag), *flags)
+        scale, jitter = health.noise_scale(heeds_flag), self._jitter_scale()
+        return Signal(mean, rise, fresh, max(scale, jitter) if jitter > 1 else scale, *flags)
+
+    def _jitter_scale(self) -> float:
+        return self._health.jitter_scale() if self.heeds_jitter else 1.0
 
     @property
     def misled(self) -> bool:
@@ -76,6 +91,7 @@ class Channel:
     def review(self, tick_us: int, surprise: float, contradicted: bool) -> tuple[bool, ...]:
         """Whether it is stale, stuck, out of range, noisy and inconsistent."""
         health, stale = self._health, self._stale(tick_us)
+        surprise *= self._jitter_scale()
         health.review(tick_us, self._seen and not stale, surprise, contradicted)
         out_of_range = tick_us < health.in_range_from_us
         return stale, health.stuck, out_of_range, health.noisy, health.inconsistent

@@ -133,7 +133,7 @@ class Estimate(ABC):
         for drift in self._drifts:
             self.P[drift.states, drift.states] = drift.prior()
         self._drifted_us = dict.fromkeys(range(len(self._drifts)), self.start_us)
-        self._placed_by = fix.source if fix else 0
+        self.placed_by = fix.source if fix else 0
         if self.guard:
             self.guard.start(self)
             self._take_signals(self.raw)
@@ -201,7 +201,7 @@ class Estimate(ABC):
             chosen = [index for index, name in enumerate(fix.names) if name not in fix.faulty]
             if not chosen and not (self.navigates and 2 * fix.rows[-1] >= len(fix.values)):
                 chosen = list(range(len(fix.names)))
-            tried_s = min(fix.since_s, 1) if fix.source == self._placed_by else 0
+            tried_s = min(fix.since_s, 1) if fix.source == self.placed_by else 0
             seen, rows = self.observe(fix).only(chosen), [fix.rows[index] for index in chosen]
             excuse = self.guard.weigh(self, seen, rows, Turn(fix.source, fix.since_s, tried_s), fix)
             fix.excused = excuse > _EXCUSED_ABOVE
@@ -269,7 +269,7 @@ class Estimate(ABC):
             self.P[doubted, doubted] += self.x[doubted] ** 2
             self.guard.suspect_anew(self)
         if (self.anchors & set(fix.names)) - left_out:
-            self._placed_by = fix.source
+            self.placed_by = fix.source
 
     def new_rows(self, count: int) -> Floats:
         return np.zeros((count, len(self.x)))

@@ -165,6 +165,8 @@ class ReferenceFilter:
                 map(originals.get, self._names, self._names), self._sensors, strict=True
             )
         ]
+        for index in estimate.sluggish - set(estimate.input_channels) if self._watch else ():
+            self._channels[index].heeds_jitter = True
         self._history: deque[_Tick] = deque(maxlen=self._kept_ticks)
         self._decisions.start(time_us)
         self._learners: dict[int, Learner] = {}
@@ -232,7 +234,7 @@ class ReferenceFilter:
             time_us, channel, value = samples.popleft()
             change = self._channels[channel].add(time_us, value, now_us)
             if watch and change is not None:
-                watch.note_change(channel, change)
+                watch.note_change(channel, time_us, change)
         if watch and history and watch.decide(self._estimate, now_us):
             self._decisions.acquit(now_us)
             for learner in self._learners.values():
@@ -324,6 +326,7 @@ class ReferenceFilter:
             learner.update(fix, observation, W, verdict, rough)
         if self._watch:
             fix.distrust = self._watch.update(estimate, fix, observation, verdict, lenient)
+            self._watch.note_dissent(estimate, fix, innovation, verdict)
         latency_us = round(max(estimate.latency(fix.source), 0) * 1e6)
         return replace(verdict, epoch_us=fix.epoch_us - latency_us)
 
@@ -338,7 +341,11 @@ class ReferenceFilter:
             return None
         if estimate.renewed:
             self._sigma = np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
-            self._levels = self._watch.levels(estimate, gradients) if self._watch else 0
+            self._levels = (
+                self._watch.levels(estimate, gradients, self._status() != Status.OK)
+                if self._watch
+                else 0
+            )
         return values, self._sigma, self._levels
 
     def _status(self) -> Status:

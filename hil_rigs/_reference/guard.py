@@ -39,6 +39,7 @@ class Notes:
 
     order: Order = field(default_factory=Order)
     leap: Leap | None = None
+    held: int | None = None  # The channel whose leap has just proved to be no motion.
     apart: dict[int, float] = field(default_factory=dict)  # Of the channels in dispute.
 
 
@@ -186,7 +187,7 @@ class Guard:
                 suspects.prior[mode.rows.start] = 1
             elif mode.kind == "outvoted":
                 suspects.begin(mode.rows.start, now_us, 0)
-            elif due or leap:
+            elif due or leap or self.notes.held is not None:
                 declared = self._declared_size(estimate, mode)
                 if leap and leap.channel in mode.channels:
                     reading, sluggish = (
@@ -199,6 +200,8 @@ class Guard:
                         mode, now_us, max(estimate.step_us, ONSET_EVERY_US) / 1e6, declared
                     )
                 self._set_priors(mode, now_us)
+                if mode.kind == "bias" and self.notes.held == mode.channels.start:
+                    suspects.confirm_leap(mode, now_us)
 
     def begin_tick(self, estimate: "Estimate") -> None:
         order = self.notes.order

@@ -79,7 +79,7 @@ class Aligning(Strapdown):
             self.widen_each(ATTITUDE, _MISLED_SIGMA**2)
         else:
             self.forget(YAW, LOST_ABOVE**2 / 2)
-        antenna = self._antennas[self._placed_by]
+        antenna = self._antennas[self.placed_by]
         self.widen_each(PLACE, antenna @ antenna)
         self.set_states(WIND, 0, self.model.wind_sigma**2)
         self.aligned, self.steered = True, self.steered or from_motion

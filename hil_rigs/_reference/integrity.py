@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence, Set
+from dataclasses import dataclass
 
 import numpy as np
 
 from ckernels import Integrity, Sensor, Source
 from ckernels._support import BLAME_MASKS, Floats
-from hil_rigs._reference.channels import Signal
+from hil_rigs._reference.channels import Change, Signal
 from hil_rigs._reference.estimate import Estimate
 from hil_rigs._reference.fixes import HeldFix, Observation, Verdict
 from hil_rigs._reference.guard import Guard, Notes, Order
@@ -18,11 +19,22 @@ from hil_rigs._reference.voter import Voter
 MASKS = ("degraded_sources", *BLAME_MASKS.values())
 
 _LEAP_ABOVE, _CHANGE_SAMPLES = 36, 32
+_LEAST_JOLT_US, _JOLT_HOLDS_US, _JOLT_STRAYS, _UNTRIED_FOR_US = 10_000, 80_000, 0.35, 1_500_000
 _SIGNIFICANT, _LEAST_RATIO, _LASTS_AT_LEAST_US = 9, 100, 500_000
 _HASTY_DOUBT, _LINEAR_WITHIN, _ENDED_WITHIN = 0.1, 0.29, 0.25
 _ROUGH_VARIANCES, _MOST_VOTE, _ROUGHEST_M_S, _MOST_DISTRUST = 16, 16, 2.2, 0.9
 _PATCH_EVERY_S, _PATCH_ENDS, _DEGRADED_ABOVE, _RESTORED_BELOW = 300, 0.1, 0.9, 0.2
 _MOST_RISK_OF_FAULTS = 1e-6
+_LEVEL = "north", "east", "vn", "ve"
+
+
+@dataclass
+class _Jolt:
+    """A leap of the yaw rate that no vehicle could make. It may yet be a spike."""
+
+    until_us: int
+    size: float
+    strayed: float = 0.0
 
 
 def _stepped_axes(suspects: Suspects, row: int) -> list[int]:
@@ -76,6 +88,9 @@ class Watch:
         self._integrity, self._sources, self._sensors = integrity, sources, estimate.sensors
         self._coming, self._changes = Notes(), np.zeros(len(names))
         self._roughness, self._degraded = [0.0] * len(sources), set[int]()
+        self._jolting = estimate.sluggish & set(estimate.input_channels)
+        self._jolt: _Jolt | None = None
+        self._dissent = 0.0
         voted = [mode for mode in estimate.guard.suspects.modes if mode.kind == "outvoted"]
         self._voters = [
             Voter(
@@ -88,12 +103,24 @@ class Watch:
             for mode, copies in zip(voted, integrity.copies, strict=True)
         ]
 
-    def note_change(self, channel: int, change: float) -> None:
-        sensor, square, leap = self._sensors[channel], min(change**2, 1e30), self._coming.leap
+    def note_change(self, channel: int, time_us: int, change: Change) -> None:
+        sensor, square, leap = self._sensors[channel], min(change.size**2, 1e30), self._coming.leap
         usual = self._changes[channel] + sensor.resolution**2 + (sensor.noise or 0) ** 2
-        if usual and square > usual * (leap.surprise if leap else _LEAP_ABOVE):
-            self._coming.leap = Leap(channel, change, square / usual)
+        if leaps := usual and square > usual * (leap.surprise if leap else _LEAP_ABOVE):
+            self._coming.leap = Leap(channel, change.size, square / usual)
         self._changes[channel] += (square - self._changes[channel]) / _CHANGE_SAMPLES
+        if channel not in self._jolting:
+            return
+        if jolt := self._jolt:
+            jolt.strayed += change.size
+            if not abs(jolt.strayed) < _JOLT_STRAYS * abs(jolt.size):
+                self._jolt = None
+            elif time_us >= jolt.until_us:
+                self._jolt, self._coming.held = None, channel
+        elif (
+            leaps and abs(change.size) > sensor.max_slew * max(change.took_us, _LEAST_JOLT_US) / 1e6
+        ):
+            self._jolt = _Jolt(time_us + _JOLT_HOLDS_US, change.size)
 
     def _fed_by(self, channel: int) -> int:
         for voter in (each for each in self._voters if channel in each.mode.channels):
@@ -118,7 +145,9 @@ class Watch:
         relapse = {mode.channels[axis] for axis in axes} <= {
             f.channel for f in guard.faults.values()
         }
-        hasty = relapse or suspects.inexactness(estimate.turns)[row] > _LINEAR_WITHIN
+        slews = self._sensors[mode.channels.start].max_slew < math.inf
+        untried = slews and not suspects.tried_s[row] and age_us > _UNTRIED_FOR_US
+        hasty = relapse or untried or suspects.inexactness(estimate.turns)[row] > _LINEAR_WITHIN
         culprits = {
             axis: self._fed_by(mode.channels[axis]) for axis in guard.states_for(mode, axes)
         }
@@ -199,13 +228,27 @@ class Watch:
         misfit = float(estimate.guard.suspects.faultless[index])
         return _MOST_DISTRUST * (1 if verdict.faulty else max(roughness, misfit))
 
-    def levels(self, estimate: Estimate, gradients: Floats) -> list[float]:
+    def note_dissent(
+        self, estimate: Estimate, fix: HeldFix, innovation: Floats, verdict: Verdict
+    ) -> None:
+        """How far off the estimate is, if a fix of which it takes nothing level is right."""
+        if not (estimate.navigates and fix.has("north")):
+            return
+        misses = dict(zip(fix.names, innovation.tolist(), strict=True))
+        north, east, vn, ve = (misses.get(name, 0.0) for name in _LEVEL)
+        if verdict.decision == "reset" or not misses.keys() & set(_LEVEL) <= verdict.excluded:
+            self._dissent = 0.0
+        elif fix.source == estimate.placed_by:
+            self._dissent = math.hypot(north, east) + 2 * min(fix.since_s, 1) * math.hypot(vn, ve)
+
+    def levels(self, estimate: Estimate, gradients: Floats, unaided: bool) -> list[float]:
         assert estimate.guard
         groups = [[row] for row in range(len(gradients))]
         if estimate.navigates:
             groups = [[0, 1], [2]] if estimate.turns.stop - estimate.turns.start > 1 else [[0, 1]]
         suspects, risk = estimate.guard.suspects, self._integrity.risk
-        return [_level(estimate, suspects, gradients[rows], risk) for rows in groups]
+        first, *rest = (_level(estimate, suspects, gradients[rows], risk) for rows in groups)
+        return [max(first, self._dissent * unaided), *rest]
 
     def masks(self, estimate: Estimate) -> list[int]:
         assert estimate.guard

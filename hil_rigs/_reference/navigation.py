@@ -36,5 +36,5 @@ class Navigating(Aided):
 
     def _degrees(self, velocity: Floats) -> tuple[float, float]:
         """Late sensors make the whole estimate late, so its place is carried on to the present."""
-        late = max(-self.latency(self._placed_by), 0)
+        late = max(-self.latency(self.placed_by), 0)
         return self._origin.degrees_of(*(self.x[PLACE] + late * velocity).tolist())

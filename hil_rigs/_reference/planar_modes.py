@@ -72,7 +72,7 @@ class PlanarModes(PlanarMotion):
 
     def _turn_about(self) -> None:
         """The fixes placed the antenna, so it is the antenna that stays where it is."""
-        across = 2 * times(*self._antennas[self._placed_by]) @ direction(self.x[HEADING])
+        across = 2 * times(*self._antennas[self.placed_by]) @ direction(self.x[HEADING])
         jacobian = self.identity.copy()
         self.x[PLACE] += across
         jacobian[PLACE, HEADING] = -across[1], across[0]

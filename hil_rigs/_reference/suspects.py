@@ -15,7 +15,7 @@ ONSET_EVERY_US = 250_000
 
 _ALIKE_WITHIN_US, _TRIED_FOR_S, _FAR_LIKELIER, _UNREFUTED_RATIO = 1_000_000, 19.5, 10, 0.03
 _LEAP_ERROR, _LEAP_RATIO, _MOST_LEAP_RATIO, _MOST_SCALE = 0.2, 3, 1e4, 10
-_SHAKEN_LEAP_RATIO = 12
+_SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS = 12, 20
 _RELAPSE_S, _OTHER_RELAPSE_S, _HARMLESS_RATIO, _LEAST_ERROR = 30, 1000, 100, 0.15
 _OWN = ("onset_us", "ratio", "prior", "tried_s", "size", "covariance", "roughness")
 
@@ -153,6 +153,12 @@ class Suspects:
             self.covariance[row, axis, axis] = (_LEAP_ERROR * leap.size / unit) ** 2
             most = _MOST_LEAP_RATIO if sluggish else _SHAKEN_LEAP_RATIO
             self.ratio[row] = min(_LEAP_RATIO * leap.surprise, most)
+
+    def confirm_leap(self, mode: Mode, now_us: int) -> None:
+        for row in mode.rows:
+            if now_us - self.onset_us[row] < ONSET_EVERY_US and self.ratio[row] > _HARMLESS_RATIO:
+                prior = max(self.prior[row], ONSET_EVERY_US / 1e6 / mode.interval_s)
+                self.ratio[row] = max(self.ratio[row], _HELD_LEAP_ODDS / prior)
 
     def renew(self, mode: Mode, now_us: int, seconds: float, declared_size: float) -> None:
         if (place := self._least_needed(mode, now_us)) >= 0:

@@ -105,6 +105,7 @@ SENSOR = cases(
     lead_us=[-1],
     fit_interval_us=[-1],
     clips_above=[-1],
+    max_slew=[-1],
     window=[3, 33],
     degree=[3],
     noise=[0, math.inf],

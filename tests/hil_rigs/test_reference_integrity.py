@@ -36,6 +36,22 @@ def test_a_gyro_fails_in_an_outage_and_the_receiver_jumps():
     assert trial.twins().keys() >= {"biased", "faulty"}
 
 
+def test_a_gyro_spikes_and_leaps_in_an_outage_and_the_speed_jitters():
+    def spike_and_leap(time, values):
+        return step(20 * DEGREE, 8)(time, step(20 * DEGREE, 5, 5.03)(time, values))
+
+    def jitter(time, values):
+        return values + (time > 13) * np.random.default_rng(0).normal(0, 1, len(time))
+
+    faults = [
+        {"outage": True, "start": 7, "end": 11},
+        {"components": ["north", "vn"], "shift": 40, "start": 14},
+    ]
+    spoilt = {"yaw_rate": spike_and_leap, "speed": jitter}
+    trial = Trial(setup_of(CAR, SLOWLY, vehicle="car"), 18, spoilt, faults)
+    assert trial.twins().keys() >= {"biased", "inconsistent", "coasting"}
+
+
 def test_a_multirotors_gyro_and_barometer_fail():
     setup = setup_of(f"{AIRCRAFT}\n{MAGNETOMETER}", SLOWLY, vehicle="multirotor")
     spoilt = {"gyro_x": step(0.1, 12), "gyro_y": step(-0.1, 12), "pressure": step(200, 8, 10)}

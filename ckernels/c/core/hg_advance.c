@@ -2,6 +2,7 @@
 
 #include "../integrity/hg_degraded.h"
 #include "../integrity/hg_evidence.h"
+#include "../integrity/hg_protection.h"
 #include "../integrity/hg_undo.h"
 #include "hg_drift.h"
 #include "hg_errors.h"
@@ -135,6 +136,7 @@ static void judge(hg_filter *self, hg_held_fix *held, hg_real seconds)
     }
     if (hg_guarded(context)) {
         held->distrust = hg_degraded_update(context, fix, &report, tolerated, seconds);
+        hg_note_dissent(context, &report, seconds);
     }
     report.epoch_us -=
         hg_round(HG_R(1e6) * hg_max(hg_drift_latency(context, fix->source), HG_ZERO));

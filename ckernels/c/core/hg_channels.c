@@ -77,10 +77,13 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
         taken.value += (HG_TWO * HG_PI) *
                        hg_from_integer(hg_round((channel->last - taken.value) / (HG_TWO * HG_PI)));
     }
-    hg_health_sample(&channel->health, sensor, &taken);
     if (hg_guarded(self->context) && hg_has(self->seen, sample->channel)) {
-        hg_note_change(self->context, sample->channel, taken.value - channel->last);
+        /* Samples may be lost, or repeated, or come in a burst. */
+        const int64_t gap_us = hg_longer(sample->time_us - channel->heard_us, sensor->period_us);
+        hg_note_change(self->context, sample, taken.value - channel->last,
+                       hg_longer(hg_health_repeated_us(&channel->health, sample->time_us), gap_us));
     }
+    hg_health_sample(&channel->health, sensor, &taken);
     if (hg_has(self->shape->inputs, sample->channel)) {
         const hg_real before = share_of_tick(self, tick_us - sample->time_us);
         hold_until(self, channel, sample->time_us, before);
@@ -108,6 +111,14 @@ static bool stale(const hg_channel *channel, const hg_sensor *sensor, int64_t ti
 
 static uint32_t flag(bool set, size_t channel) { return set ? hg_bit(channel) : 0U; }
 
+/* Of a speed, which the filter follows so closely that its noise would get the fixes refused. */
+static hg_real jitter_scale(const hg_channels *self, size_t c)
+{
+    return (hg_guarded(self->context) && hg_has(self->shape->sluggish & ~self->shape->inputs, c))
+               ? hg_health_jitter_scale(&self->channel[c].health, hg_sensor_of(self->config, c))
+               : HG_ONE;
+}
+
 void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals, hg_notes *notes)
 {
     hg_real rises[HG_MAX_CHANNELS];
@@ -132,6 +143,9 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals, 
         signals->count[c] = channel->health.stuck ? 0U : channel->count;
         signals->noise_scale[c] =
             hg_health_noise_scale(&channel->health, sensor, hg_guarded(self->context));
+        if (jitter_scale(self, c) > HG_ONE) {
+            signals->noise_scale[c] = hg_max(signals->noise_scale[c], jitter_scale(self, c));
+        }
         if (c < (size_t)HG_MAX_RISES) {
             signals->rise[c] = channel->rise;
         }
@@ -157,7 +171,7 @@ bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t f
     output->inconsistent_channels = 0U;
     hg_real surprise[HG_MAX_CHANNELS];
     for (size_t c = 0U; c < self->shape->channels; c++) {
-        surprise[c] = context->surprise[c];
+        surprise[c] = context->surprise[c] * jitter_scale(self, c); /* Against its stated noise. */
     }
     if (hg_guarded(context)) {
         hg_voters_attribute(context, surprise);

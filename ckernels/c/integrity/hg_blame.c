@@ -15,6 +15,9 @@
 #define HASTY_DOUBT HG_R(0.1)
 #define LINEAR_WITHIN HG_R(0.29)
 
+/* Likewise when a leap is the only evidence, and no fix has come in this time to test it. */
+#define UNTRIED_FOR_US 1500000
+
 /* Of two sensors that differ, one is wrong for certain, so less evidence settles which. */
 #define DOUBT_IN_DISPUTE HG_R(0.01)
 
@@ -89,8 +92,11 @@ static void accuse(const hg_context *self, hg_order *order)
     }
     const hg_real doubt = probability_of_innocence(self, &best);
     const uint32_t axes = stepped_axes(&best);
+    const bool untried = (hg_sensor_of(self->config, best.mode->channel)->max_slew > HG_ZERO) &&
+                         (best.suspect->tried_s == HG_ZERO) &&
+                         ((self->elapsed_us - best.suspect->onset_us) > UNTRIED_FOR_US);
     const bool hasty = (((axes << best.mode->channel) & ~hg_declared_channels(self)) == 0U) ||
-                       (hg_signature_error(self, &best) > LINEAR_WITHIN);
+                       untried || (hg_signature_error(self, &best) > LINEAR_WITHIN);
     if (doubt <= (hasty ? HASTY_DOUBT : self->config->integrity->false_blame)) {
         hg_declared faults[HG_MAX_FAULTS];
         for (size_t k = 0U; k < (size_t)HG_MAX_FAULTS; k++) {

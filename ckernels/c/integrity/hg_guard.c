@@ -4,6 +4,13 @@
 #define LEAP_ABOVE HG_R(36.0)
 #define CHANGE_SAMPLES HG_R(32.0)
 
+/* Over less time, vibration could exceed a sensor's `max_slew`. */
+#define LEAST_JOLT_US 10000
+
+/* After a bump the reading rings or returns. After a fault it stays, to this share of the leap. */
+#define JOLT_HOLDS_US 80000
+#define JOLT_STRAYS HG_R(0.35)
+
 void hg_guard_start(hg_context *self)
 {
     const hg_notes none = {0};
@@ -11,6 +18,8 @@ void hg_guard_start(hg_context *self)
     guard->coming = none;
     guard->notes = &guard->coming;
     guard->protection.degraded_sources = 0U;
+    guard->jolt.size = HG_ZERO;
+    guard->dissent = HG_ZERO;
     for (size_t c = 0U; c < (size_t)HG_MAX_CHANNELS; c++) {
         guard->change[c] = HG_ZERO;
     }
@@ -19,18 +28,45 @@ void hg_guard_start(hg_context *self)
     }
 }
 
-/* Nothing that has mass changes so suddenly, so a leap may be the onset of a fault. */
-void hg_note_change(const hg_context *self, size_t channel, hg_real change)
+static void watch_jolt(hg_guard *guard, const hg_sample *sample, hg_real change, bool impossible)
 {
+    hg_jolt *jolt = &guard->jolt;
+    if (jolt->size != HG_ZERO) {
+        jolt->strayed += change;
+        const bool stays = hg_abs(jolt->strayed) < (JOLT_STRAYS * hg_abs(jolt->size));
+        const bool over = sample->time_us >= jolt->until_us;
+        guard->coming.held |= (stays && over) ? hg_bit(sample->channel) : 0U;
+        jolt->size = (stays && !over) ? jolt->size : HG_ZERO;
+    } else if (impossible) {
+        jolt->until_us = sample->time_us + JOLT_HOLDS_US;
+        jolt->size = change;
+        jolt->strayed = HG_ZERO;
+    } else {
+        /* Nothing is open. */
+    }
+}
+
+/* Nothing that has mass changes so suddenly, so a leap may be the onset of a fault. */
+void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change,
+                    int64_t took_us)
+{
+    const size_t channel = sample->channel;
     const hg_sensor *sensor = hg_sensor_of(self->config, channel);
     hg_notes *notes = &self->guard->coming;
     hg_real *learnt = &self->guard->change[channel];
     const hg_real square = hg_min(hg_square(change), HG_R(1e30));
     const hg_real usual = *learnt + hg_square(sensor->resolution) + hg_square(sensor->noise);
-    if ((usual > HG_ZERO) && (square > (usual * hg_max(notes->leap_surprise, LEAP_ABOVE)))) {
+    const bool leaps =
+        (usual > HG_ZERO) && (square > (usual * hg_max(notes->leap_surprise, LEAP_ABOVE)));
+    if (leaps) {
         notes->leapt = hg_bit(channel);
         notes->leap = change;
         notes->leap_surprise = square / usual;
+    }
+    if ((sensor->max_slew > HG_ZERO) &&
+        hg_has(self->shape.sluggish & self->shape.inputs, channel)) {
+        const hg_real most = sensor->max_slew * hg_seconds(hg_longer(took_us, LEAST_JOLT_US));
+        watch_jolt(self->guard, sample, change, leaps && (hg_abs(change) > most));
     }
     *learnt += (square - *learnt) / CHANGE_SAMPLES;
 }

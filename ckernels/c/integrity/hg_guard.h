@@ -41,6 +41,7 @@ typedef struct {
     uint32_t leapt;        /* The channel whose sample has leapt the most, if any has, */
     hg_real leap;          /* by how much, */
     hg_real leap_surprise; /* and in variances. */
+    uint32_t held;         /* The channel whose leap has just proved to be no motion. */
     uint32_t disputed;     /* Channels that differ from a copy, */
     hg_real apart[HG_MAX_VOTED_CHANNELS]; /* and by how much. */
 } hg_notes;
@@ -66,11 +67,20 @@ typedef struct {
     hg_real scatter[HG_MAX_MEMBERS][HG_MAX_AXES];
 } hg_voter;
 
+/* A leap of the yaw rate that no vehicle could make. It may yet be a spike. */
+typedef struct {
+    int64_t until_us;
+    hg_real size;    /* 0 without one. */
+    hg_real strayed; /* How far the reading has moved since. */
+} hg_jolt;
+
 struct hg_guard {
     const hg_notes *notes; /* Of the tick that is run. */
     hg_notes *history;     /* A ring, as the steps are. */
     hg_notes coming;
     hg_real change[HG_MAX_CHANNELS]; /* The mean square from one sample to the next. */
+    hg_jolt jolt;
+    hg_real dissent; /* How far off the estimate is, if the last fix that it refused was right. */
     hg_voter voter[HG_MAX_VOTERS];
     hg_real roughness[HG_MAX_SOURCES]; /* The probability that each is worse than it says. */
     hg_protection protection;
@@ -98,8 +108,9 @@ HG_INLINE bool hg_guarded(const hg_context *self)
 /* For a filter that starts, or starts again. */
 void hg_guard_start(hg_context *self);
 
-/* Takes the change from a channel's last sample to its new one. */
-void hg_note_change(const hg_context *self, size_t channel, hg_real change);
+/* Takes the change from a channel's last sample to its new one, and the time that it had for it. */
+void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change,
+                    int64_t took_us);
 
 static inline uint32_t hg_mode_channels(const hg_fault_mode *mode)
 {

@@ -7,10 +7,13 @@
 #define NOISY_CLEARS_AT HG_R(0.64)
 
 #define RECENT_SAMPLES HG_R(20.0)
+#define JITTER_SAMPLES HG_R(6.0)
+#define SLOWEST_JITTER_US 1000000 /* Between slower samples, motion zigzags too. */
 
 /* White noise turns about at two samples in three, and a clean signal hardly ever. */
 #define NOISY_REVERSALS HG_R(0.33)
 #define WHITE_REVERSALS HG_R(0.6)
+#define REPEATED_REVERSALS HG_R(0.2) /* At most, if each measurement is sent four times. */
 
 /* Between slower samples the vehicle's own motion passes for noise, and a steady stretch for a
  * freeze. So only this many equal samples within stuck_after show one by themselves, */
@@ -69,6 +72,7 @@ void hg_health_check(hg_bad_setting *bad, const hg_sensor *sensor)
     hg_need_duration(bad, sensor->fit_interval_us, "fit_interval_us");
     hg_need_not_negative(bad, sensor->gate, "gate");
     hg_need_not_negative(bad, sensor->clips_above, "clips_above");
+    hg_need_not_negative(bad, sensor->max_slew, "max_slew");
     hg_need_not_negative(bad, sensor->resolution, "resolution");
     hg_need_not_negative(bad, sensor->noisy_above, "noisy_above");
     hg_need(bad, sensor->lead_us >= 0, "lead_us");
@@ -119,6 +123,11 @@ void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample 
     const bool rising = value > self->last;
     const hg_real reversal = (changed && (rising != self->rising)) ? HG_ONE : HG_ZERO;
     self->reversals += (reversal - self->reversals) / RECENT_SAMPLES;
+    /* Only noise makes one step undo another. Motion continues, and a fault's step stands alone. */
+    const hg_real step = hg_min(hg_max(value - self->last, -HG_R(1e15)), HG_R(1e15));
+    self->jitter += ((-step * self->step) - self->jitter) / JITTER_SAMPLES;
+    self->jitter = hg_max(self->jitter, HG_ZERO);
+    self->step = step;
     self->repeats += (self->repeats < FEWEST_REPEATS) ? 1U : 0U;
     if (changed) {
         const bool healthy = !self->stuck && (self->last != sensor->rest);
@@ -186,4 +195,18 @@ hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor, bo
         return (heeds_flag && self->noisy) ? ratio : HG_ONE;
     }
     return hg_min(hg_max(ratio, hg_square(sensor->adapt_least)), hg_square(sensor->adapt_most));
+}
+
+hg_real hg_health_jitter_scale(const hg_health *self, const hg_sensor *sensor)
+{
+    const hg_real limit = hg_square(sensor->noisy_above * sensor->noise);
+    const bool jitters = (limit > HG_ZERO) && (sensor->adapt_most == HG_ZERO) &&
+                         (sensor->period_us <= SLOWEST_JITTER_US) && (self->jitter > limit);
+    return jitters ? hg_min(self->jitter / hg_square(sensor->noise), hg_square(NOISE_BOUND))
+                   : HG_ONE;
+}
+
+int64_t hg_health_repeated_us(const hg_health *self, int64_t time_us)
+{
+    return (self->reversals > REPEATED_REVERSALS) ? 0 : (time_us - self->changed_us);
 }

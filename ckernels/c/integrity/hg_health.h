@@ -18,6 +18,8 @@ typedef struct {
     hg_real peak;        /* The largest size that it has shown. */
     hg_real last;
     bool rising;
+    hg_real step;      /* To its last sample, from the one before. */
+    hg_real jitter;    /* The variance of the noise in its last few samples. */
     hg_real reversals; /* The share of recent samples at which it turned about. */
     hg_real surprise;  /* The mean of its squared innovations, over their variance. */
     hg_smoother smoother;
@@ -42,5 +44,11 @@ bool hg_health_tick(hg_health *self, const hg_sensor *sensor, int64_t time_us, h
 /* What the variance of its samples is to be multiplied by. One that does not adapt may still heed
  * its own flag, and be weighed by what it has shown while that is up. */
 hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor, bool heeds_flag);
+
+/* The same, by its last few samples alone, since a slow sensor's flag takes long to rise. */
+hg_real hg_health_jitter_scale(const hg_health *self, const hg_sensor *sensor);
+
+/* For how long it may only have been repeating one measurement. */
+int64_t hg_health_repeated_us(const hg_health *self, int64_t time_us);
 
 #endif

@@ -111,6 +111,31 @@ static hg_real level_number(const hg_context *self, size_t index)
     return level_along(self, gradients[0], horizontal ? gradients[1] : NULL);
 }
 
+/* In the plane, of the pair of components that begins with this one. */
+static hg_real miss_of(const hg_report *report, size_t first)
+{
+    return hg_has(report->tested, first)
+               ? hg_sqrt(hg_min(hg_square(report->innovation[first]) +
+                                    hg_square(report->innovation[first + 1U]),
+                                HG_HUGE))
+               : HG_ZERO;
+}
+
+void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real seconds)
+{
+    const size_t velocity = self->shape.components[report->source] / 2U;
+    const uint32_t level = 0x3U | ((uint32_t)0x3U << velocity);
+    const bool refused =
+        (report->decision != HG_FIX_RESET) && ((report->tested & level & ~report->excluded) == 0U);
+    if (self->config->model->navigates && hg_has(report->tested, 0U) &&
+        (!refused || (report->source == self->estimate.source))) {
+        /* The gap widens until the next fix has come. */
+        const hg_real ahead_s = HG_TWO * hg_min(seconds, HG_ONE);
+        self->guard->dissent =
+            refused ? (miss_of(report, 0U) + (ahead_s * miss_of(report, velocity))) : HG_ZERO;
+    }
+}
+
 static void write_verdicts(const hg_context *self, hg_protection *protection)
 {
     const hg_verdict none = {0};
@@ -153,6 +178,10 @@ void hg_protect(hg_context *self, hg_status status)
     for (size_t i = 0U; i < levels; i++) {
         if (renewed) {
             protection->level[i] = self->estimate.started ? level_number(self, i) : HG_ZERO;
+            /* One outlier leaves no doubt. After that, a fault beyond the suspects may be why. */
+            if ((i == 0U) && self->estimate.started && (status != HG_STATUS_OK)) {
+                protection->level[0] = hg_max(protection->level[0], self->guard->dissent);
+            }
         }
         within = within && ((limits[i] == HG_ZERO) || (protection->level[i] <= limits[i]));
     }

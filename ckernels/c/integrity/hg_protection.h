@@ -7,4 +7,7 @@
 /* Writes the tick's hg_protection. */
 void hg_protect(hg_context *self, hg_status status);
 
+/* Takes a fix that has been judged, and the time since its source's last. */
+void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real seconds);
+
 #endif

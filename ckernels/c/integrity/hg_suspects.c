@@ -28,6 +28,9 @@
 #define SHAKEN_LEAP_RATIO HG_R(12.0) /* For a sensor that a bump can make leap. */
 #define MOST_SCALE HG_R(10.0)
 
+/* After a leap that neither motion nor a bump explains. One fix can still overturn these odds. */
+#define HELD_LEAP_ODDS HG_R(20.0)
+
 /* A sensor that has failed soon changes again, most often in the same way. */
 #define RELAPSE_S HG_R(30.0)
 #define OTHER_RELAPSE_S HG_R(1000.0)
@@ -297,13 +300,21 @@ static void renew_step(hg_context *self, const hg_cursor *at, bool due)
         age(at, hg_seconds((step_us > ONSET_EVERY_US) ? step_us : ONSET_EVERY_US));
     }
     set_prior(self, at);
+    hg_suspect *suspect = at->suspect;
+    if (hg_has(self->guard->notes->held, at->mode->channel) && (at->mode->kind == HG_FAULT_BIAS) &&
+        ((self->elapsed_us - suspect->onset_us) < ONSET_EVERY_US) &&
+        (suspect->ratio > HARMLESS_RATIO)) {
+        const hg_real usual_prior = hg_seconds(ONSET_EVERY_US) / hg_seconds(at->mode->interval_us);
+        suspect->ratio =
+            hg_max(suspect->ratio, HELD_LEAP_ODDS / hg_max(suspect->prior, usual_prior));
+    }
 }
 
 void hg_suspects_renew(hg_context *self)
 {
     const hg_notes *notes = self->guard->notes;
     const bool due = (self->elapsed_us % ONSET_EVERY_US) < self->config->step_us;
-    const bool changes = due || (notes->leapt != 0U);
+    const bool changes = due || ((notes->leapt | notes->held) != 0U);
     hg_cursor at = {0};
     while ((changes || hg_with(HG_FEATURE_COPIES)) && hg_next_suspect(self, &at)) {
         if (at.mode->kind != HG_FAULT_OUTVOTED) {

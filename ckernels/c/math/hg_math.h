@@ -36,6 +36,7 @@ typedef struct {
 HG_INLINE hg_real hg_abs(hg_real x) { return (x < HG_ZERO) ? -x : x; }
 HG_INLINE hg_real hg_min(hg_real a, hg_real b) { return (a < b) ? a : b; }
 HG_INLINE hg_real hg_max(hg_real a, hg_real b) { return (a > b) ? a : b; }
+HG_INLINE int64_t hg_longer(int64_t a, int64_t b) { return (a > b) ? a : b; }
 HG_INLINE hg_real hg_square(hg_real x) { return x * x; }
 HG_INLINE bool hg_finite(hg_real x) { return (x >= -HG_HUGE) && (x <= HG_HUGE); }
 static inline bool hg_positive(hg_real x) { return (x > HG_ZERO) && (x <= HG_HUGE); }

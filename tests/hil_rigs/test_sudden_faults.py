@@ -1,0 +1,80 @@
+"""A gyro that leaps, a speed that jitters, and faults too large for any suspect, against truth."""
+
+import numpy as np
+import pytest
+
+from hil_rigs._simulation.road import DriveTable
+from tests.hil_rigs.faulty import CAR, DEGREE, Trial, setup_of, step
+
+OUTAGE = [{"outage": True, "start": 18, "end": 30}]
+
+
+def car(keys=""):
+    return setup_of(f"{CAR}\n[planar]\n{keys}", vehicle="car")
+
+
+def turning_in(seconds):
+    """At 15 m/s, from straight ahead to 15 deg/s in this time."""
+    rates = [[0, 0], [20, 0], [20 + seconds, 15], [40, 15]]
+    return DriveTable(speeds=[[0, 15], [40, 15]], yaw_rates=rates)
+
+
+def test_a_gyro_that_leaps_in_an_outage_is_corrected_before_the_fixes_return():
+    spoilt = {"yaw_rate": step(15 * DEGREE, 20)}
+    trial = Trial(car(), 40, spoilt, OUTAGE).run()
+    assert trial.blamed()["yaw_rate"][0] == pytest.approx(21.5, abs=0.1)
+    assert trial.distance[trial.time > 5].max() < 15
+    assert not trial.receiver_blamed
+    unheeded = Trial(car("max_yaw_acceleration = 0"), 40, spoilt, OUTAGE).run()
+    assert unheeded.distance[unheeded.time > 5].max() > 50
+
+
+def repeated_five_times_a_second(time, values):
+    return values[np.searchsorted(time, time // 0.2 * 0.2).clip(max=len(time) - 1)]
+
+
+def lost_while_turning_in(time, values):
+    return np.where((time > 20) & (time < 20.2), np.nan, values)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "spoil"),
+    [
+        pytest.param(5, step(20 * DEGREE, 22, 22.03), id="a spike"),
+        pytest.param(0.08, step(0, 0), id="a swerve"),
+        pytest.param(0.2, lost_while_turning_in, id="lost frames"),
+        pytest.param(0.15, repeated_five_times_a_second, id="a gateway that repeats"),
+    ],
+)
+def test_a_healthy_gyro_may_leap_too(seconds, spoil):
+    trial = Trial(car(), 40, {"yaw_rate": spoil}, OUTAGE, drive=turning_in(seconds)).run()
+    assert trial.blamed() == {}
+
+
+def test_fixes_acquit_a_simulated_turn_that_begins_in_one_step():
+    trial = Trial(car(), 30, drive=turning_in(0.001)).run()
+    assert trial.blamed() == {}
+
+
+def test_a_refused_fix_bounds_a_fault_that_no_suspect_fits():
+    """The heading is over a radian off when the fixes return."""
+    ramp = {"yaw_rate": lambda time, values: values + 2 * DEGREE * np.clip(time - 18, 0, 15)}
+    trial = Trial(car(), 44, ramp, OUTAGE, drive=turning_in(20)).run()
+    after = trial.time > 30.5
+    assert trial.distance[after].max() > 100
+    assert (trial.distance < trial.protection["level"][:, 0])[after].all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_speed_that_turns_noisy_is_flagged_and_not_the_receiver(seed):
+    def noisy(time, values):
+        return values + np.random.default_rng(seed).normal(0, 3, len(time)) * (time > 20)
+
+    text = CAR.replace("[sensors.speed]", "[sensors.speed]\nrate = 2").replace(
+        "rate = 5", "rate = 1"
+    )
+    setup = setup_of(text, ("timeout = 1.0", "timeout = 3.0"), vehicle="car")
+    trial = Trial(setup, 50, {"speed": noisy}, drive=turning_in(20), seed=seed).run()
+    assert trial.estimates.inconsistent_channels[trial.time > 32].all()
+    assert not trial.receiver_blamed
+    assert trial.distance[trial.time > 5].max() < 15
