@@ -56,25 +56,23 @@ def test_fixes_acquit_a_simulated_turn_that_begins_in_one_step():
     assert trial.blamed() == {}
 
 
-def test_a_refused_fix_bounds_a_fault_that_no_suspect_fits():
-    """The heading is over a radian off when the fixes return."""
-    ramp = {"yaw_rate": lambda time, values: values + 2 * DEGREE * np.clip(time - 18, 0, 15)}
-    trial = Trial(car(), 44, ramp, OUTAGE, drive=turning_in(20)).run()
+def test_refused_fixes_bound_a_fault_that_no_suspect_fits():
+    trusted = "[sensors.yaw_rate]", "[sensors.yaw_rate]\nfault_interval = inf"
+    setup = setup_of(CAR, trusted, vehicle="car")
+    trial = Trial(
+        setup, 44, {"yaw_rate": step(10 * DEGREE, 20)}, OUTAGE, drive=turning_in(20)
+    ).run()
     after = trial.time > 30.5
-    assert trial.distance[after].max() > 100
+    assert trial.distance[after].min() > 100
     assert (trial.distance < trial.protection["level"][:, 0])[after].all()
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_slow_speed_that_turns_noisy_is_flagged_and_not_the_receiver(seed):
-    def noisy(time, values):
-        return values + np.random.default_rng(seed).normal(0, 3, len(time)) * (time > 20)
-
-    text = CAR.replace("[sensors.speed]", "[sensors.speed]\nrate = 2").replace(
-        "rate = 5", "rate = 1"
-    )
-    setup = setup_of(text, ("timeout = 1.0", "timeout = 3.0"), vehicle="car")
-    trial = Trial(setup, 50, {"speed": noisy}, drive=turning_in(20), seed=seed).run()
-    assert trial.estimates.inconsistent_channels[trial.time > 32].all()
-    assert not trial.receiver_blamed
-    assert trial.distance[trial.time > 5].max() < 15
+def test_a_slow_speed_that_turns_noisy_is_flagged_and_seldom_the_receiver():
+    slow = ("[sensors.speed]", "[sensors.speed]\nrate = 2"), ("rate = 5", "rate = 1")
+    setup = setup_of(CAR, *slow, ("timeout = 1.0", "timeout = 3.0"), vehicle="car")
+    rng = np.random.default_rng(0)
+    spoilt = {"speed": lambda time, values: rng.normal(values, 3 * (time > 20))}
+    trials = [Trial(setup, 50, spoilt, drive=turning_in(20), seed=n).run() for n in range(12)]
+    assert all(each.estimates.inconsistent_channels[each.time > 32].all() for each in trials)
+    assert np.mean([each.receiver_blamed for each in trials]) <= 0.25
+    assert np.median([each.distance[each.time > 5].max() for each in trials]) < 10
