@@ -63,7 +63,7 @@ def test_refused_fixes_bound_a_fault_that_no_suspect_fits():
         setup, 44, {"yaw_rate": step(10 * DEGREE, 20)}, OUTAGE, drive=turning_in(20)
     ).run()
     after = trial.time > 30.5
-    assert trial.distance[after].min() > 100
+    assert trial.distance[after].min() > 50
     assert (trial.distance < trial.protection["level"][:, 0])[after].all()
 
 

@@ -13,11 +13,16 @@
 #define LEAST_SHARE HG_R(0.5)
 #define MOST_SHARE HG_R(2.5)
 
+/* A gust dies away in about this long, towards the mean wind of the second time. */
+#define GUST_LASTS_S HG_R(60.0)
+#define MEAN_WIND_S HG_R(60.0)
+
 static bool drag_start(hg_context *self, const hg_aid_turn *turn, hg_start_cause cause)
 {
     hg_set_state(self, turn->state, turn->setting[HG_DRAG_COEFFICIENT],
                  hg_square(turn->setting[HG_DRAG_COEFFICIENT_SIGMA]));
     hg_ins_doubt_wind(self, cause);
+    self->estimate.kept[INS_WIND_SPAN] = HG_ZERO;
     return true;
 }
 
@@ -36,6 +41,19 @@ static void share_noise(hg_context *self, size_t state, hg_vector on_sensor, hg_
     hg_ud_add_noise(self->estimate.ud, state + 1U, column, density / seconds);
 }
 
+/* The wind's variance is left to grow, since the mean may be changing too. */
+static void calm_gust(hg_context *self, hg_real seconds)
+{
+    hg_real *kept = self->estimate.kept;
+    kept[INS_WIND_SPAN] = hg_min(kept[INS_WIND_SPAN], MEAN_WIND_S) + seconds;
+    for (size_t i = 0U; i < 2U; i++) {
+        hg_real *wind = &self->estimate.nominal[INS_WIND + i];
+        hg_real *mean = &kept[INS_MEAN_WIND + i];
+        *mean += (*wind - *mean) * (seconds / kept[INS_WIND_SPAN]);
+        *wind += (*mean - *wind) * (seconds / (seconds + GUST_LASTS_S));
+    }
+}
+
 static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
 {
     const hg_ins *model = self->parameters;
@@ -49,6 +67,7 @@ static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
     if (!flying || !accounts) {
         return 0U;
     }
+    calm_gust(self, turn->seconds);
     const hg_real stated = turn->setting[HG_DRAG_COEFFICIENT];
     const hg_real coefficient = hg_min(
         hg_max(self->estimate.nominal[turn->state], LEAST_SHARE * stated), MOST_SHARE * stated);

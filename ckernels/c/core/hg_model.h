@@ -14,7 +14,7 @@
 #include "hg_needs.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
-#define HG_MAX_KEPT 48U
+#define HG_MAX_KEPT 51U
 
 /* What it keeps of each past tick, for retrodiction. */
 #define HG_PAST_REALS 12U

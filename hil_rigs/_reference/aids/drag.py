@@ -6,10 +6,18 @@ from hil_rigs._reference.aiding import AidKind, Cause
 from hil_rigs._reference.fixes import Observation
 from hil_rigs._reference.ins_aiding import InsAided
 from hil_rigs._reference.ins_smoothing import ACCELEROMETER
-from hil_rigs._reference.ins_state import ACCEL_BIAS, VELOCITY
+from hil_rigs._reference.ins_state import ACCEL_BIAS, VELOCITY, WIND
 
-_COEFFICIENT_WALK = 0.002
+_COEFFICIENT_WALK, _GUST_LASTS_S, _MEAN_WIND_S = 0.002, 60, 60
 _SHARES = np.array([0.5, 2.5])  # The least and the most, of the stated coefficient.
+
+
+def _calm_gust(estimate: InsAided, seconds: float) -> None:
+    mean, span_s = estimate.mean_wind
+    span_s = min(span_s, _MEAN_WIND_S) + seconds
+    mean = mean + (estimate.x[WIND] - mean) * seconds / span_s
+    estimate.x[WIND] += (mean - estimate.x[WIND]) * seconds / (seconds + _GUST_LASTS_S)
+    estimate.mean_wind = mean, span_s
 
 
 class Drag(AidKind[InsAided]):
@@ -21,6 +29,7 @@ class Drag(AidKind[InsAided]):
         prior = self.settings["coefficient"], self.settings["coefficient_sigma"] ** 2
         estimate.set_state(self.state, *prior)
         estimate.doubt_wind(cause)
+        estimate.mean_wind = np.zeros(2), 0.0
         return True
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
@@ -30,6 +39,7 @@ class Drag(AidKind[InsAided]):
         estimate.dragged = flying and not estimate.clipped[ACCELEROMETER].any()
         if not (accounts and estimate.dragged):
             return None
+        _calm_gust(estimate, seconds)
         point, across = estimate.point_of(self.aid), estimate.mounting[:2]
         coefficient = np.clip(estimate.x[self.state], *_SHARES * self.settings["coefficient"])
         estimate.x[self.state], noises = coefficient, slice(self.state + 1, self.states.stop)
