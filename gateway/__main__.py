@@ -1,3 +1,3 @@
-from gateway._cli import start
+from gateway._cli import main
 
-start()
+main(prog_name="hilgate")

@@ -1,7 +1,7 @@
 """DroneCAN. The dronecan package takes half a millisecond for one RawIMU, so this is our own."""
 
 from firmware_iface._dronecan.fix import fix2_route, read_fix2
-from firmware_iface._dronecan.sensors import PREFIX, TransferReader
+from firmware_iface._dronecan.sensors import PREFIX, TYPES, TransferReader
 from firmware_iface._dronecan.services import (
     ALLOCATION,
     UNIQUE_ID_BYTES,
@@ -28,6 +28,7 @@ __all__ = [
     "PREFIX",
     "SOLUTION",
     "SOLUTION_FRAMES",
+    "TYPES",
     "UNIQUE_ID_BYTES",
     "Health",
     "IdRequest",

@@ -30,6 +30,13 @@ class _Refusal(click.ClickException):
 class _Commands(click.Group):
     """Adds the commands of other packages, and turns the user's mistakes into messages."""
 
+    def __call__(self, *args: Any, **keys: Any) -> Any:
+        """Runs as a process of its own."""
+        # python-can would import it, and pandas, which takes longer than most commands. It is
+        # hidden until an MF4 is read.
+        sys.modules.setdefault("asammdf", None)  # type: ignore[arg-type]
+        return super().__call__(*args, **keys)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted({*self.commands, *metadata.entry_points(group=_PLUGINS).names})
 
@@ -64,11 +71,3 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting every module's objects at exit takes a tenth of a short command's time.
     atexit.register(gc.freeze)
-
-
-def start() -> None:
-    """Runs a command in a process of its own."""
-    # python-can would import it, and pandas, which takes longer than most commands. It is hidden
-    # until an MF4 is read.
-    sys.modules["asammdf"] = None  # type: ignore[assignment]
-    main(prog_name="hilgate")

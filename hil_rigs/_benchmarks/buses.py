@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from firmware_iface._bus import EXTENDED, key_text, stamp_text
-from firmware_iface._dronecan.sensors import TYPES
-from firmware_iface._dronecan.transfers import split
+from firmware_iface._dronecan import TYPES, split
 from hil_rigs._benchmarks import circling
 from hil_rigs._benchmarks.processes import HILGATE, Command, least_cpu
 from hil_rigs._benchmarks.table import Row, print_rows

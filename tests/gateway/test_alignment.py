@@ -2,6 +2,8 @@
 
 import itertools
 import random
+import subprocess
+import sys
 import time
 
 import can
@@ -86,6 +88,15 @@ def test_formats_that_start_on_a_millisecond_are_as_near_as_that(short, tmp_path
 def test_a_loggers_own_mf4_gives_the_bits_of_its_candump(shared, tmp_path):
     original = replay(SEAT, tmp_path / "mf4", can=can_log(SEAT).with_name("original.mf4"))
     assert original.summary["digest"] == replay(SEAT, tmp_path / "log").summary["digest"]
+
+
+@pytest.mark.parametrize("suffix", [".mf4", ".blf"])
+def test_a_command_imports_the_mf4_library_only_for_an_mf4(short, tmp_path, suffix):
+    log = saved(tmp_path / f"drive{suffix}", short[0][:200])
+    command = [sys.executable, "-X", "importtime", "-m", "gateway", "inspect", log]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "200 frames" in done.stdout
+    assert ("pandas" in done.stderr) == (suffix == ".mf4")
 
 
 def test_a_log_in_local_time(highway, tmp_path, in_utc, monkeypatch):
