@@ -4,7 +4,7 @@ python-can's reader takes one byte at a time, and one stray byte stops it for go
 """
 
 import re
-from binascii import hexlify
+from binascii import hexlify, unhexlify
 from collections import Counter, deque
 
 from firmware_iface._frame import EXTENDED, FD_LENGTHS, NUMBER, frame_key
@@ -21,9 +21,12 @@ ACKNOWLEDGEMENTS = b"zZ\r\n\a"
 _HEX = "[0-9A-Fa-f]"
 # Anchored at the end only, so that noise before a frame does not cost the frame.
 _FRAME = re.compile(rf"(?=([trdb]{_HEX}{{3}}|[TRDBx]{_HEX}{{8}})({_HEX})({_HEX}*)$)".encode())
+# A full bus has nearly nothing else: classic data frames, whole and without stamps.
+_PLAIN_FRAME = re.compile(rb"(?:t([0-7][0-9A-F]{2})|T([01][0-9A-F]{7}))([0-8])([0-9A-F]*)\r")
 _COMMAND_OR_REPLY = re.compile(rb"[zZCOL]?|[SYZM]\d|[VvNFs]\w{0,8}")
 # A CANable gives its commit and its repository.
 _VERSION = re.compile(rb"V\w{4}|[ -~]*(?i:canable|github)[ -~]*")
+_LINE_END = re.compile(rb"([\r\n\a])")
 _LONGEST_LINE, _REPLIES_KEPT = 160, 1024
 _STAMP_DIGITS = 4
 
@@ -63,9 +66,16 @@ class SlcanDecoder:
 
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
         """The key and data of each frame that these bytes complete."""
-        *pieces, rest = re.split(rb"([\r\n\a])", self._rest + data)
+        text, frames, at = self._rest + data, [], 0
+        while match := _PLAIN_FRAME.match(text, at):
+            standard, extended, length, digits = match.groups()
+            if len(digits) != 2 * int(length):
+                break
+            key = int(standard, 16) if standard else EXTENDED | int(extended, 16)
+            frames.append((key, unhexlify(digits)))
+            at = match.end()
+        *pieces, rest = _LINE_END.split(text[at:])
         self._rest = rest[-_LONGEST_LINE:]
-        frames = []
         for line, end in zip(pieces[::2], pieces[1::2], strict=True):
             if frame := _parse(line[-_LONGEST_LINE:]):
                 frames.append(frame)

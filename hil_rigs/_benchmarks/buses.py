@@ -87,7 +87,7 @@ def _replay(folder: Path, bus: str, seconds: int) -> Command:
     folder.mkdir()
     (folder / "plain.dbc").write_text(_DBC, encoding="utf-8")
     (folder / "bus.toml").write_text(_CONFIG.format(*keys), encoding="utf-8")
-    others = [(EXTENDED | 0x18FF0000 | number << 8, bytes(8)) for number in range(_OTHER_FRAMES)]
+    others = [(EXTENDED | 0x18FF0017 | number << 8, bytes(8)) for number in range(_OTHER_FRAMES)]
     with (folder / "can.log").open("w") as can, (folder / "fixes.tsv").open("w") as fixes:
         for count, step in zip(
             range(math.ceil(seconds / circling.STEP_S)), circling.steps(rng), strict=False
@@ -102,7 +102,7 @@ def _replay(folder: Path, bus: str, seconds: int) -> Command:
     return [*HILGATE, "replay", folder / "bus.toml", *logs, "--out", folder / "out", "--force"]
 
 
-def rows(seconds: int = 1200, rounds: int = 3) -> Iterator[Row]:
+def rows(seconds: int = 1200, rounds: int = 5) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         commands = {bus: _replay(Path(name, bus), bus, seconds) for bus in _BUSES}
         Path(name, "faults.toml").write_text(_FAULTS, encoding="utf-8")

@@ -1,5 +1,6 @@
 """Changes one signal in a frame, and leaves every other bit as it was."""
 
+import functools
 import math
 import struct
 from typing import NamedTuple
@@ -10,6 +11,12 @@ from cantools.database.can import Signal
 from firmware_iface._bus import Check, Reader, ShortFrameError
 
 _FLOATS = {16: ("e", 65504.0), 32: ("f", 3.4e38), 64: ("d", 1.7e308)}
+
+
+@functools.cache
+def metres_per_degree(lat: float) -> tuple[float, float]:
+    """Of latitude and of longitude."""
+    return math.radians(pymap3d.rcurve.meridian(lat)), math.radians(pymap3d.rcurve.parallel(lat))
 
 
 def nearest_raw(signal: Signal, raw: float) -> int:
@@ -53,9 +60,8 @@ class SignalEditor:
             and math.isnan(self._per_unit)
             and 0 < abs(lat := _value(latitude, key, data) or 0) < 90
         ):
-            is_north = latitude.reader is self._target.reader
-            radius = pymap3d.rcurve.meridian(lat) if is_north else pymap3d.rcurve.parallel(lat)
-            self._per_unit = math.radians(radius)
+            north, east = metres_per_degree(lat)
+            self._per_unit = north if latitude.reader is self._target.reader else east
         value = _value(self._target, key, data)
         if value is None or not latitude:
             return value

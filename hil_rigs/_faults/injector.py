@@ -21,9 +21,10 @@ from hil_rigs._faults.messages import Values, dialect_of
 from hil_rigs._faults.table import OF_VALUES, Fault
 
 _NEED_THE_PAST = ("stuck", "reorder")
+_OF_DATA = (Kind.FRAME, Kind.BYTES)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Occasion:
     """One frame, or all the messages of one fix, which share their random draws."""
 
@@ -37,6 +38,7 @@ class _Active:
     def __init__(self, fault: Fault, seed: str) -> None:
         self.fault, self._random = fault, random.Random(seed)
         self._editors = [SignalEditor(each) for each in fault.signals]
+        self._of_values = fault.kind in OF_VALUES
         self._held: Values = {}
         self.fired = 0
 
@@ -88,18 +90,24 @@ class _Active:
         return {}
 
     def on_frame(self, occasion: _Occasion, item: Input) -> list[Input]:
-        found = {each.name: each.read(item.key, item.data) for each in self._editors}
-        values = {name: value for name, value in found.items() if value is not None}
-        is_its = any(route.takes(item.key) for route in self.fault.routes)
-        if (self._editors or self.fault.routes) and not (values or is_its):
-            return [item]
-        if self.fault.kind not in OF_VALUES:
-            return self.in_transit(occasion, item)
-        new, data = self.change(occasion, values), item.data
+        time_us, kind, link, key, data = item
+        is_its, is_on = self._routed(key), self.is_on(occasion)
         for editor in self._editors:
-            if editor.name in new:
-                data = editor.write(data, new[editor.name])
-        return [item._replace(data=data)]
+            value = editor.read(key, item.data)
+            is_its |= value is not None
+            if value is None or not (self._of_values and math.isfinite(value)):
+                continue
+            if is_on:
+                data = editor.write(data, self._faulty_value(occasion, editor.name, value))
+            else:
+                self._held[editor.name] = value
+        if is_its and not self._of_values:
+            return self.in_transit(occasion, item)
+        return [Input(time_us, kind, link, key, data)]
+
+    def _routed(self, key: int) -> bool:
+        routes = self.fault.routes
+        return any(route.takes(key) for route in routes) if routes else not self._editors
 
     def in_transit(self, occasion: _Occasion, item: Input) -> list[Input]:
         fault = self.fault
@@ -150,32 +158,42 @@ class Injector:
         self._occasions[item.link, item.key] = new
         return new
 
-    def _faulty_value(self, item: Input) -> Iterator[Input]:
-        actives, dialect = self._by_link.get(item.link), self._dialects.get(item.link)
-        if not actives or item.kind not in (Kind.FRAME, Kind.BYTES):
-            yield item
-            return
-        for data in dialect.split(item.data) if dialect else [item.data]:
-            occasion = self._occasion(item, dialect.stamp(data) if dialect else None)
-            items = [item._replace(data=data)]
+    def _spoilt_frame(self, item: Input, actives: list[_Active]) -> list[Input]:
+        occasion, items = self._occasion(item, None), [item]
+        for active in actives:
+            before, items = items, []
+            for each in before:
+                items += active.on_frame(occasion, each)
+            active.fired += items != before and active.is_on(occasion)
+        return items
+
+    def _spoilt_messages(self, item: Input, actives: list[_Active]) -> Iterator[Input]:
+        dialect = self._dialects[item.link]
+        for data in dialect.split(item.data):
+            occasion, items = self._occasion(item, dialect.stamp(data)), [item._replace(data=data)]
             for active in actives:
                 before = items
-                if not dialect:
-                    items = [new for each in items for new in active.on_frame(occasion, each)]
-                elif active.fault.components:
+                if active.fault.components:
                     change = partial(active.change, occasion)
                     edits = ((each, dialect.edit(each.data, change)) for each in items)
                     items = [each._replace(data=new) for each, new in edits if new]
                 else:
                     items = [new for each in items for new in active.in_transit(occasion, each)]
-                active.fired += active.is_on(occasion) and items != before
+                active.fired += items != before and active.is_on(occasion)
             yield from items
+
+    def _spoilt(self, item: Input) -> Iterable[Input]:
+        actives = self._by_link.get(item.link)
+        if not actives or item.kind not in _OF_DATA:
+            return [item]
+        spoil = self._spoilt_messages if item.link in self._dialects else self._spoilt_frame
+        return spoil(item, actives)
 
     def __call__(self, items: list[Input], now_us: int) -> list[Input]:
         if self._start_us is None:
             self._start_us = now_us
         for item in items:
-            for each in self._faulty_value(item):
+            for each in self._spoilt(item):
                 heapq.heappush(self._waiting, (each.time_us, next(self._order), each))
         due = []
         while self._waiting and self._waiting[0][0] <= now_us:

@@ -6,8 +6,6 @@ import struct
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-import pymap3d
-
 from firmware_iface._serial import (
     COORDINATES,
     KNOT_M_S,
@@ -21,6 +19,7 @@ from firmware_iface._serial import (
     ubx_checksum,
 )
 from gateway._config import Setup
+from hil_rigs._faults.frames import metres_per_degree
 
 Values = dict[str, float]
 # Takes a message's values by component, and gives those that change. NaN blanks one.
@@ -127,8 +126,7 @@ class _Receiver(_Framed):
         kind, old = self._read(message)
         if "lat" in old:
             lat, lon = self._origin = self._origin or (old["lat"], old["lon"])
-            per_lat = math.radians(pymap3d.rcurve.meridian(lat))
-            per_lon = math.radians(pymap3d.rcurve.parallel(lat))
+            per_lat, per_lon = metres_per_degree(lat)
             old["north"] = (old["lat"] - lat) * per_lat
             old["east"] = math.remainder(old["lon"] - lon, 360) * per_lon
         new = change(old)

@@ -95,7 +95,7 @@ def test_a_command_imports_the_mf4_library_only_for_an_mf4(short, tmp_path, suff
     log = saved(tmp_path / f"drive{suffix}", short[0][:200])
     command = [sys.executable, "-X", "importtime", "-m", "gateway", "inspect", log]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "200 frames" in done.stdout
+    assert "200 CAN frames" in done.stdout
     assert ("pandas" in done.stderr) == (suffix == ".mf4")
 
 
