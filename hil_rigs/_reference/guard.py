@@ -172,8 +172,8 @@ class Guard:
         self.true_readings[inputs] = (base + self._evident(self._smooth - base))[inputs]
 
     def _evident(self, values: Floats) -> Floats:
-        beyond = np.nan_to_num(values**2 / (_EVIDENT_SIGMAS**2 * self._scatter)) - 0.5
-        return np.array(values * np.clip(beyond, 0, 1))
+        beyond = values**2 / (_EVIDENT_SIGMAS**2 * self._scatter) - 0.5
+        return np.array(values * np.fmin(np.fmax(beyond, 0), 1))  # fmax makes NaN 0.
 
     def _set_priors(self, mode: Mode, now_us: int) -> None:
         kinds = {fault.kind for fault in self.faults.values() if fault.channel in mode.channels}

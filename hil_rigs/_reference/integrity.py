@@ -60,7 +60,7 @@ def _level(estimate: Estimate, suspects: Suspects, rows: Floats, risk: float) ->
 
     def reach(mean: Floats, covariance: Floats, probability: Floats | float) -> Floats:
         widest = np.maximum(np.linalg.eigvalsh(covariance)[..., -1], 0)
-        return np.array(np.linalg.norm(mean, axis=-1) + np.sqrt(-2 * np.log(probability) * widest))
+        return np.array(np.sqrt((mean**2).sum(-1)) + np.sqrt(-2 * np.log(probability) * widest))
 
     nominal, effects = rows @ estimate.P @ rows.T, rows @ suspects.signatures
     weights = suspects.odds * suspects.count / (1 + suspects.odds.sum())
@@ -69,9 +69,11 @@ def _level(estimate: Estimate, suspects: Suspects, rows: Floats, risk: float) ->
     means = (G @ suspects.size[counted, :, None])[..., 0]
     spreads = nominal + G @ suspects.covariance[counted] @ G.transpose(0, 2, 1)
     faulty = reach(means, spreads, each / weights[counted]).max(initial=0)
-    tolerances = [mode.tolerance * (mode.kind != "outvoted") for mode in suspects.mode_of]
-    harmless = np.abs(suspects.by_suspect(effects)) * np.reshape(tolerances, (-1, 1, 1))
-    tolerated = 0 if estimate.navigates else harmless.max(initial=0)
+    tolerated = 0.0
+    if not estimate.navigates:
+        tolerances = [mode.tolerance * (mode.kind != "outvoted") for mode in suspects.mode_of]
+        harmless = np.abs(suspects.by_suspect(effects)) * np.reshape(tolerances, (-1, 1, 1))
+        tolerated = harmless.max(initial=0)
     return float(max(reach(effects[:, -1], nominal, risk / 2) + tolerated, faulty))
 
 
