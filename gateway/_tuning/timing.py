@@ -59,6 +59,11 @@ def _as_the_kernel_learns(trial: Trial, source: str, guess: float) -> tuple[Tria
 def _likeliest(trial: Trial, source: str, guess: float | None) -> Trial:
     if guess is not None:
         trial = trial.with_keys(latency_keys(trial.setup, source, guess))
+    if trial.setup.timing_options.get("retrodict"):
+        # A retrodicted fix is the less sure the later it is, which would favour short latencies.
+        exact = _likeliest(trial.with_keys({("filter", "retrodict"): False}), source, None)
+        latency = exact.setup.config.fixes[source].latency
+        return trial.with_keys(latency_keys(trial.setup, source, latency))
     search, config = Search(trial), trial.setup.config
     if config.filter.model != "planar":
         search.choose(latency_keys(trial.setup, source, tenths / 10) for tenths in range(8))

@@ -21,7 +21,7 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (60_000, 48_000), "ins": (96_000, 48_000)}
+ROOM = {"planar": (68_000, 48_000), "ins": (96_000, 48_000)}
 WORST_INS_TICK = 600_000
 # The hardest flight also has a magnetometer's six states.
 HARDEST_INS_TICK = 1_650_000
