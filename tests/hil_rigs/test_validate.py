@@ -21,10 +21,10 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (68_000, 48_000), "ins": (96_000, 48_000)}
-WORST_INS_TICK = 600_000
+ROOM = {"planar": (68_000, 51_000), "ins": (81_000, 38_000)}
+MEAN_HIGHWAY_TICK, WORST_INS_TICK = 69_000, 465_000
 # The hardest flight also has a magnetometer's six states.
-HARDEST_INS_TICK = 1_650_000
+HARDEST_INS_TICK = 755_000
 # Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
 PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 146), RAV4: (0, 61)}
 
@@ -54,6 +54,7 @@ def test_cortex_m4_gives_the_hosts_bits_on_a_real_recording(shared, whole, tmp_p
         flash, ram = ROOM[found["model"]]
         assert found["flash_bytes"] <= flash
         assert found["ram_bytes"] <= ram
+        assert name != RAV4 or found["instructions"]["mean"] <= MEAN_HIGHWAY_TICK
         assert found["model"] != "ins" or found["instructions"]["max"] <= WORST_INS_TICK
 
 
@@ -128,7 +129,7 @@ def test_a_car_with_all_that_it_learns_fits_too(shared, tmp_path):
 
 @GCC
 @pytest.mark.figures
-@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 24_000)), (X8, (96_000, 64_000))])
+@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 24_000)), (X8, (62_000, 26_000))])
 @pytest.mark.long
 def test_without_integrity_it_takes_no_more_room_than_before(shared, tmp_path, name, room):
     text = (EXAMPLES / f"{name}.toml").read_text().replace(f"{name}.dbc", f"{EXAMPLES / name}.dbc")
