@@ -27,7 +27,7 @@ class Health:
         self._repeats = 0
         self._held_us = 0  # The longest that it has lately held a value, away from rest.
         # Between slower samples, a steady stretch passes for a freeze.
-        self.period_us = period_us = 0 if sensor.period == math.inf else in_us(sensor.period)
+        self.period_us = period_us = 0 if sensor.period == math.inf else int(in_us(sensor.period))
         self._fast = period_us * _FROZEN_SAMPLES <= self._stuck_after_us
         self._rising = self._lively = False
         self._assumed = assumed = (sensor.noise or 0) ** 2

@@ -28,14 +28,15 @@ void hg_guard_start(hg_context *self)
     }
 }
 
-static void watch_jolt(hg_guard *guard, const hg_sample *sample, hg_real change, bool impossible)
+static void watch_jolt(const hg_context *self, const hg_sample *sample, hg_real change,
+                       bool impossible)
 {
-    hg_jolt *jolt = &guard->jolt;
+    hg_jolt *jolt = &self->guard->jolt;
     if (jolt->size != HG_ZERO) {
         jolt->strayed += change;
         const bool stays = hg_abs(jolt->strayed) < (JOLT_STRAYS * hg_abs(jolt->size));
         const bool over = sample->time_us >= jolt->until_us;
-        guard->coming.held |= (stays && over) ? hg_bit(sample->channel) : 0U;
+        self->guard->coming.held |= (stays && over) ? hg_bit(sample->channel) : 0U;
         jolt->size = (stays && !over) ? jolt->size : HG_ZERO;
     } else if (impossible) {
         jolt->until_us = sample->time_us + JOLT_HOLDS_US;
@@ -66,7 +67,7 @@ void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real cha
     if ((sensor->max_slew > HG_ZERO) &&
         hg_has(self->shape.sluggish & self->shape.inputs, channel)) {
         const hg_real most = sensor->max_slew * hg_seconds(hg_longer(took_us, LEAST_JOLT_US));
-        watch_jolt(self->guard, sample, change, leaps && (hg_abs(change) > most));
+        watch_jolt(self, sample, change, leaps && (hg_abs(change) > most));
     }
     *learnt += (square - *learnt) / CHANGE_SAMPLES;
 }

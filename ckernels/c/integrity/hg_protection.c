@@ -124,7 +124,7 @@ static hg_real miss_of(const hg_report *report, size_t first)
 void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real seconds)
 {
     const size_t velocity = self->shape.components[report->source] / 2U;
-    const uint32_t level = 0x3U | ((uint32_t)0x3U << velocity);
+    const uint32_t level = hg_first_bits(2U) | (hg_first_bits(2U) << velocity);
     const bool refused =
         (report->decision != HG_FIX_RESET) && ((report->tested & level & ~report->excluded) == 0U);
     if (self->config->model->navigates && hg_has(report->tested, 0U) &&
