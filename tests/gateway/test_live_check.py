@@ -65,10 +65,11 @@ def test_a_sound_bench_is_heard_in_silence(tmp_path):
 
 def test_a_wrong_baud_rate_is_found_and_a_missing_frame_named(tmp_path):
     wheels, (gyro, _) = demo_frames()
-    with bench(tmp_path, [wheels], fix_at, termios.B38400) as (_, options):
+    # Not 38400, which a new pty has: a good epoch could be on its way as the port opens.
+    with bench(tmp_path, [wheels], fix_at, termios.B9600) as (_, options):
         done = hilgate("check", EXAMPLES / "demo.toml", *options, "--duration", 1)
     assert done.exit_code == 1
-    assert "set baud = 38400" in done.stdout
+    assert "set baud = 9600" in done.stdout
     assert f"WRONG yaw_rate: not heard\n      - no frame has the id {gyro:03X}" in done.stdout
     assert "ok    speed" in done.stdout
 
