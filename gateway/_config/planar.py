@@ -34,7 +34,6 @@ _COLUMNS = [
 ]
 _GROUPS = {"position": ("north", "east"), "velocity": ("vn", "ve")}
 _ACCELERATION_M_S2 = 0.7  # A speed's latency shows only against an acceleration.
-_MOST_YAW_ACCELERATION = 300  # In deg/s². Tyres cannot turn a car faster.
 _LEVEL = np.ix_([0, 1, 3, 4], [0, 1, 3, 4])
 
 
@@ -53,7 +52,6 @@ def _check_tables(document: Document, config: Config) -> Defaults:
 
 def _numbers(config: Config, sensors: list[Sensor]) -> dict[str, Any]:
     numbers = config.planar.given(*PlanarTable.model_fields)
-    numbers.pop("max_yaw_acceleration", None)
     for key in numbers.keys() & {"gyro_bias_sigma", "gyro_bias_walk"}:
         numbers[key] = math.radians(numbers[key])
     for sensor in sensors:
@@ -68,16 +66,12 @@ def _numbers(config: Config, sensors: list[Sensor]) -> dict[str, Any]:
     return numbers
 
 
-def _watch(config: Config, model: PlanarModel, sensor: Sensor) -> Watch:
+def _watch(config: Config, model: PlanarModel, sensor: Sensor, slew: float) -> Watch:
     table = config.sensors[sensor.name]
     if sensor.name == "yaw_rate":
         usual = watch(sensor, table, model.heading_walk / math.sqrt(sensor.period_s))
         # Held from its stamp on, a sample would be half a period late.
         held_s = sensor.period_s / 2 if config.filter.vehicle else 0
-        most = config.planar.max_yaw_acceleration
-        if most is None and config.filter.vehicle:
-            most = _MOST_YAW_ACCELERATION
-        slew = math.radians(most or math.inf)
         return replace(usual, lead=held_s + (table.latency or 0), max_slew=slew)
     settings = {aid.kind: settings_of(aid, PLANAR_KINDS[aid.kind]) for aid in model._aids}
     return watch(sensor, table, settings.get(sensor.name, {}).get("sigma"))
@@ -94,6 +88,7 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     sensors = list(filter(None, bound))
     antennas = [table.antenna[:2] for table in config.fixes.values()]
     numbers = {**defaults.model, **_numbers(config, sensors)}
+    slew = math.radians(numbers.pop("max_yaw_acceleration", 0) or math.inf)
     if config.sensors["speed"].latency:
         numbers.setdefault("acceleration_sigma", _ACCELERATION_M_S2)
     implied: dict[str, dict[str, float]] = {
@@ -108,7 +103,7 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     return ModelPlan(
         model,
         sensors,
-        [_watch(config, model, each) for each in sensors],
+        [_watch(config, model, each, slew) for each in sensors],
         [*_COLUMNS, *added_columns(model)],
         fix_value_names=[("lat", "lon", "vn", "ve")] * len(antennas),
         fix_noises=[receiver_noise(table)[_LEVEL] for table in config.fixes.values()],

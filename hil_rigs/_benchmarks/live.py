@@ -31,6 +31,7 @@ from hil_rigs._rig.bench import Bench, Cue, bench
 from hil_rigs._rig.wires import Pty, Wire, as_pty
 
 _FRAMES_IN_A_MS = 8
+_MOST_CORES_FOR_ONE_BUS = 0.5
 # A pty makes its writer wait where an adapter would drop, so falling behind counts as loss.
 _MOST_BEHIND_S = 0.25
 _CYCLES_TO_SETTLE = 10
@@ -162,6 +163,7 @@ def full_buses_row(folder: Path, count: int, rate: int, seconds: float) -> Row:
     consumed = summary["frames"]["used"] + summary["frames"]["other"]
     lost = given - min(consumed, _recorded_frames(out / "recording.mcap"))
     late = summary["live"]["late_ticks"] / summary["ticks"]
+    most_cores = _MOST_CORES_FOR_ONE_BUS if count == 1 else 1
     peer_rate = _python_can_rate(folder, given // 30 // count)
     return Row(
         f"Live, {count} x {1000 * _FRAMES_IN_A_MS:,} frames/s over slcan, ticks at {rate:,} Hz, "
@@ -170,8 +172,10 @@ def full_buses_row(folder: Path, count: int, rate: int, seconds: float) -> Row:
         f"{100 * late:.1f} % of ticks late",
         f"python-can, only reading: {peer_rate:,.0f} frames/s on a whole core",
         f"{cores:.2f} of a core",
-        "Nothing lost, on one core",
-        not (lost or summary["live"]["results_lost"]) and behind_s <= _MOST_BEHIND_S,
+        f"Nothing lost, on {most_cores} or less",
+        not (lost or summary["live"]["results_lost"])
+        and behind_s <= _MOST_BEHIND_S
+        and cores <= most_cores,
     )
 
 

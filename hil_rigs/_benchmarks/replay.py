@@ -16,7 +16,7 @@ from hil_rigs._benchmarks.table import Row, print_rows
 from hil_rigs._examples import EXAMPLES
 
 RECORDINGS = Path(
-    os.environ.get("HILGATE_DATA", Path(__file__).parents[3] / "shared"), "recordings"
+    os.environ.get("HILGATE_DATA") or Path(__file__).parents[3] / "shared", "recordings"
 )
 _DRIVE = RECORDINGS / "car-rav4-highway"
 _DRIVE_CONFIG = EXAMPLES / "car-rav4-highway.toml"

@@ -38,7 +38,6 @@ class _Active:
     def __init__(self, fault: Fault, seed: str) -> None:
         self.fault, self._random = fault, random.Random(seed)
         self._editors = [SignalEditor(each) for each in fault.signals]
-        self._of_values = fault.kind in OF_VALUES
         self._held: Values = {}
         self.fired = 0
 
@@ -90,24 +89,18 @@ class _Active:
         return {}
 
     def on_frame(self, occasion: _Occasion, item: Input) -> list[Input]:
-        time_us, kind, link, key, data = item
-        is_its, is_on = self._routed(key), self.is_on(occasion)
-        for editor in self._editors:
-            value = editor.read(key, item.data)
-            is_its |= value is not None
-            if value is None or not (self._of_values and math.isfinite(value)):
-                continue
-            if is_on:
-                data = editor.write(data, self._faulty_value(occasion, editor.name, value))
-            else:
-                self._held[editor.name] = value
-        if is_its and not self._of_values:
+        found = {each.name: each.read(item.key, item.data) for each in self._editors}
+        values = {name: value for name, value in found.items() if value is not None}
+        is_its = any(route.takes(item.key) for route in self.fault.routes)
+        if (self._editors or self.fault.routes) and not (values or is_its):
+            return [item]
+        if self.fault.kind not in OF_VALUES:
             return self.in_transit(occasion, item)
-        return [Input(time_us, kind, link, key, data)]
-
-    def _routed(self, key: int) -> bool:
-        routes = self.fault.routes
-        return any(route.takes(key) for route in routes) if routes else not self._editors
+        new, data = self.change(occasion, values), item.data
+        for editor in self._editors:
+            if editor.name in new:
+                data = editor.write(data, new[editor.name])
+        return [item._replace(data=data)]
 
     def in_transit(self, occasion: _Occasion, item: Input) -> list[Input]:
         fault = self.fault

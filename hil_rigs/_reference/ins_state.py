@@ -41,8 +41,8 @@ class InsState(Navigating):
     aligned: bool
     steered: bool  # It has a heading that no one sample of a compass may overrule.
     dragged: bool  # The drag aid accounts for the noise across the thrust.
-    mean_wind: tuple[Floats, float]  # While dragged, and over so many seconds.
     felt: Floats  # Meanwhile, the integral of the force since its last turn.
+    mean_wind: tuple[Floats, float]  # While dragged, and over so many seconds.
     unchecked_s: float  # Of a compass's say since the motion bore out the heading.
     _support: float  # Unaligned, the recent mean of the upward force.
     _gained: Floats  # The level velocity that the accelerometer has lately added.

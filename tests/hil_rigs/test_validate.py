@@ -21,7 +21,7 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (68_000, 51_000), "ins": (81_000, 38_000)}
+ROOM = {"planar": (68_000, 48_000), "ins": (81_000, 38_000)}
 MEAN_HIGHWAY_TICK, WORST_INS_TICK = 69_000, 465_000
 # The hardest flight also has a magnetometer's six states.
 HARDEST_INS_TICK = 755_000

@@ -143,8 +143,9 @@ void hg_channels_close(hg_channels *self, int64_t tick_us, hg_signals *signals, 
         signals->count[c] = channel->health.stuck ? 0U : channel->count;
         signals->noise_scale[c] =
             hg_health_noise_scale(&channel->health, sensor, hg_guarded(self->context));
-        if (jitter_scale(self, c) > HG_ONE) {
-            signals->noise_scale[c] = hg_max(signals->noise_scale[c], jitter_scale(self, c));
+        const hg_real jitter = jitter_scale(self, c);
+        if (jitter > HG_ONE) {
+            signals->noise_scale[c] = hg_max(signals->noise_scale[c], jitter);
         }
         if (c < (size_t)HG_MAX_RISES) {
             signals->rise[c] = channel->rise;
