@@ -58,6 +58,7 @@
 #include "models/ins/hg_ins_aiding.c"
 #include "models/ins/hg_ins_check.c"
 #include "models/ins/hg_ins_errors.c"
+#include "models/ins/hg_ins_force.c"
 #include "models/ins/hg_ins_modes.c"
 #include "models/ins/hg_ins_motion.c"
 #include "models/ins/hg_ins_past.c"

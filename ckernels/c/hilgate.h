@@ -290,7 +290,7 @@ typedef struct {
     uint64_t samples_refused;
     uint64_t fixes;
     uint64_t fixes_refused; /* Those that got no report. */
-    uint64_t restarts;      /* After an overflow, or by hg_restart(). */
+    uint64_t restarts;      /* After an overflow or an absurd force, or by hg_restart(). */
 } hg_counters;
 
 /* Input and output of hg_run(). It advances each pointer and lowers each count as it goes. */

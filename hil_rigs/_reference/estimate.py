@@ -67,7 +67,7 @@ class Estimate(ABC):
         self.identity = np.eye(states)
         self.x, self.P = np.zeros(states), np.zeros_like(self.identity)
         self.started = False
-        self.failures = 0  # Times that the numbers overflowed.
+        self.failures = 0  # Times that it was abandoned.
         self.jumps = 0  # Times that the model found itself wrong, and moved at once.
         self.start_us = self.elapsed_us = 0  # The filter's start, and from then to the tick's.
         self.renewed = True  # In this tick the covariance is kept up to date.
@@ -100,7 +100,7 @@ class Estimate(ABC):
 
     @abstractmethod
     def _give_way(self, fix: HeldFix, components: Set[str]) -> None:
-        """Widens the estimate until these components will overrule it."""
+        """Widens the estimate until these components will overrule it, or abandons it."""
 
     @abstractmethod
     def report(self) -> tuple[Floats, Floats]:
@@ -255,6 +255,8 @@ class Estimate(ABC):
         left_out = verdict.excluded
         if verdict.decision == "reset":
             self._give_way(fix, verdict.excluded)
+            if not self.started:
+                return
             left_out = verdict.withheld
         observation = self.observe(fix)
         if anomaly := verdict.inflation:

@@ -44,7 +44,7 @@ _WIDE, _EVIDENT_VARIANCES, _BARO_IN_USE_US = 1e4, 4.0, 2_000_000
 _UNEVEN_LAG = 0.5
 _OUT_WIND = slice(16, 18)  # After the barometer's offset.
 _STANDING_BELOW_M_S, _AVERAGED_S = 0.2, 0.2
-_ABSURD_RATIO, _ABSURD_SURPRISE = 3, 25.0
+_ABSURD_RATIO, _ABSURD_SURPRISE, _IMPOSSIBLE_M_S2 = 3, 25.0, 500
 
 
 class InsEstimate(Retrodicting):
@@ -62,17 +62,31 @@ class InsEstimate(Retrodicting):
 
     def _average_force(self) -> None:
         self._averaged = min(self._averaged + 1, 1 + _AVERAGED_S * 1e6 / self.step_us)
-        change, share = self._means[:3] - self._force, 1 / self._averaged
+        raw = np.array([signal.value for signal in self.raw[ACCELEROMETER]])
+        change, share = raw - self._force, 1 / self._averaged
         self._force = self._force + share * change
         self._scatter = (1 - share) * (self._scatter + share * float(change @ change))
+
+    @property
+    def _is_absurd(self) -> bool:
+        heard = all(signal.heard for signal in self.signals[ACCELEROMETER])
+        size = math.hypot(*self._force) / GRAVITY
+        return heard and not 1 / _ABSURD_RATIO <= size <= _ABSURD_RATIO
+
+    def _force_is_false(self) -> bool:
+        """A manoeuvre or a fall can make it absurd too."""
+        if not self._is_absurd:
+            return False
+        error = self._force - self._less_faults(self._force) + self.x[ACCEL_BIAS]
+        found = math.hypot(*error) >= GRAVITY * (1 - 1 / _ABSURD_RATIO)
+        return found or math.hypot(*self._force) >= _IMPOSSIBLE_M_S2
 
     def _start(self, fix: HeldFix | None) -> bool:
         if not fix and self._hears_both:
             self._average_force()
-        is_sane = 1 / _ABSURD_RATIO <= np.linalg.norm(self._force) / GRAVITY <= _ABSURD_RATIO
-        if not fix and self._hears_both and not is_sane:
-            self.surprises |= dict.fromkeys(range(3), _ABSURD_SURPRISE)
-        if not (fix and fix.has(*self.anchors) and self._hears_both and is_sane):
+            if self._is_absurd:
+                self.surprises |= dict.fromkeys(range(3), _ABSURD_SURPRISE)
+        if not (fix and fix.has(*self.anchors) and self._hears_both and not self._is_absurd):
             return False
         latest, self._means = self._means, np.append(self._force, self._means[3:])
         self.smoothed = Smoothed.starting_at(self._means)
@@ -81,7 +95,7 @@ class InsEstimate(Retrodicting):
         self._adopt(fix, _UNKNOWN.keys())
         self._forget_biases()
         self._find_level(self._scatter / self._averaged / GRAVITY**2)
-        self._means = latest
+        self._means, self._averaged = latest, math.inf
         return True
 
     def _adopt(self, fix: HeldFix, components: Set[str]) -> None:
@@ -102,6 +116,9 @@ class InsEstimate(Retrodicting):
             self._standings.pop(self._barometer, None)
 
     def _give_way(self, fix: HeldFix, components: Set[str]) -> None:
+        if self._is_absurd:
+            self.abandon()
+            return
         adopted, level_velocity = {"alt", "vd"} & set(components), {"vn", "ve"}
         placed = components & self.anchors and fix.has(*self.anchors)
         if placed:
@@ -170,6 +187,10 @@ class InsEstimate(Retrodicting):
 
     def sense(self) -> None:
         model = self.model
+        self._average_force()
+        if self._force_is_false():
+            self.abandon()
+            return
         self.smoothed = self.smoothed.after(self._means, self.step_us / 1e6)
         self._keep_past()
         if self.dragged:

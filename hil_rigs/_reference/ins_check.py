@@ -19,7 +19,7 @@ class Checking(InsAided):
 
     def take(self, fix: HeldFix, verdict: Verdict) -> None:
         super().take(fix, verdict)
-        if fix.source == self.placed_by and fix.has("vn", "ve"):
+        if self.started and fix.source == self.placed_by and fix.has("vn", "ve"):
             self._check_heading(fix)
 
     def _check_heading(self, fix: HeldFix) -> None:

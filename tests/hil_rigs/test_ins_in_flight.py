@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ckernels import Decision, Status
+from ckernels import Decision, Fix, Samples, Status
 from hil_rigs._simulation.flight import filtered
 from tests.hil_rigs.air import (
     ATTITUDE,
@@ -223,6 +223,41 @@ def test_an_accelerometer_in_a_wrong_unit_never_gives_an_estimate(factor):
     run = Run(setup_of(), 10, spoil=spoil)
     assert not run.estimates.status.any()
     assert run.flagged("inconsistent", "accel_z")[0] < 1
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1 / 9.81, 9.81, 100])
+def test_an_accelerometer_that_turns_absurd_gives_no_estimate_until_it_is_sane(factor):
+    def spoil(name, time, values):
+        values[(time > 40) & (time < 50)] *= factor if name.startswith("accel") else 1
+
+    status = Run(setup_of(), 54, spoil=spoil).estimates.status
+    assert (status[100:4000] == Status.OK).all()
+    assert (status[4150:5000] == Status.INVALID).all()
+    assert status[-1] == Status.OK
+
+
+@pytest.mark.parametrize("load", [0, 6])
+def test_a_real_fall_or_thrust_keeps_the_estimate(load):
+    """Straight up or down for 3 s, from rest."""
+    time = np.arange(1, 801) / 100
+    lift = 9.8 * (load - 1) * np.clip(time - 5, 0, None)
+    kernel = setup_of().new_filter(0)
+    readings = np.random.default_rng(0).normal(0, [0.05] * 3 + [0.002] * 3, (800, 6))
+    readings[:, 2] += np.where(time >= 5, -9.8 * load, -9.8)
+    samples = Samples(
+        np.repeat(np.arange(1, 801) * 10_000, 6), np.tile(range(6), 800), readings.ravel()
+    )
+    fixes = [
+        Fix(
+            [45, 7, 500 + up * (t - 5) / 2, 0, 0, -up],
+            [1, 1, 4, 0.04, 0.04, 0.04],
+            arrival_us=round(t * 1e6),
+        )
+        for t, up in zip(time[19::20], lift[19::20], strict=True)
+    ]
+    found = kernel.advance(800, samples, fixes)
+    assert (found.status[50:] == Status.OK).all()
+    assert found.state[-1, 5] == pytest.approx(-lift[-1], abs=1)
 
 
 @pytest.mark.long

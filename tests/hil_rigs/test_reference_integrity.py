@@ -1,6 +1,7 @@
 """Blame, undoing, protection levels and voting, in the kernel and in the numpy reference."""
 
 import numpy as np
+import pytest
 
 from tests.hil_rigs.air import MAGNETOMETER
 from tests.hil_rigs.faulty import (
@@ -90,3 +91,9 @@ def test_a_custom_models_sensor_fails():
 def test_an_accelerometer_in_a_wrong_unit_holds_up_the_start():
     spoilt = {f"accel_{axis}": scaled(9.81, 0, 1) for axis in "xyz"}
     assert "inconsistent" in Trial(setup_of(AIRCRAFT), 3, spoilt).twins()
+
+
+@pytest.mark.parametrize("factor", [9.81, 100])
+def test_an_accelerometer_that_turns_absurd_ends_the_estimate(factor):
+    spoilt = {f"accel_{axis}": scaled(factor, 3, 5) for axis in "xyz"}
+    assert "invalid" in Trial(setup_of(AIRCRAFT), 7, spoilt).twins()

@@ -192,6 +192,9 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     uint32_t rows = fix->present;
     if (held->report.decision == HG_FIX_RESET) {
         context->config->model->give_way(context, fix, held->report.excluded);
+        if (!context->estimate.started) {
+            return;
+        }
         hg_observe(self, fix, &held->accuracy, fix->epoch_us);
         rows &= ~held->report.withheld;
     } else if (held->inflation != NULL) {

@@ -14,7 +14,7 @@
 #include "hg_needs.h"
 
 /* A model may keep more numbers than it has errors, as a quaternion does. */
-#define HG_MAX_KEPT 51U
+#define HG_MAX_KEPT 54U
 
 /* What it keeps of each past tick, for retrodiction. */
 #define HG_PAST_REALS 12U
@@ -89,7 +89,7 @@ typedef struct hg_declared hg_declared;
 typedef struct {
     bool started;
     uint32_t mode;     /* The model's own. */
-    uint32_t failures; /* Times that the numbers overflowed. */
+    uint32_t failures; /* Times that it was abandoned. */
     uint32_t jumps;    /* Times that the model found itself wrong, and moved at once. */
     uint32_t source;   /* Of the latest fix that placed it. */
     uint32_t aids_started;
@@ -155,7 +155,7 @@ struct hg_model {
      * It is tried without a fix too. False if it cannot start yet. */
     bool (*initialise)(hg_context *self, const hg_fix *fix);
 
-    /* Widens the estimate until these components of the fix will overrule it. */
+    /* Widens the estimate until these components of the fix will overrule it, or abandons it. */
     void (*give_way)(hg_context *self, const hg_fix *fix, uint32_t components);
 
     /* Moves the nominal values, and the covariance of the model's own states. */

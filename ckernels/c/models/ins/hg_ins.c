@@ -1,8 +1,10 @@
 /* The ins model's start, and its fixes. */
+#include "../../core/hg_advance.h"
 #include "../../core/hg_aiding.h"
 #include "../../core/hg_errors.h"
 #include "hg_ins_check.h"
 #include "hg_ins_errors.h"
+#include "hg_ins_force.h"
 #include "hg_ins_modes.h"
 #include "hg_ins_motion.h"
 #include "hg_ins_past.h"
@@ -13,9 +15,6 @@
 #define PLACE 0x03U
 #define ALTITUDE 0x04U
 #define CLIMB 0x20U
-
-#define AVERAGED_S HG_R(0.2)
-#define INS_AVERAGED INS_FIX_AGE
 
 #define UNKNOWN_ALTITUDE_M HG_R(3000.0)
 #define UNKNOWN_SPEED_M_S HG_R(100.0)
@@ -31,10 +30,6 @@
 #define UNEVEN_LAG HG_R(0.5)
 
 #define INS_OUTPUTS 18U
-
-/* Of the force to gravity, either way; and the variances that flag it within a few samples. */
-#define ABSURD_RATIO HG_R(3.0)
-#define ABSURD_SURPRISE HG_R(25.0)
 
 static bool valid_mounting(const hg_real *q)
 {
@@ -204,55 +199,26 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
     }
 }
 
-/* One sample of a vibrating accelerometer may point anywhere. So until the start, what is kept
- * has the force's mean, its scatter and the number of ticks in those. */
-static void average_force(hg_context *self)
-{
-    hg_real *kept = self->estimate.kept;
-    const hg_real most = HG_ONE + (AVERAGED_S / hg_seconds(self->config->step_us));
-    kept[INS_AVERAGED] = hg_min(kept[INS_AVERAGED] + HG_ONE, most);
-    const hg_real share = HG_ONE / kept[INS_AVERAGED];
-    hg_real square = HG_ZERO;
-    for (size_t c = 0U; c < 3U; c++) {
-        const hg_real change = self->signals->value[c] - kept[INS_STEADY + c];
-        kept[INS_STEADY + c] += share * change;
-        square += hg_square(change);
-    }
-    kept[INS_SWAY] = (HG_ONE - share) * (kept[INS_SWAY] + (share * square));
-}
-
-/* Nothing could be levelled by such a force, and most often its unit is wrong. */
-static bool force_is_absurd(const hg_context *self)
-{
-    const hg_vector force = hg_vector_of(&self->estimate.kept[INS_STEADY]);
-    const hg_real square = hg_dot(force, force);
-    return (square < hg_square(INS_GRAVITY / ABSURD_RATIO)) ||
-           (square > hg_square(INS_GRAVITY * ABSURD_RATIO));
-}
-
 static bool ins_initialise(hg_context *self, const hg_fix *fix)
 {
     if ((self->signals == NULL) || !hg_ins_hears(self, INS_ACCEL_CHANNELS | INS_GYRO_CHANNELS)) {
         return false;
     }
     if (fix == NULL) {
-        average_force(self);
-        for (size_t c = 0U; force_is_absurd(self) && (c < 3U); c++) {
-            self->surprise[(size_t)HG_INS_ACCEL + c] = ABSURD_SURPRISE;
-        }
+        hg_ins_gather_force(self);
         return false;
     }
-    if (((fix->present & PLACE) != PLACE) || force_is_absurd(self)) {
+    if (((fix->present & PLACE) != PLACE) || hg_ins_force_is_absurd(self)) {
         return false;
     }
     const hg_ins *model = self->parameters;
     hg_real *kept = self->estimate.kept;
     const hg_signals *latest = self->signals;
     hg_signals averaged = *latest;
-    const hg_real tilt_variance = kept[INS_SWAY] / (kept[INS_AVERAGED] * hg_square(INS_GRAVITY));
+    const hg_real tilt_variance = kept[INS_SCATTER] / (kept[INS_AVERAGED] * hg_square(INS_GRAVITY));
     for (size_t c = 0U; c < 6U; c++) {
         const size_t scale = self->shape.option[(c < 3U) ? INS_ACCEL_SCALE : INS_GYRO_SCALE];
-        averaged.value[c] = (c < 3U) ? kept[INS_STEADY + c] : latest->value[c];
+        averaged.value[c] = (c < 3U) ? kept[INS_MEAN_FORCE + c] : latest->value[c];
         kept[INS_SMOOTH + c] = averaged.value[c];
         kept[INS_SWAY + (c % 3U)] = HG_ZERO;
         kept[INS_STEADY + c] = averaged.value[c];
@@ -282,6 +248,10 @@ static bool ins_initialise(hg_context *self, const hg_fix *fix)
 
 static void ins_give_way(hg_context *self, const hg_fix *fix, uint32_t components)
 {
+    if (hg_ins_hears(self, INS_ACCEL_CHANNELS) && hg_ins_force_is_absurd(self)) {
+        hg_abandon_estimate(self);
+        return;
+    }
     hg_transition *transition = hg_begin_transition(self);
     const bool placed = ((components & PLACE) != 0U) && ((fix->present & PLACE) == PLACE);
     /* Only a velocity that is still in use shows that the attitude is right. */
@@ -411,6 +381,10 @@ static void doubt_biases(hg_context *self, size_t channel, size_t state, hg_real
 static void ins_sense(hg_context *self)
 {
     const hg_ins *model = self->parameters;
+    if (!hg_ins_follow_force(self)) {
+        hg_abandon_estimate(self);
+        return;
+    }
     hg_ins_smooth(self);
     hg_ins_keep_past(self);
     hg_ins_wander(self);

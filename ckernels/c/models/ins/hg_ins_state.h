@@ -44,17 +44,17 @@
 #define INS_FIX_AGE 23U      /* and the seconds since the last. */
 #define INS_UNCHECKED 24U    /* Seconds of a compass's say since the motion bore out the heading. */
 #define INS_FELT 25U         /* While dragged, the integral of the force since it was last taken. */
-#define INS_RECKONED                                                                               \
-    28U /* Ticks for which it has reckoned without a break, as far as they are kept. */
-#define INS_MEAN_WIND 29U /* North and east, while dragged, */
-#define INS_WIND_SPAN 31U /* over so many seconds. */
+#define INS_MEAN_FORCE 28U   /* As the accelerometer reads it, with any fault. */
+#define INS_RECKONED 31U     /* Of the ticks that are kept, those reckoned without a break. */
+#define INS_MEAN_WIND 32U    /* North and east, while dragged, */
+#define INS_WIND_SPAN 34U    /* over so many seconds. */
 
 /* Integrals over the time that the covariance is behind: */
-#define INS_BEHIND_AXES 32U    /* of the body's axes, row by row; */
-#define INS_BEHIND_FORCE 41U   /* of the force, on the axes that those turn to; */
-#define INS_BEHIND_RATE 44U    /* of the squared rate of turn; */
-#define INS_BEHIND_CLIPPED 45U /* and of whether each of the six channels was clipped. */
-#define INS_KEPT 51U
+#define INS_BEHIND_AXES 35U    /* of the body's axes, row by row; */
+#define INS_BEHIND_FORCE 44U   /* of the force, on the axes that those turn to; */
+#define INS_BEHIND_RATE 47U    /* of the squared rate of turn; */
+#define INS_BEHIND_CLIPPED 48U /* and of whether each of the six channels was clipped. */
+#define INS_KEPT 54U
 
 /* Bits of the mode. */
 #define INS_ALIGNED HG_MODE_ALIGNED
