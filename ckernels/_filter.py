@@ -13,10 +13,10 @@ from ckernels import _inputs, _results
 from ckernels._arrays import Floats, microseconds
 from ckernels._errors import KernelError
 from ckernels._inputs import Samples
-from ckernels._ins import InsModel
 from ckernels._integrity import Integrity, all_channel_names, integrity_structs
 from ckernels._model import Binding, Model
 from ckernels._native import Precision, load
+from ckernels._navigation import NavigationModel
 from ckernels._results import Estimates, FixReport
 from ckernels._sensors import Sensor, fill_sensor
 from ckernels._sources import Fix, Hypothesis, Source, bank_overlap, fill_source, whole_bank
@@ -48,10 +48,10 @@ class Filter:
         catch_up: The most past ticks that one tick runs again for a delayed fix, which bounds its
             cost. It is 3 or more, or 0 to run them all at once.
         integrity: Turns on the detection of sensor faults, and the protection levels.
-        retrodict: For an `InsModel`: no tick is run again. A delayed fix is compared with the
+        retrodict: For a navigation model: no tick is run again. A delayed fix is compared with the
             present estimate, taken back to the fix's epoch.
-        covariance_interval: For an `InsModel`: the covariance is propagated this often, and for
-            each fix. Standard deviations hold in between. 0 means every tick.
+        covariance_interval: For a navigation model: the covariance is propagated this often, and
+            for each fix. Standard deviations hold in between. 0 means every tick.
 
     Raises:
         KernelError: A setting is out of range, or does not fit the model.
@@ -128,8 +128,8 @@ class Filter:
 
     def _economise(self, retrodict: bool, interval: float) -> None:
         for name, value in {"retrodict": retrodict, "covariance_interval": interval}.items():
-            if value and not isinstance(self._model, InsModel):
-                raise KernelError(name, "is for the ins model only; leave it out")
+            if value and not isinstance(self._model, NavigationModel):
+                raise KernelError(name, "is for the planar and ins models only; leave it out")
         if retrodict and self._config.catch_up:
             raise KernelError("retrodict", "runs no tick again; leave out it or catch_up")
         if not 0 <= interval <= _LONGEST_COVARIANCE_INTERVAL_S:

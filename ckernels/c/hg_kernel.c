@@ -51,8 +51,11 @@
 #include "models/custom/hg_custom.c"
 
 #include "models/planar/hg_planar.c"
+#include "models/planar/hg_planar_errors.c"
+#include "models/planar/hg_planar_fix.c"
 #include "models/planar/hg_planar_modes.c"
 #include "models/planar/hg_planar_motion.c"
+#include "models/planar/hg_planar_past.c"
 
 #include "models/ins/hg_ins.c"
 #include "models/ins/hg_ins_aiding.c"

@@ -192,13 +192,13 @@ typedef struct {
 
     const hg_integrity *integrity; /* See hg_integrity.h. With NULL, only fixes are doubted. */
 
-    /* These two are for the ins model. Together they save most of its time and memory. */
+    /* These two are for the navigation models. Together they save most of their time and memory. */
 
     /* No tick is run again. A late fix is compared with the present estimate, taken back to the
-     * fix's epoch through the inertial samples since. It needs a catch_up of 0. */
+     * fix's epoch through the samples since. It needs a catch_up of 0. */
     bool retrodict;
-    /* While it is aligned and hears its inertial sensors, the covariance moves only this often, and
-     * for each fix. Standard deviations and protection levels hold in between. 0: every tick. */
+    /* The covariance moves this often, for each fix, and whenever the model needs it. Standard
+     * deviations and protection levels hold in between. 0: every tick. */
     int64_t covariance_interval_us;
 } hg_config;
 

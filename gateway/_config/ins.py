@@ -14,7 +14,15 @@ from firmware_iface._bus import Dbc
 from gateway._config.aids import plan_aids
 from gateway._config.columns import plain_column
 from gateway._config.document import Document
-from gateway._config.navigation import PLACE_COLUMNS, added_columns, check_tables, receiver_noise
+from gateway._config.navigation import (
+    PLACE_COLUMNS,
+    added_columns,
+    check_tables,
+    economies,
+    fit_interval,
+    receiver_noise,
+    retrodicts,
+)
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, InsTable, SensorTable
 from gateway._config.sensors import bind_sensor, watch
@@ -46,8 +54,7 @@ _AID_SETTINGS = {
 _CLIPS_ABOVE = {"accel": 19.0, "gyro": math.radians(240)}
 _VIBRATION_SHARE = 0.2
 _VIBRATION = (1.0, 100.0)  # As multiples of the assumed noise.
-_COVARIANCE_INTERVAL_S, _CATCH_UP = 0.1, 6
-_FITS_AN_INTERVAL = 5.5  # Not whole, so that a sensor at 50 Hz has every sample fitted.
+_CATCH_UP = 6
 _DEGREES = math.degrees(1)
 _COLUMNS = [
     *PLACE_COLUMNS,
@@ -118,14 +125,6 @@ def _numbers(config: Config, sensors: list[Sensor], tables: list[SensorTable]) -
     return numbers
 
 
-def _filter_keys(config: Config) -> dict[str, Any]:
-    """Whoever sets catch_up wants the past run again."""
-    table = config.filter
-    retrodicts = table.catch_up is None if table.retrodict is None else table.retrodict
-    keys = {"retrodict": True, "covariance_interval": _COVARIANCE_INTERVAL_S}
-    return (keys if retrodicts else {"catch_up": _CATCH_UP}) | table.given("covariance_interval")
-
-
 def _watch(config: Config, model: InsModel, sensor: Sensor, table: SensorTable) -> Watch:
     (key, factor), kind = _noise_key(sensor), _kind(sensor.name)
     if kind not in _WALKS:
@@ -143,7 +142,7 @@ def _watch(config: Config, model: InsModel, sensor: Sensor, table: SensorTable) 
         clips_above=(table.clips_above or 0) * abs(sensor.factors[0]) or _CLIPS_ABOVE[kind],
         # Held from its stamp on, a sample would be half a period late.
         lead=sensor.period_s / 2 + config.ins.imu_delay,
-        fit_interval=_filter_keys(config).get("covariance_interval", 0) / _FITS_AN_INTERVAL,
+        fit_interval=fit_interval(config),
     )
 
 
@@ -185,5 +184,5 @@ def plan_ins(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> Mod
         correlated_share=defaults.correlated_share,
         source_keys=defaults.source,
         unsent_states=unheard,
-        filter_keys=_filter_keys(config),
+        filter_keys={"catch_up": 0 if retrodicts(config) else _CATCH_UP} | economies(config),
     )

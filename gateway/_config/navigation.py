@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from gateway._config.document import Document
 from gateway._config.plan import refuse_keys
 from gateway._config.schema import Config, FixesTable
 from gateway._config.vehicles import Defaults, defaults_for
+
+_COVARIANCE_INTERVAL_S = 0.1
+_FITS_AN_INTERVAL = 5.5  # Not whole, so that a sensor at 50 Hz has every sample fitted.
 
 PLACE_COLUMNS = [
     Column("lat", "sigma_n", "deg", "m", 1e-7, 0.01, decimals=9),
@@ -62,3 +66,19 @@ def receiver_noise(table: FixesTable) -> Floats:
     level, moving = table.position_sigma, table.velocity_sigma
     up = usual_accuracy(table)["alt_sigma"]
     return np.diag(np.square([level, level, up, moving, moving, VERTICAL_FACTOR * moving]))
+
+
+def retrodicts(config: Config) -> bool:
+    """Whoever sets catch_up wants the past run again."""
+    table = config.filter
+    return table.catch_up is None if table.retrodict is None else table.retrodict
+
+
+def economies(config: Config) -> dict[str, Any]:
+    keys = {"retrodict": True, "covariance_interval": _COVARIANCE_INTERVAL_S}
+    return (keys if retrodicts(config) else {}) | config.filter.given("covariance_interval")
+
+
+def fit_interval(config: Config) -> float:
+    """How often the noise of an input is estimated."""
+    return float(economies(config).get("covariance_interval", 0) / _FITS_AN_INTERVAL)

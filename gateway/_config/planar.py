@@ -14,7 +14,14 @@ from firmware_iface._bus import Dbc
 from gateway._config.aids import plan_aids
 from gateway._config.columns import plain_column
 from gateway._config.document import Document
-from gateway._config.navigation import PLACE_COLUMNS, added_columns, check_tables, receiver_noise
+from gateway._config.navigation import (
+    PLACE_COLUMNS,
+    added_columns,
+    check_tables,
+    economies,
+    fit_interval,
+    receiver_noise,
+)
 from gateway._config.plan import ModelPlan, refuse_keys
 from gateway._config.schema import Config, PlanarTable
 from gateway._config.sensors import bind_sensor, watch
@@ -72,7 +79,12 @@ def _watch(config: Config, model: PlanarModel, sensor: Sensor, slew: float) -> W
         usual = watch(sensor, table, model.heading_walk / math.sqrt(sensor.period_s))
         # Held from its stamp on, a sample would be half a period late.
         held_s = sensor.period_s / 2 if config.filter.vehicle else 0
-        return replace(usual, lead=held_s + (table.latency or 0), max_slew=slew)
+        return replace(
+            usual,
+            lead=held_s + (table.latency or 0),
+            max_slew=slew,
+            fit_interval=fit_interval(config),
+        )
     settings = {aid.kind: settings_of(aid, PLANAR_KINDS[aid.kind]) for aid in model._aids}
     return watch(sensor, table, settings.get(sensor.name, {}).get("sigma"))
 
@@ -110,4 +122,5 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
         groups=_GROUPS,
         correlated_share=defaults.correlated_share,
         source_keys=defaults.source,
+        filter_keys=economies(config),
     )

@@ -65,13 +65,13 @@ class FilterTable(Table):
     invalid_after: Duration | None = None
     """The status is `invalid` after this long without a used fix."""
     retrodict: bool | None = None
-    """For the ins model: compare a [delayed fix](method.md#delayed-fixes) with the present
+    """For planar and ins: compare a [delayed fix](method.md#delayed-fixes) with the present
     estimate, taken back to the fix's epoch. With `false`, the ticks since then are run again.
 
-    Default: true for ins, unless `catch_up` is given
+    Default: true for those two, unless `catch_up` is given
     """
     covariance_interval: NotNegative | None = None
-    """For the ins model: the longest time for which the
+    """For planar and ins: the longest time for which the
     [covariance is not propagated](method.md#the-covariance-at-a-lower-rate). 0 means every tick.
 
     Default: 0.1 with `retrodict`, else 0

@@ -59,7 +59,7 @@ class Drift:
         self, x: Floats, fix: HeldFix, exact: Observation, trend: Floats | None
     ) -> Observation:
         """Adds the source's errors. `trend` is how fast each of its components changes."""
-        innovation, rows, noise, reads = exact.only(fix.rows)
+        innovation, rows, noise, *reads = exact.only(fix.rows)
         if trend is not None:
             rows[:, self._lags] = -(trend[:, None] * self._lagging)[fix.rows]
         rows[:, self._drifts] = self._drift_rows(fix)
@@ -68,5 +68,5 @@ class Drift:
             innovation - rows[:, self.states] @ x[self.states],
             rows,
             noise + fix.covariance[fix.rows][:, fix.rows] * np.outer(white, white),
-            reads,
+            *reads,
         )

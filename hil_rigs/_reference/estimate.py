@@ -164,6 +164,16 @@ class Estimate(ABC):
             self.guard.begin_tick(self)
             self._take_signals(self.guard.corrected(self))
 
+    def _less_faults(self, raw: Floats) -> Floats:
+        """Of the first channels."""
+        values = raw.copy()
+        for state, fault in self.guard.faults.items() if self.guard else ():
+            if fault.channel < len(raw):
+                values[fault.channel] -= self.x[state] * (
+                    fault.kind == "bias" or raw[fault.channel]
+                )
+        return values
+
     def _drive(self, transition: Floats, seconds: float) -> Floats:
         """What the errors have gained in that step, for each input that reads 1 too high."""
         raise NotImplementedError
@@ -323,7 +333,7 @@ class Estimate(ABC):
             self._take_signals(self.guard.corrected(self))
 
     def _fuse(self, observation: Observation, distrust: float = 0.0) -> None:
-        innovation, rows, noise, _ = observation
+        innovation, rows, noise, *_ = observation
         if not len(rows):
             return
         seen = rows @ self.P
@@ -341,7 +351,3 @@ class Estimate(ABC):
 
     def fuse_state(self, state: int, innovation: float, variance: float) -> None:
         self._fuse(Observation.of(innovation, self.identity[[state]], variance))
-
-    def _doubt(self, state: int, expected: float, sigma: float) -> float:
-        """How far a learnt calibration is from its prior, as a surprise."""
-        return float((self.x[state] - expected) ** 2 / (sigma**2 + self.P[state, state]))

@@ -274,6 +274,7 @@ class ReferenceFilter:
         time_us = tick.end_us - self._step_us
         estimate.sigma = self._sigma
         estimate.begin_tick(tick.signals, tick.notes, time_us - self._start_us)
+        estimate.renewed |= bool(tick.fixes)
         try:
             earlier = [f for f in tick.fixes if f.epoch_us < tick.end_us and not self._retrodicts]
             for fix in earlier:

@@ -16,7 +16,8 @@ class Observation(NamedTuple):
     innovation: Floats
     rows: Floats
     noise: Floats
-    reads: Floats | None = None  # The gradient over the readings.
+    reads: Floats | None = None  # The gradient over the readings,
+    reads_at_epoch: Floats | None = None  # and its part that is over those at a fix's epoch alone.
 
     @classmethod
     def of(cls, innovation: Floats | float, rows: Floats, variance: float) -> "Observation":
@@ -25,8 +26,8 @@ class Observation(NamedTuple):
 
     def only(self, chosen: Sequence[int]) -> "Observation":
         at = np.array(chosen, dtype=int)
-        reads = None if self.reads is None else self.reads[at]
-        return Observation(self.innovation[at], self.rows[at], self.noise[at][:, at], reads)
+        reads = (None if each is None else each[at] for each in (self.reads, self.reads_at_epoch))
+        return Observation(self.innovation[at], self.rows[at], self.noise[at][:, at], *reads)
 
 
 class Accuracy(NamedTuple):

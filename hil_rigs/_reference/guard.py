@@ -116,7 +116,10 @@ class Guard:
         if estimate.late_us:
             # A young fault has spoilt only the last of the samples in a retrodicted fix's delay.
             ages_us = estimate.elapsed_us + estimate.step_us - self.suspects.onset_us
-            misreadings[:, :-1] *= np.repeat(np.minimum(ages_us / estimate.late_us, 1), AXES)
+            spoilt = np.repeat(np.minimum(ages_us / estimate.late_us, 1), AXES)
+            misreadings[:, :-1] *= spoilt
+            if observation.reads_at_epoch is not None:
+                effects[:, :-1] -= observation.reads_at_epoch @ misreadings[:, :-1] * (spoilt < 1)
         return np.asarray(effects + observation.reads @ misreadings)
 
     def states_for(self, mode: Mode, axes: Sequence[int]) -> dict[int, int]:

@@ -46,15 +46,6 @@ class Retrodicting(Checking):
         values = self._calibrated(readings)
         return self.mounting @ values[GYRO], self.mounting @ values[ACCELEROMETER]
 
-    def _less_faults(self, raw: Floats) -> Floats:
-        values = raw.copy()
-        for state, fault in self.guard.faults.items() if self.guard else ():
-            if fault.channel < len(raw):
-                values[fault.channel] -= self.x[state] * (
-                    fault.kind == "bias" or raw[fault.channel]
-                )
-        return values
-
     def _look_back(self) -> Past:
         position, velocity, attitude = self.x[POSITION], self.x[VELOCITY], self.attitude
         smooth, axes, forces = self.read_smooth(), np.zeros((3, 3)), np.zeros(3)

@@ -39,7 +39,7 @@ class Learner:
 
     def rough(self, fix: HeldFix, observation: Observation, persistent: Floats) -> set[str]:
         """The components that are within what a healthy source does."""
-        source, (innovation, _, noise, _) = self._source, observation
+        source, (innovation, _, noise, *_) = self._source, observation
         white = ((1 - self._shares) * fix.accuracy.white)[fix.rows]
         stated = noise.diagonal() + (1 - white) * fix.variances
         most = np.maximum(source.learn_up_to**2 * stated, source.least_step**2)

@@ -6,14 +6,15 @@ import numpy as np
 
 from ckernels._support import Floats
 from hil_rigs._reference.navigation import PLACE
-from hil_rigs._reference.planar_motion import GEAR, HEADING, SCALE, SPEED, VECTOR, PlanarMotion
+from hil_rigs._reference.planar_errors import PlanarErrors
+from hil_rigs._reference.planar_motion import GEAR, HEADING, SCALE, SPEED, VECTOR
 from hil_rigs._reference.rotations import angle_of, direction, times, wrapped
 
 _ALIGN_BELOW, _UNALIGN_ABOVE, _EXACT = 0.15, 0.5, 1e-8
 _STOPPED_M_S, _SURE_GEAR_SIGMA = 0.6, 0.25
 
 
-class PlanarModes(PlanarMotion):
+class PlanarModes(PlanarErrors):
     proven: bool  # It has kept this heading at a speed too high for reverse.
 
     def forget_heading(self) -> None:

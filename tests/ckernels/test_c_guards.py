@@ -73,8 +73,7 @@ CONFIG = cases(
     coast_after_us=[-1],
     invalid_after_us=[-1],
     catch_up=[2, 20_000],
-    retrodict=[True],
-    covariance_interval_us=[-1, 1],
+    covariance_interval_us=[-1],
 )
 SOURCE = cases(
     hypotheses=[NULL],
@@ -126,6 +125,13 @@ def test_a_wrong_configuration(path, value):
     kernel = Filter(PlanarModel(), [source], sensors={"speed": Sensor(noise=1, adapt=(1, 2))})
     assert is_valid(kernel)
     assert not kernel._native.lib.hg_check_config(kernel._config).setting
+    spoil(kernel, kernel._config, path, value)
+    assert_named(kernel, path, value, "config")
+
+
+@pytest.mark.parametrize(("path", "value"), cases(retrodict=[True], covariance_interval_us=[1]))
+def test_only_a_navigation_model_economises(path, value):
+    kernel = Filter(LINEAR, [Source()])
     spoil(kernel, kernel._config, path, value)
     assert_named(kernel, path, value, "config")
 

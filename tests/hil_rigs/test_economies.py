@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ckernels import Decision, Filter, InsModel, KernelError, PlanarModel
+from ckernels import Decision, Filter, InsModel, KernelError, LinearModel
 from hil_rigs._simulation.flight import fixes_of, samples_of
 from hil_rigs._validation.sigmas import differences
 from tests.hil_rigs.air import MAGNETOMETER
@@ -13,6 +13,7 @@ from tests.hil_rigs.faulty import AIRCRAFT, Trial, setup_of
 
 SECONDS, SETTLED = 24, slice(1200, None)
 EXACT = {"retrodict": False, "covariance_interval": 0, "catch_up": 0}
+LINEAR = LinearModel(F=[[0]], Q=[1], P0=[1])
 
 
 @pytest.fixture(scope="module")
@@ -79,8 +80,8 @@ def test_a_standard_deviation_is_held_for_no_longer_than_the_interval(trial):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (PlanarModel(), {"retrodict": True}, "retrodict.*ins model only"),
-        (PlanarModel(), {"covariance_interval": 0.1}, "covariance_interval.*ins model only"),
+        (LINEAR, {"retrodict": True}, "retrodict.*planar and ins"),
+        (LINEAR, {"covariance_interval": 0.1}, "covariance_interval.*planar and ins"),
         (InsModel(), {"retrodict": True, "catch_up": 6}, "retrodict.*catch_up"),
         (InsModel(), {"covariance_interval": 1}, "covariance_interval.*0 to 0.25"),
     ],

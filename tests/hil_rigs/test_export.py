@@ -46,7 +46,11 @@ def test_it_builds_strictly_and_passes_its_self_test_under_the_sanitizers(config
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("kernel/hg_planar_motion.c", "HEADING, -biased_s);", "HEADING, biased_s);"),
+        (
+            "kernel/hg_planar_errors.c",
+            "HEADING, -kept[BEHIND_HEARD]",
+            "HEADING, kept[BEHIND_HEARD]",
+        ),
         *long(("kernel/hg_judge.c", "PATIENCE_PER_SUPPORT 4", "PATIENCE_PER_SUPPORT 3")),
         ("app/hg_pack.c", "FAULT_ID 0x10U", "FAULT_ID 0x11U"),
     ],

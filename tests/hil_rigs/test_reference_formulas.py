@@ -1,5 +1,7 @@
 """The formulas that the reference shares with the kernel, against sources that neither uses."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -94,7 +96,7 @@ def test_the_jacobians_are_the_finite_differences(kind):
     after, transitions = estimate.copy(), []
     after.transform = transitions.append
     after.propagate(100)
-    (transition,) = transitions
+    transition = functools.reduce(np.matmul, reversed(transitions))
 
     def moved(each):
         each.propagate(100)
@@ -127,4 +129,20 @@ def test_a_retrodicted_fix_has_the_slopes_of_running_back():
     # The antenna's swing by the gyro's bias is left out, and so is the third order in the delay.
     found[3:, 9:12] = rows[3:, 9:12]
     assert np.abs(rows - estimate.identity[:6])[3:, 6:15].max() > 0.5
+    assert_close(rows, found, 5e-3)
+
+
+@pytest.mark.parametrize("kind", ["planar", "planar without a heading"])
+def test_a_cars_retrodicted_fix_has_the_slopes_of_running_back(kind):
+    estimate, fix = under_way(kind)
+    estimate.past_ticks, estimate.P[4, 4] = 20, 0.3
+    for _ in range(12):
+        estimate._keep_past()
+    estimate.late_us = 95_000
+    found = slopes(estimate, lambda each: -each.observe(fix).innovation)
+    rows = estimate.observe(fix).rows
+    # The antenna's swing by the gyro's bias is left out, and without a heading all that it does.
+    left_out = slice(0 if "without" in kind else 2, None), 5
+    found[left_out] = rows[left_out]
+    assert np.abs(rows[:2, 2:]).max() > 0.2
     assert_close(rows, found, 5e-3)

@@ -1,6 +1,7 @@
 /* The heading, from a compass or from two antennas. */
 #include "../core/hg_aiding.h"
 #include "../core/hg_errors.h"
+#include "../models/planar/hg_planar_errors.h"
 #include "../models/planar/hg_planar_modes.h"
 #include "../models/planar/hg_planar_motion.h"
 
@@ -30,6 +31,7 @@ static size_t planar_heading_predict(hg_context *self, const hg_aid_turn *turn)
     const hg_real heading = heading_now(self, turn);
     const hg_real variance =
         hg_sample_variance(self, turn->channel, turn->setting[HG_PLANAR_HEADING_SIGMA]);
+    hg_planar_settle(self);
     hg_observation *observation = hg_begin_observation(self, 2U);
     observation->jacobian[0][HEADING] = HG_ONE;
     if (hg_planar_aligned(self)) {

@@ -1,6 +1,7 @@
 /* The speed along the heading, as its sensor reads it. */
 #include "../core/hg_aiding.h"
 #include "../core/hg_errors.h"
+#include "../models/planar/hg_planar_errors.h"
 #include "../models/planar/hg_planar_motion.h"
 
 static bool planar_speed_start(hg_context *self, const hg_aid_turn *turn, hg_start_cause cause)
@@ -17,6 +18,7 @@ static size_t planar_speed_predict(hg_context *self, const hg_aid_turn *turn)
     const hg_planar *model = self->parameters;
     const size_t acceleration = self->shape.option[ACCELERATION];
     const hg_real *x = self->estimate.nominal;
+    hg_planar_settle_speed(self);
     hg_real *row = hg_begin_observation(self, 1U)->jacobian[0];
     hg_real speed = x[SPEED] - (x[DIRECTION] * hg_planar_yaw_rate(self) * turn->aid->lever_arm[1]);
     row[SPEED] = HG_ONE;

@@ -250,6 +250,11 @@ void hg_advance(hg_filter *self, int64_t tick)
     context->parameters = step->parameters;
     context->rerunning = tick <= self->ticks;
     context->renewed = self->config.covariance_interval_us == 0;
+    for (size_t i = next; (i < self->held_count) && (self->by_epoch[i]->fix.epoch_us <= end_us);
+         i++) {
+        /* Or frequent fixes would keep a model from ever finding it renewed as it senses. */
+        context->renewed = context->renewed || self->by_epoch[i]->applies;
+    }
     if (retrodicts) {
         context->newest = (context->newest + 1U) % context->past_ticks;
     }

@@ -89,6 +89,7 @@ hg_observation *hg_begin_observation(hg_context *self, size_t rows)
 {
     hg_observation *observation = &self->observation;
     observation->checked = 0U;
+    observation->at_epoch = 0U;
     observation->rough = 0U;
     observation->excused = false;
     for (size_t i = 0U; i < rows; i++) {

@@ -116,10 +116,11 @@ typedef struct {
     hg_real lagging[HG_MAX_COMPONENTS]; /* The variance that this adds in the receiver. */
     hg_real gained[2];                  /* The velocity north and east, since the fix's epoch. */
     hg_real drift[HG_MAX_COMPONENTS];   /* The persistent error that each is taken to have. */
-    uint32_t rough;                     /* Those that are within what a healthy source does. */
-    bool excused;                       /* A sensor may well be why it disagrees. */
-    bool degraded;                      /* Its source is in a rough patch. */
-    uint32_t checked;         /* Components of a fix that a healthy sensor measures too, */
+    uint32_t at_epoch; /* Rows that read a sensor at the epoch, and not over the time since. */
+    uint32_t rough;    /* Those that are within what a healthy source does. */
+    bool excused;      /* A sensor may well be why it disagrees. */
+    bool degraded;     /* Its source is in a rough patch. */
+    uint32_t checked;  /* Components of a fix that a healthy sensor measures too, */
     int64_t checked_since_us; /* and since when. */
 } hg_observation;
 
@@ -186,8 +187,8 @@ struct hg_model {
      * half of a fix is the rate of its first. */
     bool navigates;
 
-    /* May be NULL. Moves the covariance over any time that `propagate` has left it behind. A model
-     * that has this can also retrodict, and its first six states are position and velocity. */
+    /* May be NULL. Moves the covariance over any time that `propagate` has left it behind. It is
+     * called before each fix. A model that has this can also retrodict. */
     void (*settle)(hg_context *self);
 };
 

@@ -52,16 +52,20 @@ void hg_signatures_transform(hg_context *self, const hg_transition *transition)
 }
 
 /* A retrodicted fix reads the samples of its whole delay, and a young fault spoils only the last.
- */
-static hg_real spoilt_share(const hg_context *self, const hg_suspect *suspect, int64_t late_us)
+ * Of those at its epoch, such a fault spoils none. */
+static hg_real spoilt_share(const hg_context *self, const hg_suspect *suspect, int64_t late_us,
+                            bool at_epoch)
 {
     const int64_t age_us = (self->elapsed_us + self->config->step_us) - suspect->onset_us;
-    return (age_us < late_us) ? (hg_from_integer(age_us) / hg_from_integer(late_us)) : HG_ONE;
+    if (age_us >= late_us) {
+        return HG_ONE;
+    }
+    return at_epoch ? HG_ZERO : (hg_from_integer(age_us) / hg_from_integer(late_us));
 }
 
 /* Adds what each column's fault does to a channel's reading, times that channel's share. */
 static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg_real share,
-                         int64_t late_us)
+                         int64_t late_us, bool at_epoch)
 {
     const hg_integrity *integrity = self->config->integrity;
     const hg_suspect *suspects = self->estimate.suspects;
@@ -73,7 +77,8 @@ static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg
             const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
             for (size_t i = 0U; i < mode->onsets; i++) {
                 to[first + (i * mode->axes) + axis] +=
-                    (late_us > 0) ? (change * spoilt_share(self, &suspects[i], late_us)) : change;
+                    (late_us > 0) ? (change * spoilt_share(self, &suspects[i], late_us, at_epoch))
+                                  : change;
             }
         }
         first += (size_t)mode->onsets * mode->axes;
@@ -83,7 +88,7 @@ static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg
 
 void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share)
 {
-    add_readings(self, hg_signatures(self, to), channel, share, 0);
+    add_readings(self, hg_signatures(self, to), channel, share, 0, false);
 }
 
 void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_real *effect)
@@ -102,7 +107,8 @@ void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
     hg_signatures_along(self, self->observation.jacobian[row], effect);
     for (size_t c = 0U; c < self->shape.channels; c++) {
         if (self->guard->reads[row][c] != HG_ZERO) {
-            add_readings(self, effect, c, self->guard->reads[row][c], self->late_us);
+            add_readings(self, effect, c, self->guard->reads[row][c], self->late_us,
+                         hg_has(self->observation.at_epoch, row) && !hg_has(self->shape.inputs, c));
         }
     }
 }

@@ -24,6 +24,7 @@ class PlanarHeading(AidKind[PlanarModes]):
         return undoes or cause is Cause.FIRST
 
     def predict(self, estimate: PlanarModes, seconds: float) -> Observation:
+        estimate.settle_errors()
         signal, rows = estimate.signals[self.channels[0]], estimate.identity[VECTOR]
         heading = signal.value + self.aid.latency * estimate.yaw_rate()
         variance = signal.variance(self.settings["sigma"])

@@ -16,6 +16,7 @@ class PlanarSpeed(AidKind[PlanarModes]):
         return True
 
     def predict(self, estimate: PlanarModes, seconds: float) -> Observation:
+        estimate.settle_speed()
         signal, rows = estimate.signals[self.channels[0]], estimate.new_rows(1)
         rows[0, SPEED], rows[0, estimate.options.acceleration] = 1, -self.aid.latency
         swing = estimate.x[GEAR] * estimate.yaw_rate() * self.aid.lever_arm[1]

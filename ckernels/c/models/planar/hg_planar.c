@@ -1,18 +1,19 @@
-/* The planar model's start, measurements and reported values. */
+/* The planar model's start, its tick, and its reported values. */
 #include "../../core/hg_aiding.h"
 #include "../../core/hg_errors.h"
+#include "hg_planar_errors.h"
+#include "hg_planar_fix.h"
 #include "hg_planar_modes.h"
 #include "hg_planar_motion.h"
+#include "hg_planar_past.h"
 
 #define PLANAR_CHANNELS 3U
-#define PLANAR_COMPONENTS 4U
 #define PLANAR_OUTPUTS 8U
 #define POSITION 0x3U
 #define VELOCITY 0xCU
 
-/* In a turn, a fix's velocity shows any error in the antenna's place or in the latency. */
-#define ARM_SIGMA_M HG_R(0.5)
-#define LATENCY_SIGMA_S HG_R(0.1)
+/* How fast a vehicle may have gone since a fix that it takes its place from. */
+#define FASTEST_M_S HG_R(100.0)
 
 /* Without a list of aids, it has those that its own fields describe. */
 static const hg_aid *planar_aid(const void *parameters, size_t index, hg_aid *room)
@@ -118,7 +119,9 @@ static void move_to(hg_context *self, const hg_fix *fix, hg_transition *transiti
     hg_origin_set(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg);
     for (size_t axis = 0U; axis < 2U; axis++) {
         self->estimate.nominal[axis] = fix->value[axis];
-        hg_transition_forget(transition, axis, HG_WIDE_PRIOR * (fix->covariance[axis][axis] + arm));
+        hg_transition_forget(transition, axis,
+                             hg_square(FASTEST_M_S * hg_seconds(self->late_us)) +
+                                 (HG_WIDE_PRIOR * (fix->covariance[axis][axis] + arm)));
     }
 }
 
@@ -145,7 +148,6 @@ static bool planar_initialise(hg_context *self, const hg_fix *fix)
     if (self->shape.option[LEEWAY] != HG_NO_STATE) {
         self->estimate.nominal[self->shape.option[LEEWAY]] = model->leeway_sigma;
     }
-    self->estimate.kept[COURSE_RATE] = HG_ZERO;
     hg_transition *transition = hg_begin_transition(self);
     move_to(self, fix, transition);
     forget_motion(self, transition);
@@ -177,82 +179,41 @@ static void planar_give_way(hg_context *self, const hg_fix *fix, uint32_t compon
     hg_apply_transition(self);
 }
 
-/* The filter follows these two sensors, so their faults show as calibrations beyond belief. */
+/* The filter follows these two sensors, so their faults show as calibrations beyond belief. The
+ * standard deviations are those of the outputs, which are at hand. */
 static void doubt_calibration(hg_context *self)
 {
     const hg_planar *model = self->parameters;
     const hg_real *x = self->estimate.nominal;
     if (hg_planar_aligned(self)) {
         hg_real *speed = &self->surprise[HG_PLANAR_SPEED];
-        const hg_real scale = hg_square(x[SCALE] - HG_ONE) / (hg_square(model->speed_scale_sigma) +
-                                                              hg_state_variance(self, SCALE));
+        const hg_real scale =
+            hg_square(x[SCALE] - HG_ONE) / (hg_square(model->speed_scale_sigma) +
+                                            hg_square(self->sigma[HG_PLANAR_OUT_SPEED_SCALE]));
         *speed = (*speed < HG_ZERO) ? *speed : hg_max(scale, *speed);
         self->surprise[HG_PLANAR_YAW_RATE] =
             hg_square(x[GYRO_BIAS]) /
-            (hg_square(model->gyro_bias_sigma) + hg_state_variance(self, GYRO_BIAS));
+            (hg_square(model->gyro_bias_sigma) + hg_square(self->sigma[HG_PLANAR_OUT_GYRO_BIAS]));
     }
 }
 
 static void planar_sense(hg_context *self)
 {
     hg_aids_sense(self);
-    hg_planar_revise_heading(self);
-    hg_planar_revise_direction(self);
+    if (self->renewed) {
+        hg_planar_revise_heading(self);
+        hg_planar_revise_direction(self);
+    }
+    hg_planar_keep_past(self);
     doubt_calibration(self);
 }
 
-/* Adds a vector given along and to the right of the vehicle to a pair of predicted rows. */
-static void planar_add_body_vector(hg_context *self, size_t first_row,
-                                   const hg_planar_vector *forward, hg_real along, hg_real right)
+static void planar_settle(hg_context *self)
 {
-    hg_observation *observation = &self->observation;
-    for (size_t axis = 0U; axis < 2U; axis++) {
-        const size_t other = 1U - axis;
-        const hg_real across = (axis == NORTH) ? -right : right;
-        observation->innovation[first_row + axis] -=
-            (along * forward->value[axis]) + (across * forward->value[other]);
-        for (size_t j = 0U; j < self->shape.states; j++) {
-            observation->jacobian[first_row + axis][j] +=
-                (along * forward->gradient[axis][j]) + (across * forward->gradient[other][j]);
-        }
+    hg_planar_settle(self);
+    if (hg_with(HG_FEATURE_RETRODICTION)) {
+        hg_planar_withhold_slip(self);
     }
-}
-
-static void planar_measure(hg_context *self, const hg_fix *fix)
-{
-    const hg_planar *model = self->parameters;
-    const hg_real ahead = model->antenna_forward[fix->source];
-    const hg_real right = model->antenna_right[fix->source];
-    const hg_real rate = hg_planar_yaw_rate(self);
-    const hg_real turning_variance =
-        hg_square(rate) *
-        (hg_square(ARM_SIGMA_M) + hg_square(LATENCY_SIGMA_S * self->estimate.nominal[SPEED]));
-    hg_observation *observation = &self->observation;
-    hg_planar_vector forward;
-    hg_planar_vector velocity;
-    hg_real place[2];
-    hg_planar_forward(self, &forward);
-    hg_planar_velocity(self, &forward, &velocity);
-    hg_origin_offset(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg, place);
-    for (size_t axis = 0U; axis < 2U; axis++) {
-        const size_t row = (size_t)HG_PLANAR_FIX_VN + axis;
-        observation->innovation[axis] =
-            (place[axis] + fix->value[axis]) - self->estimate.nominal[axis];
-        observation->jacobian[axis][axis] = HG_ONE;
-        observation->innovation[row] = fix->value[row] - velocity.value[axis];
-        for (size_t j = 0U; j < self->shape.states; j++) {
-            observation->jacobian[row][j] = velocity.gradient[axis][j];
-        }
-        const hg_real across = (axis == NORTH) ? -velocity.value[EAST] : velocity.value[NORTH];
-        observation->trend[axis] = velocity.value[axis];
-        observation->trend[row] =
-            (self->estimate.kept[COURSE_RATE] * across) +
-            (hg_planar_option(self, ACCELERATION) * velocity.gradient[axis][SPEED]);
-        observation->noise.at[row][row] =
-            hg_planar_unexplained_speed_variance(self) + turning_variance;
-    }
-    planar_add_body_vector(self, (size_t)HG_PLANAR_FIX_NORTH, &forward, ahead, right);
-    planar_add_body_vector(self, (size_t)HG_PLANAR_FIX_VN, &forward, -rate * right, rate * ahead);
 }
 
 static void planar_inject(hg_context *self, const hg_real *correction)
@@ -274,10 +235,8 @@ static void planar_values(const hg_context *self, hg_real *values)
     const hg_real *kept = self->estimate.kept;
     const hg_real heading =
         hg_planar_aligned(self) ? hg_wrap_angle(x[HEADING]) : hg_atan2(kept[SINE], kept[COSINE]);
-    hg_planar_vector forward;
     hg_planar_vector velocity;
-    hg_planar_forward(self, &forward);
-    hg_planar_velocity(self, &forward, &velocity);
+    hg_planar_present_velocity(self, &velocity);
     values[NORTH] = HG_ZERO;
     values[EAST] = HG_ZERO;
     values[HG_PLANAR_OUT_VN] = velocity.value[NORTH];
@@ -290,10 +249,8 @@ static void planar_values(const hg_context *self, hg_real *values)
 
 static void velocity_gradient(const hg_context *self, size_t axis, hg_real *gradient)
 {
-    hg_planar_vector forward;
     hg_planar_vector velocity;
-    hg_planar_forward(self, &forward);
-    hg_planar_velocity(self, &forward, &velocity);
+    hg_planar_present_velocity(self, &velocity);
     for (size_t j = 0U; j < self->shape.states; j++) {
         gradient[j] = velocity.gradient[axis][j];
     }
@@ -340,18 +297,10 @@ static void planar_gradient(const hg_context *self, size_t index, hg_real *gradi
 
 const hg_model *hg_planar_model(void)
 {
-    static const hg_model model = {planar_describe,
-                                   planar_initialise,
-                                   planar_give_way,
-                                   hg_planar_propagate,
-                                   planar_sense,
-                                   planar_measure,
-                                   planar_inject,
-                                   planar_values,
-                                   planar_gradient,
-                                   NULL,
-                                   planar_aid,
-                                   true,
-                                   NULL};
+    static const hg_model model = {planar_describe,        planar_initialise, planar_give_way,
+                                   hg_planar_propagate,    planar_sense,      hg_planar_measure,
+                                   planar_inject,          planar_values,     planar_gradient,
+                                   hg_planar_restore_slip, planar_aid,        true,
+                                   planar_settle};
     return &model;
 }

@@ -102,13 +102,6 @@ static void turn_about(hg_context *self)
     self->estimate.jumps++;
 }
 
-static void set_direction(hg_context *self, hg_real direction, hg_real variance)
-{
-    hg_transition_forget(hg_begin_transition(self), DIRECTION, variance);
-    hg_apply_transition(self);
-    self->estimate.nominal[DIRECTION] = direction;
-}
-
 /* After a stop the direction is a number in doubt. Settling it by a measurement also corrects
  * the distance covered in the meantime. */
 void hg_planar_revise_direction(hg_context *self)
@@ -127,13 +120,13 @@ void hg_planar_revise_direction(hg_context *self)
     }
     if (hg_planar_speed_free(self)) {
         if ((self->estimate.mode & DIRECTION_OPEN) != 0U) {
-            set_direction(self, (x[DIRECTION] < HG_ZERO) ? -HG_ONE : HG_ONE, HG_ZERO);
+            hg_set_state(self, DIRECTION, (x[DIRECTION] < HG_ZERO) ? -HG_ONE : HG_ONE, HG_ZERO);
             self->estimate.mode &= ~DIRECTION_OPEN;
         }
     } else if (hg_planar_aligned(self) && (speed < STOPPED_BELOW_M_S)) {
         if ((x[DIRECTION] != HG_ONE) || ((self->estimate.mode & DIRECTION_OPEN) == 0U) ||
             (speed < (HG_HALF * STOPPED_BELOW_M_S))) {
-            set_direction(self, HG_ONE, HG_ONE);
+            hg_set_state(self, DIRECTION, HG_ONE, HG_ONE);
         }
         self->estimate.mode |= DIRECTION_OPEN;
     } else if ((self->estimate.mode & DIRECTION_OPEN) != 0U) {
@@ -143,7 +136,7 @@ void hg_planar_revise_direction(hg_context *self)
             const bool back = (x[DIRECTION] < HG_ZERO) && !(too_fast && proven);
             const hg_real direction = back ? -HG_ONE : HG_ONE;
             hg_fuse_state(self, DIRECTION, direction - x[DIRECTION], EXACT);
-            set_direction(self, direction, HG_ZERO);
+            hg_set_state(self, DIRECTION, direction, HG_ZERO);
             self->estimate.mode &= ~DIRECTION_OPEN;
         }
     } else if (too_fast && hg_planar_aligned(self) && (x[DIRECTION] < HG_ZERO)) {

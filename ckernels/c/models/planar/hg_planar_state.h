@@ -31,10 +31,26 @@
 /* What it keeps besides. */
 #define COSINE 0U
 #define SINE 1U
-#define COURSE_RATE 2U /* The yaw rate, as the course follows it. */
-#define PLANAR_KEPT 3U
+#define COURSE_RATE 2U   /* The yaw rate, as the course follows it. */
+#define RECKONED 3U      /* Of the past ticks that are kept, those since its start. */
+#define FRESH_SLIP 4U    /* Variance of the position that no fix has seen, */
+#define WITHHELD_SLIP 5U /* and the part that is set aside while a late one is used. */
+
+/* Integrals over the time that the speed's error is behind: of 1, and of its noise. */
+#define SPEED_BEHIND_S 6U
+#define SPEED_BEHIND_NOISE 7U
+
+/* Those over the time that the rest of the covariance is behind: */
+#define BEHIND_HEARD 8U     /* of 1 while the gyro is heard, */
+#define BEHIND_COURSE 9U    /* and of the course's rate then; */
+#define BEHIND_TURN 10U     /* of the heading's rate; */
+#define BEHIND_VEER 11U     /* of its noise, */
+#define BEHIND_SLIP 12U     /* and the position's; */
+#define BEHIND_GRADIENT 13U /* and of the velocity's gradient, north and then east. */
+#define PLANAR_KEPT (BEHIND_GRADIENT + (2U * PLANAR_MOST_STATES))
 
 #define PLANAR_MOTION_CHANNELS 0x3U
+#define PLANAR_COMPONENTS 4U
 
 /* Bits of the mode. */
 #define ALIGNED HG_MODE_ALIGNED
@@ -58,6 +74,17 @@ static inline bool hg_planar_speed_lost(const hg_context *self)
     return hg_has(self->signals->lost, (size_t)HG_PLANAR_SPEED);
 }
 
+static inline bool hg_planar_gyro_lost(const hg_context *self)
+{
+    return hg_has(self->signals->lost, (size_t)HG_PLANAR_YAW_RATE);
+}
+
+/* With the noise that is still to be applied. */
+static inline hg_real hg_planar_speed_variance(const hg_context *self)
+{
+    return hg_state_variance(self, SPEED) + self->estimate.kept[SPEED_BEHIND_NOISE];
+}
+
 /* A car may stop, reverse and drive off between two samples this far apart. */
 #define SLOW_SENSOR_US 1500000
 
@@ -67,6 +94,13 @@ static inline bool hg_planar_speed_free(const hg_context *self)
     return hg_planar_speed_lost(self) ||
            (hg_sensor_of(self->config, (size_t)HG_PLANAR_SPEED)->period_us > SLOW_SENSOR_US);
 }
+
+/* The unit vector along a heading, with its gradient over the errors HEADING and SCALE. */
+typedef struct {
+    hg_real value[2];
+    hg_real by_heading[2];
+    hg_real by_scale[2];
+} hg_planar_axis;
 
 /* A vector, north and east, with its gradient over the errors. */
 typedef struct {
