@@ -45,7 +45,7 @@ def _declarations(real: str) -> str:
     text = "".join((_SOURCES / name).read_text(encoding="utf-8") for name in _HEADERS)
     text = re.sub(r"#ifdef (__cplusplus|HG_FLOAT64).*?#endif", "", text, flags=re.DOTALL)
     text = re.sub(
-        r"^(#(?!define HG_(MAX(?!_NOISES)|FEATURE|MODE)_)|extern const hg_equations).*$",
+        r"^(#(?!define HG_(MAX|FEATURE|MODE)_\w+ \d)|extern const hg_equations).*$",
         "",
         text,
         flags=re.MULTILINE,

@@ -3,6 +3,7 @@
 #include "math/hg_clock.c"
 #include "math/hg_geo.c"
 #include "math/hg_math.c"
+#include "math/hg_products.c"
 #include "math/hg_radar.c"
 #include "math/hg_rotation.c"
 #include "math/hg_skewed.c"

@@ -35,7 +35,8 @@ typedef struct {
     hg_real weight;
     bool doubting;
     uint32_t count;
-    int64_t time_us[HG_MAX_WINDOW]; /* Newest first. */
+    uint32_t newest; /* The older samples follow it, in a ring. */
+    int64_t time_us[HG_MAX_WINDOW];
     hg_real value[HG_MAX_WINDOW];
     int64_t fitted_us;
     hg_real unfitted; /* Samples since. */

@@ -7,6 +7,9 @@
 #ifndef HG_MAX_STATES
 #define HG_MAX_STATES 48 /* The model's, its aids', and those of its sources' errors. */
 #endif
+#ifndef HG_MAX_MOVED_STATES
+#define HG_MAX_MOVED_STATES HG_MAX_STATES /* A navigation model needs only its own. */
+#endif
 #ifndef HG_MAX_NOISES
 #define HG_MAX_NOISES (HG_MAX_STATES + 4) /* In one transition. The navigation models need 18. */
 #endif
@@ -15,6 +18,13 @@
 #endif
 #ifndef HG_MAX_COMPONENTS
 #define HG_MAX_COMPONENTS 32 /* Of one fix; at most 32. */
+#endif
+#ifndef HG_MAX_ROWS /* Of one observation. A navigation model needs only its components. */
+#if HG_MAX_CHANNELS > HG_MAX_COMPONENTS
+#define HG_MAX_ROWS HG_MAX_CHANNELS
+#else
+#define HG_MAX_ROWS HG_MAX_COMPONENTS
+#endif
 #endif
 #ifndef HG_MAX_SOURCES
 #define HG_MAX_SOURCES 8

@@ -12,6 +12,7 @@ _UNSTATED_RATE_HZ = 10
 _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
 _NAVIGATION_NOISES = 18  # As in hg_sizes.h.
+_AID_ROWS = 3  # As in hilgate.h.
 _CLOCK_WINDOW = 8  # As in hg_clock.c.
 
 
@@ -77,14 +78,19 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
     windows = [watch.window for watch in setup.plan.watches if watch.noise]
     windows += [_CLOCK_WINDOW] if setup.receivers else []
     states = _states(setup, kernel)
+    components = max(map(len, model.component_names), default=1)
     read = [*setup.plan.sensors, *setup.fields]
     return {
         "HG_MAX_STATES": states,
+        "HG_MAX_MOVED_STATES": lib.hg_moved_states_of(config) if setup.config.navigates else states,
         "HG_MAX_NOISES": min(
             states + 4, _NAVIGATION_NOISES if setup.config.navigates else states + 4
         ),
         "HG_MAX_CHANNELS": max(len(kernel.channel_names), 1),
-        "HG_MAX_COMPONENTS": max(map(len, model.component_names), default=1),
+        "HG_MAX_COMPONENTS": components,
+        "HG_MAX_ROWS": max(
+            components, _AID_ROWS if setup.config.navigates else len(kernel.channel_names)
+        ),
         "HG_MAX_SOURCES": max(len(setup.sources), 1),
         "HG_MAX_AIDS": max(len(model._aid_rows), 1),
         "HG_MAX_HYPOTHESES": max([1, *map(len, kernel.hypotheses)]),

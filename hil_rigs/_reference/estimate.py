@@ -106,6 +106,10 @@ class Estimate(ABC):
     def report(self) -> tuple[Floats, Floats]:
         """The reported values, and their gradients."""
 
+    def quick_state(self) -> tuple[int, float]:
+        """One whose variance changes too fast to be held, and that variance."""
+        return 0, 0.0
+
     def usual_covariance(self, source: int) -> Floats | None:
         """None where fixes are on the earth, and each brings its own."""
         return None

@@ -131,7 +131,8 @@ class ReferenceFilter:
         self._kept_ticks, self._retrodicts = self._max_delay_us // self._step_us + 2, retrodict
         economies = round(covariance_interval * 1e6), self._kept_ticks * retrodict
         surroundings = Surroundings(sources, self._sensors, self._step_us, modes, *economies)
-        self._sigma = np.zeros(len(model.state_names))
+        self._sigma = self._quick_shares = np.zeros(len(model.state_names))
+        self._quick_held = 0.0
         self._levels: list[float] | float = 0
         self._estimate = _estimate_of(model, surroundings)
         self._decisions = Decisions(
@@ -340,13 +341,17 @@ class ReferenceFilter:
         except _OVERFLOWS:
             estimate.abandon()
             return None
+        quick, quick_variance = estimate.quick_state()
         if estimate.renewed:
+            self._quick_shares, self._quick_held = gradients[:, quick] ** 2, quick_variance
             self._sigma = np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
             self._levels = (
                 self._watch.levels(estimate, gradients, self._status() != Status.OK)
                 if self._watch
                 else 0
             )
+        if (growth := quick_variance - self._quick_held) > 0:
+            return values, np.sqrt(self._sigma**2 + self._quick_shares * growth), self._levels
         return values, self._sigma, self._levels
 
     def _status(self) -> Status:

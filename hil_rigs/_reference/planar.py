@@ -85,6 +85,9 @@ class PlanarEstimate(PlanarRetrodicting):
         by_speed, by_heading = rows[2:, SPEED], rows[2:, HEADING] * self.aligned
         noise[2:, 2:] += past.speed_variance * np.outer(by_speed, by_speed)
         noise[2:, 2:] += self._veer() * late_s * np.outer(by_heading, by_heading)
+        noise[PLACE, PLACE] += (
+            self.model.position_walk**2 * late_s - self._withheld_slip
+        ) * np.eye(2)
         chord = past.mean.speed * (1 - past.then.turn**2 / 24)
         velocity, way = self._velocity(past.mean.motion._replace(speed=chord))
         innovation[PLACE] += late_s * velocity

@@ -19,7 +19,7 @@ from hil_rigs._reference.planar_motion import (
 )
 from hil_rigs._reference.rotations import direction, times
 
-_MANOEUVRE_S, _ACCELERATION_LASTS_S = 4.0, 3.0
+_MANOEUVRE_S, _ACCELERATION_LASTS_S, _MOST_BEHIND = 4.0, 3.0, 0.1
 _BLIND_HEADING_WALK, _LOST_SPEED_WALK = 0.3, 4.0
 
 
@@ -66,6 +66,9 @@ class PlanarErrors(PlanarMotion):
     def _speed_variance(self) -> float:
         return float(self.P[SPEED, SPEED]) + self._speed_behind.noise
 
+    def quick_state(self) -> tuple[int, float]:
+        return SPEED, self._speed_variance()
+
     def _unexplained_variance(self) -> float:
         """Of the product of the speed's error and the free vector's."""
         if self.aligned:
@@ -87,7 +90,8 @@ class PlanarErrors(PlanarMotion):
         self._behind = _Behind(
             *map(add, self._behind, (duration_us, *turning, slip * seconds, way))
         )
-        if self.renewed or self._behind.us >= self.interval_us:
+        too_far = self._behind.slip > _MOST_BEHIND * self.P[0, 0]
+        if self.renewed or self._behind.us >= self.interval_us or too_far:
             self.settle_errors()
 
     def settle_speed(self) -> None:

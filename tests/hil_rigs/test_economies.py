@@ -9,7 +9,7 @@ from ckernels import Decision, Filter, InsModel, KernelError, LinearModel
 from hil_rigs._simulation.flight import fixes_of, samples_of
 from hil_rigs._validation.sigmas import differences
 from tests.hil_rigs.air import MAGNETOMETER
-from tests.hil_rigs.faulty import AIRCRAFT, Trial, setup_of
+from tests.hil_rigs.faulty import AIRCRAFT, CAR, Trial, setup_of
 
 SECONDS, SETTLED = 24, slice(1200, None)
 EXACT = {"retrodict": False, "covariance_interval": 0, "catch_up": 0}
@@ -33,14 +33,56 @@ def late(trial, delay_us, **options):
     found = kernel.advance(
         end_us // setup.step_us, samples, [f for f in fixes if f.arrival_us <= end_us]
     )
-    return kernel, found, differences(kernel.model, found.state[:, :9], trial.flight.truth[1:, :9])
+    truth = trial.flight.truth[1:, :9]
+    return kernel, found, differences(kernel.model, found.state[:, : truth.shape[1]], truth)
 
 
-@pytest.mark.parametrize(
+DELAYS = pytest.mark.parametrize(
     "delay_us",
     [lambda _: 3000, lambda _: 495_000, lambda number: 50_000 + 400_000 * (number % 2)],
     ids=["within a tick", "as late as may be", "out of order"],
 )
+CARS = {
+    "usual": CAR,
+    "RTK": CAR.replace("position_sigma = 0.8", "position_sigma = 0.02"),
+    "a speed each second": CAR.replace("[sensors.speed]", "[sensors.speed]\nrate = 1"),
+}
+
+
+@DELAYS
+@pytest.mark.parametrize("vehicle", [None, "car"])
+@pytest.mark.parametrize("sensors", CARS)
+def test_a_car_is_as_accurate_and_as_honest_as_by_the_exact_filter(sensors, vehicle, delay_us):
+    drive = Trial(setup_of(CARS[sensors], vehicle=vehicle), 60)
+    kernel, quick, errors = late(drive, delay_us)
+    _, exact, exact_errors = late(drive, delay_us, **EXACT)
+    assert kernel.counters["ticks_rerun"] == 0
+    assert np.mean([r.decision is Decision.USED for r in quick.reports]) > 0.97
+    moving = SETTLED, slice(6)
+    squares, exact_squares = errors[moving] ** 2, exact_errors[moving] ** 2
+    assert (squares.mean(axis=0) < 1.2**2 * exact_squares.mean(axis=0)).all()
+    nees = (squares / quick.sigma[moving] ** 2).mean(axis=0)
+    assert (nees < 1.3 * np.maximum((exact_squares / exact.sigma[moving] ** 2).mean(0), 1)).all()
+    assert (np.hypot(*errors[SETTLED, :2].T) < quick.protection["level"][SETTLED, 0]).all()
+
+
+def test_a_speeds_deviation_grows_between_its_samples_on_every_tick():
+    drive = Trial(setup_of(CARS["a speed each second"]), 20)
+    quick, exact = (
+        late(drive, lambda _: 3000, **keys)[1].sigma[SETTLED, 5] for keys in ({}, EXACT)
+    )
+    assert exact.max() > 3 * exact.min()
+    assert (quick > 0.9 * exact).all()
+
+
+def test_fixes_more_frequent_than_the_interval_do_not_keep_it_from_aligning():
+    drive = Trial(setup_of(CAR, ("rate = 5", "rate = 25")), 15)
+    found = late(drive, lambda _: 20_000)[1]
+    assert found.sigma[-1, 7] < 0.1  # Without a heading, that of the scale is near 1.
+    assert found.state[-1, 7] != 1
+
+
+@DELAYS
 def test_it_stays_close_to_the_exact_filter_and_runs_nothing_again(trial, delay_us):
     kernel, quick, errors = late(trial, delay_us)
     _, exact, exact_errors = late(trial, delay_us, **EXACT)

@@ -55,11 +55,9 @@ static bool barometer_start(hg_context *self, const hg_aid_turn *turn, hg_start_
     if (!read_offset(self, turn, &shown)) {
         return false;
     }
-    hg_transition *transition = hg_begin_transition(self);
-    hg_transition_forget(transition, turn->state, HG_WIDE_PRIOR * shown.variance);
-    transition->column[INS_DOWN][turn->state] = HG_ONE;
-    hg_apply_transition(self);
-    self->estimate.nominal[turn->state] = shown.offset;
+    /* So wide that its first sample leaves the altitude as it is. */
+    hg_set_state(self, turn->state, shown.offset,
+                 HG_WIDE_PRIOR * (shown.variance + hg_state_variance(self, INS_DOWN)));
     return true;
 }
 

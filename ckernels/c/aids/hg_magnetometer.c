@@ -98,10 +98,9 @@ static size_t magnetometer_predict(hg_context *self, const hg_aid_turn *turn)
          !hg_ins_start_bearing(self, turn->aid, &bearing, HG_START_FIRST))) {
         return 0U;
     }
-    for (size_t i = 0U; i < VARIATION; i++) {
-        const hg_real walk = turn->setting[(i < HORIZONTAL) ? HG_MAGNETOMETER_HARD_IRON_WALK
-                                                            : HG_MAGNETOMETER_FIELD_WALK];
-        hg_widen(self, turn->state + i, hg_square(walk) * turn->seconds);
+    for (size_t i = HORIZONTAL; i < VARIATION; i++) {
+        hg_widen(self, turn->state + i,
+                 hg_square(turn->setting[HG_MAGNETOMETER_FIELD_WALK]) * turn->seconds);
     }
     const hg_ins_point point = hg_ins_point_of(self, turn->aid);
     hg_observation *observation = hg_begin_observation(self, 3U);
@@ -129,7 +128,10 @@ static size_t magnetometer_predict(hg_context *self, const hg_aid_turn *turn)
         const hg_real miss = bearing.body.at[i] - hg_dot(axis, field);
         const hg_real excess = hg_min(hg_square(miss), MOST_ABSORBED * bearing.entry_variance) -
                                bearing.entry_variance;
-        hg_widen(self, turn->state + i, (hg_max(excess, HG_ZERO) * turn->seconds) / DISTURBANCE_S);
+        hg_widen(self, turn->state + i,
+                 (hg_square(turn->setting[HG_MAGNETOMETER_HARD_IRON_WALK]) +
+                  (hg_max(excess, HG_ZERO) / DISTURBANCE_S)) *
+                     turn->seconds);
         hg_set_row(self, i, miss,
                    bearing.entry_variance + (hg_square(MAG_TIMING_S) * hg_dot(sweep, sweep)));
         for (size_t j = 0U; j < 3U; j++) {

@@ -298,8 +298,8 @@ void hg_advance(hg_filter *self, int64_t tick)
 
     if (context->estimate.started &&
         !(hg_all_finite(context->estimate.nominal, context->states) &&
-          hg_all_finite(context->estimate.kept, context->shape.kept) &&
-          (!context->renewed || hg_ud_finite(context->estimate.ud, context->states)))) {
+          (!context->renewed || (hg_all_finite(context->estimate.kept, context->shape.kept) &&
+                                 hg_ud_finite(context->estimate.ud, context->states))))) {
         hg_abandon_estimate(context);
     }
     if (hg_journalled(context)) {

@@ -25,7 +25,7 @@ static void integrate(hg_channel *channel, hg_real value, hg_real lasting, hg_re
     channel->rise += HG_R(12.0) * part * (HG_HALF - hg_min(before, HG_ONE));
 }
 
-static hg_real share_of_tick(const hg_channels *self, int64_t us)
+HG_INLINE hg_real share_of_tick(const hg_channels *self, int64_t us)
 {
     return hg_from_integer(us) / self->step_us;
 }
@@ -112,7 +112,7 @@ static bool stale(const hg_channel *channel, const hg_sensor *sensor, int64_t ti
 static uint32_t flag(bool set, size_t channel) { return set ? hg_bit(channel) : 0U; }
 
 /* Of a speed, which the filter follows so closely that its noise would get the fixes refused. */
-static hg_real jitter_scale(const hg_channels *self, size_t c)
+HG_INLINE hg_real jitter_scale(const hg_channels *self, size_t c)
 {
     return (hg_guarded(self->context) && hg_has(self->shape->sluggish & ~self->shape->inputs, c))
                ? hg_health_jitter_scale(&self->channel[c].health, hg_sensor_of(self->config, c))

@@ -142,6 +142,13 @@ bool hg_config_valid(const hg_config *config, hg_shape *shape)
     hg_need(bad,
             (shape->total <= (size_t)HG_MAX_STATES) && (shape->outputs <= (size_t)HG_MAX_STATES),
             "HG_MAX_STATES");
+    hg_need(bad, hg_moved_states(config, shape) <= (size_t)HG_MAX_MOVED_STATES,
+            "HG_MAX_MOVED_STATES");
+    hg_need(bad,
+            (HG_MAX_ROWS >= HG_MAX_COMPONENTS) &&
+                ((config->model->navigates ? (size_t)HG_MAX_AID_ROWS : shape->channels) <=
+                 (size_t)HG_MAX_ROWS),
+            "HG_MAX_ROWS");
     return hg_sound(bad);
 }
 

@@ -78,11 +78,8 @@ static hg_real strength(const hg_fix *fix, const hg_accuracy *accuracy, size_t c
 
 static void decay(hg_context *context, size_t state, hg_real kept, hg_real variance)
 {
-    if (kept < HG_HALF) {
-        hg_transition *transition = hg_begin_transition(context);
-        transition->column[state][state] = kept;
-        hg_apply_transition(context);
-        context->estimate.nominal[state] *= kept;
+    if (kept < HG_EPSILON) {
+        hg_set_state(context, state, HG_ZERO, HG_ZERO);
     } else {
         hg_fade(context, state, kept);
     }

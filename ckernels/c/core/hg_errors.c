@@ -5,7 +5,7 @@
 
 hg_transition *hg_begin_transition(hg_context *self)
 {
-    hg_transition_begin(&self->transition, self->states);
+    hg_transition_begin(&self->transition, hg_moved_states(self->config, &self->shape));
     return &self->transition;
 }
 
@@ -17,7 +17,7 @@ void hg_apply_transition(hg_context *self)
     if (hg_journalled(self)) {
         hg_journal_transition(self);
     }
-    hg_ud_propagate(self->estimate.ud, &self->transition);
+    hg_ud_propagate(self->estimate.ud, self->states, &self->transition);
 }
 
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share)
@@ -94,14 +94,11 @@ hg_observation *hg_begin_observation(hg_context *self, size_t rows)
     observation->excused = false;
     for (size_t i = 0U; i < rows; i++) {
         observation->innovation[i] = HG_ZERO;
-        for (size_t j = 0U; j < self->states; j++) {
-            observation->jacobian[i][j] = HG_ZERO;
-        }
-        for (size_t j = 0U; j < rows; j++) {
-            observation->noise.at[i][j] = HG_ZERO;
-        }
-        for (size_t c = 0U; hg_guarded(self) && (c <= self->shape.channels); c++) {
-            self->guard->reads[i][c] = HG_ZERO;
+        hg_clear(observation->jacobian[i], self->states);
+        hg_clear(observation->noise.at[i], rows);
+        if (hg_guarded(self)) {
+            hg_clear(self->guard->reads[i], self->shape.channels + 1U);
+            self->guard->any_read = false;
         }
     }
     return observation;
@@ -112,6 +109,7 @@ void hg_note_reading(hg_context *self, size_t row, size_t channel, hg_real slope
     if (hg_guarded(self)) {
         hg_observation *observation = &self->observation;
         self->guard->reads[row][channel] = slope;
+        self->guard->any_read = true;
         if (!hg_has(self->shape.inputs, channel)) {
             /* A sample's noise is in the innovation too, and would seem to be explained by a scale.
              */
@@ -164,8 +162,10 @@ static void decorrelate(hg_context *self, const size_t *index, size_t count)
 void hg_fuse(hg_context *self, uint32_t rows)
 {
     const hg_observation *observation = &self->observation;
-    hg_real correction[HG_MAX_STATES] = {0};
-    hg_real gain[HG_MAX_STATES];
+    hg_real correction[HG_MAX_STATES];
+    hg_updates updates;
+    updates.count = 0U;
+    hg_clear(correction, self->states);
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);
     for (size_t i = 0U; i < count; i++) {
@@ -175,20 +175,20 @@ void hg_fuse(hg_context *self, uint32_t rows)
             continue; /* Rounding has made it a copy of the rows before. */
         }
         decorrelate(self, &index[i], count - i);
-        hg_real innovation = observation->innovation[index[i]];
-        for (size_t j = 0U; j < self->states; j++) {
-            innovation -= row[j] * correction[j];
-        }
+        const hg_real innovation =
+            observation->innovation[index[i]] - hg_dot_product(row, correction, self->states);
+        hg_real *gain = updates.gain[updates.count];
         hg_ud_update(self->estimate.ud, self->states, row, variance, gain);
         if (hg_journalled(self)) {
             hg_journal_update(self, row, gain, innovation, variance);
         }
-        for (size_t j = 0U; j < self->states; j++) {
-            correction[j] += gain[j] * innovation;
-        }
+        hg_accumulate(correction, gain, innovation, self->states);
         if (hg_guarded(self)) {
-            hg_signatures_update(self, index[i], gain);
+            hg_signatures_update(self, index[i], &updates);
         }
+    }
+    if (hg_guarded(self)) {
+        hg_signatures_finish(self, &updates);
     }
     if (count > 0U) {
         hg_correct(self, correction);

@@ -62,6 +62,12 @@ size_t hg_states_of(const hg_config *config)
     return hg_config_valid(config, &shape) ? shape.total : 0U;
 }
 
+size_t hg_moved_states_of(const hg_config *config)
+{
+    hg_shape shape;
+    return hg_config_valid(config, &shape) ? hg_moved_states(config, &shape) : 0U;
+}
+
 static void begin_at(hg_filter *self, int64_t time_us)
 {
     self->config.start_us = time_us;

@@ -25,18 +25,19 @@ void hg_project_rows(hg_context *self, uint32_t rows)
 {
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);
+    hg_real weighted[HG_MAX_STATES];
+    hg_matrix *predicted = &self->observation.predicted;
     for (size_t i = 0U; i < count; i++) {
         hg_ud_project(self->estimate.ud, self->states, self->observation.jacobian[index[i]],
                       self->observation.projected[index[i]]);
+        hg_ud_weigh(self->estimate.ud, self->states, self->observation.projected[index[i]],
+                    weighted);
+        for (size_t j = 0U; j <= i; j++) {
+            predicted->at[index[i]][index[j]] =
+                hg_dot_product(weighted, self->observation.projected[index[j]], self->states);
+            predicted->at[index[j]][index[i]] = predicted->at[index[i]][index[j]];
+        }
     }
-}
-
-hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
-{
-    const hg_observation *observation = &self->observation;
-    return hg_ud_inner(self->estimate.ud, self->states, observation->projected[row],
-                       observation->projected[other]) +
-           observation->noise.at[row][other];
 }
 
 void hg_output_values(const hg_context *self, hg_real *values)
@@ -56,11 +57,7 @@ void hg_output_gradient(const hg_context *self, size_t index, hg_real *gradient)
     }
 }
 
-const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)
-{
-    static const hg_sensor unwatched = {0};
-    return (config->sensors != NULL) ? &config->sensors[channel] : &unwatched;
-}
+const hg_sensor hg_unwatched = {0};
 
 hg_real hg_state_variance(const hg_context *self, size_t state)
 {

@@ -19,6 +19,9 @@
 /* What it keeps of each past tick, for retrodiction. */
 #define HG_PAST_REALS 12U
 
+/* Only so many of the first outputs may depend on a quick state. */
+#define HG_MAX_QUICK_OUTPUTS 6U
+
 /* States that a model has in some configurations only. */
 #define HG_MAX_OPTIONS 6U
 #define HG_NO_STATE UINT8_MAX
@@ -51,6 +54,7 @@ typedef struct {
     uint32_t distances; /* Fix components that count towards the size of a reset. */
     uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
+    size_t quick_state; /* If above 0, one whose variance changes too fast to be held. */
     size_t turns;       /* States that are angles, in which errors are not linear for long, */
     size_t turn_state;  /* and the first. */
     size_t faults;      /* States for the sizes of declared faults, */
@@ -110,7 +114,8 @@ typedef struct {
 typedef struct {
     hg_real innovation[HG_MAX_ROWS];
     hg_real jacobian[HG_MAX_ROWS][HG_MAX_STATES];
-    hg_real projected[HG_MAX_ROWS][HG_MAX_STATES]; /* By hg_project_rows(). */
+    hg_real projected[HG_MAX_ROWS][HG_MAX_STATES]; /* By hg_project_rows(), */
+    hg_matrix predicted;                           /* and so is their covariance. */
     hg_matrix noise;
     hg_real trend[HG_MAX_COMPONENTS];   /* Navigation: how fast each component of a fix changes. */
     hg_real lagging[HG_MAX_COMPONENTS]; /* The variance that this adds in the receiver. */
@@ -140,8 +145,11 @@ typedef struct {
     hg_observation observation;
     bool renewed;                 /* In this tick the covariance is kept up to date. */
     hg_real sigma[HG_MAX_STATES]; /* Of the outputs, at the end of the last such tick. */
-    int64_t late_us;              /* With retrodiction: the age of the fix that is observed, */
-    hg_real *past;                /* a ring of so many ticks, */
+    hg_real quick_share[HG_MAX_QUICK_OUTPUTS]; /* Their squared gradients over the quick state, */
+    hg_real quick_held;                        /* its variance then, */
+    hg_real quick_variance;                    /* and now, which the model writes as it senses. */
+    int64_t late_us; /* With retrodiction: the age of the fix that is observed, */
+    hg_real *past;   /* a ring of so many ticks, */
     size_t past_ticks;
     size_t newest;       /* and the place of this one. */
     hg_guard *guard;     /* NULL without integrity. */
@@ -197,6 +205,12 @@ static inline bool hg_retrodicts(const hg_config *config)
     return hg_with(HG_FEATURE_RETRODICTION) && config->retrodict;
 }
 
+/* Those that a transition covers. */
+static inline size_t hg_moved_states(const hg_config *config, const hg_shape *shape)
+{
+    return config->model->navigates ? shape->states : shape->total;
+}
+
 static inline hg_real *hg_past(const hg_context *self, size_t ticks_back)
 {
     return &self->past[(((self->newest + self->past_ticks) - ticks_back) % self->past_ticks) *
@@ -214,13 +228,21 @@ bool hg_admit(hg_context *self, size_t channel, hg_real innovation, hg_real vari
 void hg_project_rows(hg_context *self, uint32_t rows);
 
 /* The covariance of two such rows' innovations. */
-hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other);
+static inline hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
+{
+    return self->observation.predicted.at[row][other] + self->observation.noise.at[row][other];
+}
 
 /* All the reported values; and the gradient of one, over zeros. */
 void hg_output_values(const hg_context *self, hg_real *values);
 void hg_output_gradient(const hg_context *self, size_t index, hg_real *gradient);
 
-const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel);
+extern const hg_sensor hg_unwatched;
+
+HG_INLINE const hg_sensor *hg_sensor_of(const hg_config *config, size_t channel)
+{
+    return (config->sensors != NULL) ? &config->sensors[channel] : &hg_unwatched;
+}
 
 hg_real hg_state_variance(const hg_context *self, size_t state);
 

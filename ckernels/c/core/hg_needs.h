@@ -30,4 +30,7 @@ hg_suspects_size hg_suspects_size_of(const hg_config *config);
 /* The filter's states: the model's, its aids' and its sources'. 0 if it is not valid. */
 size_t hg_states_of(const hg_config *config);
 
+/* Those of them that HG_MAX_MOVED_STATES must hold. */
+size_t hg_moved_states_of(const hg_config *config);
+
 #endif

@@ -4,15 +4,14 @@
 #include "hg_advance.h"
 #include "hg_drift.h"
 
-/* The gradient of one reported value, projected for hg_ud_inner(). */
-static void project_output(const hg_context *context, size_t index, hg_real *projected)
+/* The gradient of one reported value, projected for hg_ud_inner(). Returns its quick entry. */
+static hg_real project_output(const hg_context *context, size_t index, hg_real *projected)
 {
     hg_real gradient[HG_MAX_STATES];
-    for (size_t j = 0U; j < context->states; j++) {
-        gradient[j] = HG_ZERO;
-    }
+    hg_clear(gradient, context->states);
     hg_output_gradient(context, index, gradient);
     hg_ud_project(context->estimate.ud, context->states, gradient, projected);
+    return gradient[context->shape.quick_state];
 }
 
 static void renew_sigmas(hg_context *context)
@@ -20,13 +19,33 @@ static void renew_sigmas(hg_context *context)
     hg_real projected[HG_MAX_STATES];
     for (size_t i = 0U; i < context->shape.outputs; i++) {
         hg_real variance;
+        hg_real quick = HG_ZERO;
         if (context->shape.state_of[i] != HG_NO_STATE) {
             variance = hg_state_variance(context, context->shape.state_of[i]);
         } else {
-            project_output(context, i, projected);
+            quick = project_output(context, i, projected);
             variance = hg_ud_inner(context->estimate.ud, context->states, projected, projected);
         }
         context->sigma[i] = hg_sqrt(variance);
+        if (i < HG_MAX_QUICK_OUTPUTS) {
+            context->quick_share[i] = hg_square(quick);
+        }
+    }
+    if (context->shape.quick_state > 0U) {
+        context->quick_held = hg_state_variance(context, context->shape.quick_state);
+    }
+}
+
+/* The held deviations grow with the quick state's variance. They do not shrink with it, since it
+ * may have been offset by another state's. */
+static void follow_quick_state(const hg_context *context, hg_real *sigma)
+{
+    const hg_real growth = context->quick_variance - context->quick_held;
+    for (size_t i = 0U;
+         (growth > HG_ZERO) && (i < HG_MAX_QUICK_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
+        if (context->quick_share[i] > HG_ZERO) {
+            sigma[i] = hg_sqrt(hg_square(sigma[i]) + (context->quick_share[i] * growth));
+        }
     }
 }
 
@@ -40,8 +59,11 @@ static bool write_values(hg_context *context, hg_output *output)
     for (size_t i = 0U; i < outputs; i++) {
         output->sigma[i] = context->sigma[i];
     }
+    if (!context->renewed) {
+        follow_quick_state(context, output->sigma);
+    }
     return hg_all_finite(output->value, outputs) &&
-           (!context->renewed || hg_all_finite(output->sigma, outputs));
+           hg_all_finite(output->sigma, context->renewed ? outputs : HG_MAX_QUICK_OUTPUTS);
 }
 
 /* Late sensors make the whole estimate late, so its place is carried on to the present. */
@@ -121,9 +143,9 @@ bool hg_covariance(const hg_filter *self, hg_real *covariance)
     hg_real left[HG_MAX_STATES];
     hg_real right[HG_MAX_STATES];
     for (size_t i = 0U; i < size; i++) {
-        project_output(context, i, left);
+        (void)project_output(context, i, left);
         for (size_t j = 0U; j <= i; j++) {
-            project_output(context, j, right);
+            (void)project_output(context, j, right);
             covariance[(i * size) + j] =
                 hg_ud_inner(context->estimate.ud, context->states, left, right);
             covariance[(j * size) + i] = covariance[(i * size) + j];

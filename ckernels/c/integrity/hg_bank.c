@@ -106,7 +106,9 @@ static void choose(hg_bank *self, const hg_source *source, hg_report *report)
             if ((candidates == HG_ZERO) || (self->log_ratio[h] > self->log_ratio[best])) {
                 best = h;
             }
-            log_total = hg_log_sum(log_total, self->log_ratio[h]);
+            if (source->rule == HG_RULE_BAYES) {
+                log_total = hg_log_sum(log_total, self->log_ratio[h]);
+            }
             candidates += HG_ONE;
         }
     }

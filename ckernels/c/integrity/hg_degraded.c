@@ -39,7 +39,8 @@ static hg_real stated_surprise(const hg_context *self, const hg_fix *fix, const 
     hg_real learnt[HG_MAX_STATES] = {0};
     hg_real projected[HG_MAX_STATES];
     const size_t drifts = hg_drift_state(self, fix->source);
-    for (size_t j = drifts; j < self->states; j++) {
+    for (size_t j = (drifts < self->shape.fault_state) ? drifts : self->shape.fault_state;
+         j < self->states; j++) {
         learnt[j] = self->observation.jacobian[c][j];
     }
     hg_ud_project(self->estimate.ud, self->states, learnt, projected);

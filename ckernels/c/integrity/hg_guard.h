@@ -89,6 +89,7 @@ struct hg_guard {
     hg_real true_reading[HG_MAX_CHANNELS]; /* As far as that is known apart from its noise. */
     /* Each innovation's gradient over the readings, and last the part of it that is distrusted. */
     hg_real reads[HG_MAX_ROWS][(size_t)HG_MAX_CHANNELS + 1U];
+    bool any_read; /* Whether any of those over the readings has been set. */
     hg_real *scratch;
 };
 

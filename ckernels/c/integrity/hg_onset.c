@@ -7,22 +7,23 @@
 #define FAR_LARGER HG_R(4.0)
 
 typedef struct {
-    hg_real prior;
+    hg_real log_prior;
+    hg_real log_no_onset; /* Of 1 less the prior. */
     hg_real alarm_log_odds;
     hg_real most_say; /* The limit on one fix's log-likelihood ratio. */
 } rule;
 
-static hg_real shiryaev(hg_real log_odds, hg_real prior, hg_real log_ratio)
+static hg_real shiryaev(hg_real log_odds, const rule *test, hg_real log_ratio)
 {
-    return (hg_log_sum(log_odds, hg_log(prior)) - hg_log(HG_ONE - prior)) + log_ratio;
+    return (hg_log_sum(log_odds, test->log_prior) - test->log_no_onset) + log_ratio;
 }
 
 /* The limit is such that `confirmations` fixes get from the prior to the alarm, and no fewer. */
 static rule make_rule(const hg_source *source, hg_real prior, hg_real alarm_log_odds)
 {
-    rule made = {prior, alarm_log_odds, CERTAIN};
+    rule made = {hg_log(prior), hg_log(HG_ONE - prior), alarm_log_odds, CERTAIN};
     if (source->confirmations > 1U) {
-        made.most_say = hg_max(alarm_log_odds - hg_log(prior), HG_ONE) /
+        made.most_say = hg_max(alarm_log_odds - made.log_prior, HG_ONE) /
                         ((hg_real)source->confirmations - HG_HALF);
     }
     return made;
@@ -63,14 +64,14 @@ static void watch_for_onset(hg_onset *self, const hg_source *source, const hg_re
     for (size_t h = 0U; h < source->hypothesis_count; h++) {
         hg_suspicion *suspicion = &self->suspicion[h];
         /* An onset now is then likelier than all earlier ones together. */
-        if (suspicion->log_odds < hg_log(test.prior)) {
+        if (suspicion->log_odds < test.log_prior) {
             suspicion->onset_us = epoch_us;
             suspicion->full_log_odds = suspicion->log_odds;
         }
         suspicion->log_odds =
-            shiryaev(suspicion->log_odds, test.prior, hg_min(log_ratio[h], test.most_say));
+            shiryaev(suspicion->log_odds, &test, hg_min(log_ratio[h], test.most_say));
         suspicion->full_log_odds =
-            hg_min(shiryaev(suspicion->full_log_odds, test.prior, log_ratio[h]), CERTAIN);
+            hg_min(shiryaev(suspicion->full_log_odds, &test, log_ratio[h]), CERTAIN);
         self->log_odds = hg_max(self->log_odds, suspicion->log_odds);
         if ((h == 0U) ||
             (suspicion->full_log_odds > self->suspicion[self->hypothesis].full_log_odds)) {
@@ -105,9 +106,8 @@ static hg_real log_ratio_of_fault(hg_onset *self, const hg_source *source, const
 static void watch_for_recovery(hg_onset *self, const hg_source *source, hg_real log_ratio)
 {
     const rule test = make_rule(source, RECOVERY_PRIOR, HG_ZERO);
-    self->recovery_log_odds =
-        hg_max(shiryaev(self->recovery_log_odds, test.prior, hg_min(-log_ratio, test.most_say)),
-               IMPOSSIBLE);
+    self->recovery_log_odds = hg_max(
+        shiryaev(self->recovery_log_odds, &test, hg_min(-log_ratio, test.most_say)), IMPOSSIBLE);
     self->log_odds = -self->recovery_log_odds;
     if (self->recovery_log_odds >= test.alarm_log_odds) {
         hg_onset_clear(self);

@@ -143,7 +143,8 @@ static void write_verdicts(const hg_context *self, hg_protection *protection)
     protection->biased_channels = 0U;
     protection->scaled_channels = 0U;
     protection->outvoted_channels = 0U;
-    for (size_t i = 0U; i < (size_t)HG_MAX_VERDICTS; i++) {
+    for (size_t i = 0U;
+         (i < (size_t)HG_MAX_VERDICTS) && (protection->verdict[i].kind != HG_FAULT_NONE); i++) {
         protection->verdict[i] = none;
     }
     for (size_t k = 0U; self->estimate.started && (k < self->shape.faults); k++) {

@@ -25,11 +25,11 @@ void hg_signatures_scale(hg_context *self, size_t state, hg_real kept)
 void hg_signatures_transform(hg_context *self, const hg_transition *transition)
 {
     const size_t columns = self->shape.suspects.columns;
-    hg_real *gained[HG_MAX_STATES];
+    hg_real *gained[HG_MAX_MOVED_STATES];
     hg_real *room = self->guard->scratch;
-    for (size_t to = 0U; to < self->states; to++) {
+    for (size_t to = 0U; to < transition->states; to++) {
         gained[to] = NULL;
-        for (size_t from = 0U; from < self->states; from++) {
+        for (size_t from = 0U; from < transition->states; from++) {
             const hg_real share = transition->column[from][to];
             if ((share != HG_ZERO) && (from != to)) {
                 if (gained[to] == NULL) {
@@ -41,7 +41,7 @@ void hg_signatures_transform(hg_context *self, const hg_transition *transition)
             }
         }
     }
-    for (size_t to = 0U; to < self->states; to++) {
+    for (size_t to = 0U; to < transition->states; to++) {
         if (transition->column[to][to] != HG_ONE) {
             hg_signatures_scale(self, to, transition->column[to][to]);
         }
@@ -51,65 +51,72 @@ void hg_signatures_transform(hg_context *self, const hg_transition *transition)
     }
 }
 
-/* A retrodicted fix reads the samples of its whole delay, and a young fault spoils only the last.
- * Of those at its epoch, such a fault spoils none. */
-static hg_real spoilt_share(const hg_context *self, const hg_suspect *suspect, int64_t late_us,
-                            bool at_epoch)
-{
-    const int64_t age_us = (self->elapsed_us + self->config->step_us) - suspect->onset_us;
-    if (age_us >= late_us) {
-        return HG_ONE;
-    }
-    return at_epoch ? HG_ZERO : (hg_from_integer(age_us) / hg_from_integer(late_us));
-}
-
-/* Adds what each column's fault does to a channel's reading, times that channel's share. */
-static void add_readings(const hg_context *self, hg_real *to, size_t channel, hg_real share,
-                         int64_t late_us, bool at_epoch)
+/* Adds what each column's fault does to a sum of the readings, given by their shares. A retrodicted
+ * fix reads the samples of its whole delay, and a young fault spoils only the last. Of those at its
+ * epoch, such a fault spoils none. */
+static void add_readings(const hg_context *self, hg_real *to, const hg_real *shares, bool at_epoch)
 {
     const hg_integrity *integrity = self->config->integrity;
+    const int64_t now_us = self->elapsed_us + self->config->step_us;
+    const int64_t epoch_us = now_us - self->late_us;
     const hg_suspect *suspects = self->estimate.suspects;
-    size_t first = 0U;
+    hg_real *entries = to;
     for (size_t m = 0U; m < integrity->mode_count; m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
-        const size_t axis = channel - mode->channel;
-        if (axis < mode->axes) {
-            const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
-            for (size_t i = 0U; i < mode->onsets; i++) {
-                to[first + (i * mode->axes) + axis] +=
-                    (late_us > 0) ? (change * spoilt_share(self, &suspects[i], late_us, at_epoch))
-                                  : change;
+        const size_t axes = mode->axes;
+        const size_t onsets = mode->onsets;
+        for (size_t a = 0U; a < axes; a++) {
+            const size_t channel = mode->channel + a;
+            if (shares[channel] != HG_ZERO) {
+                const hg_real change = shares[channel] * hg_fault_unit(self, mode->kind, channel);
+                size_t i = 0U;
+                for (; (i < onsets) && (suspects[i].onset_us > epoch_us); i++) {
+                    if (!at_epoch || hg_has(self->shape.inputs, channel)) {
+                        entries[(i * axes) + a] +=
+                            change * (hg_from_integer(now_us - suspects[i].onset_us) /
+                                      hg_from_integer(self->late_us));
+                    }
+                }
+                for (; i < onsets; i++) {
+                    entries[(i * axes) + a] += change;
+                }
             }
         }
-        first += (size_t)mode->onsets * mode->axes;
-        suspects = &suspects[mode->onsets];
+        entries = &entries[onsets * axes];
+        suspects = &suspects[onsets];
     }
 }
 
 void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share)
 {
-    add_readings(self, hg_signatures(self, to), channel, share, 0, false);
+    const hg_integrity *integrity = self->config->integrity;
+    hg_real *entries = hg_signatures(self, to);
+    for (size_t m = 0U; m < integrity->mode_count; m++) {
+        const hg_fault_mode *mode = &integrity->modes[m];
+        const size_t axes = mode->axes;
+        const size_t columns = axes * mode->onsets;
+        if ((channel - mode->channel) < axes) {
+            const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
+            for (size_t j = channel - mode->channel; j < columns; j += axes) {
+                entries[j] += change;
+            }
+        }
+        entries = &entries[columns];
+    }
 }
 
 void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_real *effect)
 {
-    const size_t columns = self->shape.suspects.columns;
-    hg_clear(effect, columns);
-    for (size_t i = 0U; i < self->states; i++) {
-        if (gradient[i] != HG_ZERO) {
-            hg_accumulate(effect, hg_signatures(self, i), gradient[i], columns);
-        }
-    }
+    hg_combine_rows(hg_signatures(self, 0U), self->states, self->shape.suspects.columns, gradient,
+                    effect);
 }
 
 void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
 {
     hg_signatures_along(self, self->observation.jacobian[row], effect);
-    for (size_t c = 0U; c < self->shape.channels; c++) {
-        if (self->guard->reads[row][c] != HG_ZERO) {
-            add_readings(self, effect, c, self->guard->reads[row][c], self->late_us,
-                         hg_has(self->observation.at_epoch, row) && !hg_has(self->shape.inputs, c));
-        }
+    if (self->guard->any_read) {
+        add_readings(self, effect, self->guard->reads[row],
+                     hg_has(self->observation.at_epoch, row));
     }
 }
 
@@ -127,14 +134,28 @@ void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share)
     }
 }
 
-void hg_signatures_update(hg_context *self, size_t row, const hg_real *gain)
+void hg_signatures_update(hg_context *self, size_t row, hg_updates *updates)
 {
-    hg_signatures_observe(self, row, self->guard->scratch);
-    self->guard->scratch[hg_unfollowed_column(self)] +=
-        self->guard->reads[row][self->shape.channels];
-    for (size_t i = 0U; i < self->states; i++) {
-        hg_signatures_add(self, hg_signatures(self, i), self->guard->scratch, -gain[i]);
+    const size_t columns = self->shape.suspects.columns;
+    hg_real *effect = &self->guard->scratch[updates->count * columns];
+    hg_signatures_observe(self, row, effect);
+    effect[hg_unfollowed_column(self)] += self->guard->reads[row][self->shape.channels];
+    for (size_t k = 0U; k < updates->count; k++) {
+        hg_signatures_add(
+            self, effect, &self->guard->scratch[k * columns],
+            -hg_dot_product(self->observation.jacobian[row], updates->gain[k], self->states));
     }
+    updates->count++;
+    if (updates->count == HG_MOST_PRODUCTS) {
+        hg_signatures_finish(self, updates);
+    }
+}
+
+void hg_signatures_finish(hg_context *self, hg_updates *updates)
+{
+    hg_subtract_products(hg_signatures(self, 0U), self->states, self->shape.suspects.columns,
+                         updates, self->guard->scratch);
+    updates->count = 0U;
 }
 
 void hg_take_out_faults(const hg_context *self, const hg_real *raw, hg_real *values,

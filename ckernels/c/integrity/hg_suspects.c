@@ -98,11 +98,10 @@ void hg_suspects_describe(const hg_config *config, hg_shape *shape)
         size->count += mode->onsets;
         size->columns += (size_t)mode->onsets * mode->axes;
     }
-    size_t index[HG_MAX_ROWS];
-    const size_t wanted = hg_list_bits(channels, index);
-    while ((shape->faults < (size_t)HG_MAX_FAULTS) && (shape->faults < wanted) &&
+    while ((shape->faults < (size_t)HG_MAX_FAULTS) && (channels != 0U) &&
            ((shape->total + shape->faults) < (size_t)HG_MAX_STATES)) {
         shape->faults++;
+        channels &= channels - 1U; /* One state for each. */
     }
     shape->fault_state = hg_claim(shape, shape->faults, 0U);
     size->states = shape->total;

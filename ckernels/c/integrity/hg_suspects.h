@@ -6,6 +6,7 @@
 #ifndef HG_SUSPECTS_H
 #define HG_SUSPECTS_H
 
+#include "../math/hg_products.h"
 #include "hg_guard.h"
 
 /* Steps through the suspects: start from zero, and call hg_next_suspect() until it is false. */
@@ -83,8 +84,10 @@ void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect);
 /* Before these rows are fused: the unfollowed estimate leaves out this share of them. */
 void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share);
 
-/* After the nominal filter has fused one row. */
-void hg_signatures_update(hg_context *self, size_t row, const hg_real *gain);
+/* After the nominal filter has fused one row, with the next of these gains. A few rows are gathered
+ * and applied together, so the last must be followed by the second function. */
+void hg_signatures_update(hg_context *self, size_t row, hg_updates *updates);
+void hg_signatures_finish(hg_context *self, hg_updates *updates);
 
 /* Takes the declared faults, at their present sizes, out of the signals, or out of a copy of the
  * first channels' raw values. */

@@ -12,6 +12,9 @@
 
 static int64_t wrap_longitude(int64_t ndeg)
 {
+    if ((ndeg >= -HALF_TURN_NDEG) && (ndeg < HALF_TURN_NDEG)) {
+        return ndeg;
+    }
     const int64_t rest = (ndeg + HALF_TURN_NDEG) % TURN_NDEG;
     return (rest < 0) ? (rest + HALF_TURN_NDEG) : (rest - HALF_TURN_NDEG);
 }

@@ -6,7 +6,6 @@ typedef uint64_t real_bits;
 #define MANTISSA_BITS 52U
 #define EXPONENT_BIAS 1023
 #define EXP_LIMIT 708.0
-#define SQRT_ROUNDS 4
 #define EXP_TERMS 14U
 #define LOG_TERMS 11U
 #define SINE_TERMS 9U
@@ -21,7 +20,6 @@ typedef uint32_t real_bits;
 #define MANTISSA_BITS 23U
 #define EXPONENT_BIAS 127
 #define EXP_LIMIT 87.0F
-#define SQRT_ROUNDS 3
 #define EXP_TERMS 8U
 #define LOG_TERMS 5U
 #define SINE_TERMS 5U
@@ -76,15 +74,21 @@ static hg_real odd_series_tail(hg_real square, uint32_t terms)
     return sum;
 }
 
+/* These are unrolled by hand, since a build for size would spend as long on the loop as in it. */
 void hg_clear(hg_real *values, size_t n)
 {
-    const hg_real *end = &values[n];
-    for (hg_real *value = values; value != end; value++) {
+    hg_real *value = values;
+    for (const hg_real *end = &values[n & ~(size_t)3U]; value != end; value = &value[4]) {
+        value[0] = HG_ZERO;
+        value[1] = HG_ZERO;
+        value[2] = HG_ZERO;
+        value[3] = HG_ZERO;
+    }
+    for (const hg_real *end = &values[n]; value != end; value++) {
         *value = HG_ZERO;
     }
 }
 
-/* Unrolled by hand, since a build for size would spend as long on the loop as on the sums. */
 void hg_accumulate(hg_real *restrict to, const hg_real *restrict from, hg_real scale, size_t n)
 {
     hg_real *sum = to;
@@ -109,8 +113,18 @@ void hg_accumulate(hg_real *restrict to, const hg_real *restrict from, hg_real s
 hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
 {
     hg_real sum = HG_ZERO;
-    for (size_t i = 0U; i < n; i++) {
-        sum += a[i] * b[i];
+    const hg_real *left = a;
+    const hg_real *right = b;
+    for (const hg_real *end = &a[n & ~(size_t)3U]; left != end; left = &left[4]) {
+        sum += left[0] * right[0];
+        sum += left[1] * right[1];
+        sum += left[2] * right[2];
+        sum += left[3] * right[3];
+        right = &right[4];
+    }
+    for (const hg_real *end = &a[n]; left != end; left++) {
+        sum += *left * *right;
+        right++;
     }
     return sum;
 }
@@ -119,8 +133,15 @@ hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n)
 bool hg_all_finite(const hg_real *values, size_t count)
 {
     hg_real nothing = HG_ZERO;
-    for (size_t i = 0U; i < count; i++) {
-        nothing += values[i] * HG_ZERO;
+    const hg_real *value = values;
+    for (const hg_real *end = &values[count & ~(size_t)3U]; value != end; value = &value[4]) {
+        nothing += value[0] * HG_ZERO;
+        nothing += value[1] * HG_ZERO;
+        nothing += value[2] * HG_ZERO;
+        nothing += value[3] * HG_ZERO;
+    }
+    for (const hg_real *end = &values[count]; value != end; value++) {
+        nothing += *value * HG_ZERO;
     }
     return nothing == HG_ZERO;
 }
@@ -147,26 +168,57 @@ int64_t hg_round(hg_real x)
     return ((int64_t)high * PART) + nearest(x - ((hg_real)high * (hg_real)PART));
 }
 
+/* Halving the exponent is right to 6 %, and each round doubles the digits. */
+HG_INLINE hg_real normal_root(hg_real x)
+{
+    real_view guess;
+    guess.real = x;
+    guess.bits = (guess.bits >> 1U) + ((real_bits)EXPONENT_BIAS << (MANTISSA_BITS - 1U));
+    hg_real root = HG_HALF * (guess.real + (x / guess.real));
+    root = HG_HALF * (root + (x / root));
+    root = HG_HALF * (root + (x / root));
+#ifdef HG_FLOAT64
+    root = HG_HALF * (root + (x / root));
+#endif
+    return root;
+}
+
 hg_real hg_sqrt(hg_real x)
 {
+    real_view view;
+    view.real = x;
+    /* With the sign above it, so one test finds all that is negative, tiny or not finite. */
+    const real_bits exponent = view.bits >> MANTISSA_BITS;
+    if ((exponent - 1U) < (2U * (real_bits)EXPONENT_BIAS)) {
+        return normal_root(x);
+    }
     if (!hg_positive(x)) {
         return (x < HG_ZERO) ? HG_ZERO : x;
     }
-    const bool subnormal = x < HG_TINY;
-    const hg_real scaled = subnormal ? (x * power_of_two(64)) : x;
-    real_view guess;
-    guess.real = scaled;
-    /* Halving the exponent is right to 6 %, and each round doubles the digits. */
-    guess.bits = (guess.bits >> 1U) + ((real_bits)EXPONENT_BIAS << (MANTISSA_BITS - 1U));
-    hg_real root = guess.real;
-    for (int32_t round = 0; round < SQRT_ROUNDS; round++) {
-        root = HG_HALF * (root + (scaled / root));
-    }
-    return subnormal ? (root * power_of_two(-32)) : root;
+    return normal_root(x * power_of_two(64)) * power_of_two(-32);
 }
 
 hg_real hg_exp(hg_real x)
 {
+    static const hg_real over_factorial[EXP_TERMS + 1U] = {
+        HG_ONE,
+        HG_ONE,
+        HG_HALF,
+        HG_R(1.0 / 6.0),
+        HG_R(1.0 / 24.0),
+        HG_R(1.0 / 120.0),
+        HG_R(1.0 / 720.0),
+        HG_R(1.0 / 5040.0),
+        HG_R(1.0 / 40320.0),
+#ifdef HG_FLOAT64
+        HG_R(1.0 / 362880.0),
+        HG_R(1.0 / 3628800.0),
+        HG_R(1.0 / 39916800.0),
+        HG_R(1.0 / 479001600.0),
+        HG_R(1.0 / 6227020800.0),
+        HG_R(1.0 / 87178291200.0),
+#endif
+    };
     if (x < -EXP_LIMIT) {
         return HG_ZERO;
     }
@@ -174,9 +226,9 @@ hg_real hg_exp(hg_real x)
     const int32_t doublings = nearest(bounded * HG_R(1.44269504088896340736));
     const hg_real whole = (hg_real)doublings;
     const hg_real rest = (bounded - (whole * LN2_HIGH)) - (whole * LN2_LOW);
-    hg_real sum = HG_ONE;
-    for (uint32_t term = EXP_TERMS; term > 0U; term--) {
-        sum = HG_ONE + ((sum * rest) / (hg_real)term);
+    hg_real sum = over_factorial[EXP_TERMS];
+    for (uint32_t term = EXP_TERMS; term > 0U; term -= 2U) {
+        sum = over_factorial[term - 2U] + (rest * (over_factorial[term - 1U] + (rest * sum)));
     }
     return sum * power_of_two(doublings);
 }
@@ -202,7 +254,8 @@ hg_real hg_log(hg_real x)
 
 hg_real hg_log_sum(hg_real log_a, hg_real log_b)
 {
-    return hg_max(log_a, log_b) + hg_log(HG_ONE + hg_exp(-hg_abs(log_a - log_b)));
+    const hg_real more = HG_ONE + hg_exp(-hg_abs(log_a - log_b));
+    return hg_max(log_a, log_b) + ((more == HG_ONE) ? HG_ZERO : hg_log(more));
 }
 
 static hg_real less_quarter_turns(hg_real angle, hg_real quarters)

@@ -52,15 +52,29 @@ static hg_real solve(equations *fit)
     return HG_ONE / fit->normal[0][0];
 }
 
+/* The place of the sample that is so many before the newest. */
+static size_t place_of(const hg_smoother *self, size_t back)
+{
+    const size_t place = self->newest + back;
+    return (place < (size_t)HG_MAX_WINDOW) ? place : (place - (size_t)HG_MAX_WINDOW);
+}
+
 static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_real value,
                    equations *fit)
 {
-    const hg_real span =
-        (older > 0U) ? hg_from_integer(time_us - self->time_us[older - 1U]) : HG_ONE;
+    const hg_real span = (older > 0U)
+                             ? hg_from_integer(time_us - self->time_us[place_of(self, older - 1U)])
+                             : HG_ONE;
     hg_real power[5] = {HG_ONE, HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO};
     hg_real moment[HG_MAX_TERMS] = {0};
-    for (size_t k = 0U; k < older; k++) {
-        const hg_real t = hg_from_integer(self->time_us[k] - time_us) / span;
+    /* A small target is quicker with 32 bits, and they hold any usual span. */
+    const bool short_span = span < HG_R(1e9);
+    size_t k = self->newest;
+    for (size_t left = older; left > 0U; left--) {
+        const hg_real before = short_span
+                                   ? (hg_real)((uint32_t)time_us - (uint32_t)self->time_us[k])
+                                   : hg_from_integer(time_us - self->time_us[k]);
+        const hg_real t = -before / span;
         const hg_real half_square = HG_HALF * t * t;
         const hg_real rise = self->value[k] - value;
         power[0] += HG_ONE;
@@ -71,6 +85,7 @@ static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_re
         moment[0] += rise;
         moment[1] += t * rise;
         moment[2] += half_square * rise;
+        k = ((k + 1U) < (size_t)HG_MAX_WINDOW) ? (k + 1U) : 0U;
     }
     for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
         fit->moment[i] = moment[i];
@@ -129,7 +144,7 @@ static void estimate(hg_smoother *self, const hg_smoother_config *config, equati
 static bool is_next(const hg_smoother *self, int64_t time_us, hg_real value)
 {
     return hg_finite(value) && hg_sane_time(time_us) &&
-           ((self->count == 0U) || (time_us > self->time_us[0]));
+           ((self->count == 0U) || (time_us > self->time_us[self->newest]));
 }
 
 static size_t older_count(const hg_smoother *self, const hg_smoother_config *config)
@@ -139,12 +154,9 @@ static size_t older_count(const hg_smoother *self, const hg_smoother_config *con
 
 static void keep_sample(hg_smoother *self, size_t older, int64_t time_us, hg_real value)
 {
-    for (size_t k = older; k > 0U; k--) {
-        self->time_us[k] = self->time_us[k - 1U];
-        self->value[k] = self->value[k - 1U];
-    }
-    self->time_us[0] = time_us;
-    self->value[0] = value;
+    self->newest = (uint32_t)place_of(self, (size_t)HG_MAX_WINDOW - 1U);
+    self->time_us[self->newest] = time_us;
+    self->value[self->newest] = value;
     self->count = (uint32_t)older + 1U;
 }
 
@@ -191,8 +203,9 @@ hg_result hg_smoother_add(hg_smoother *self, const hg_smoother_config *config, i
     }
     if (take(self, config, time_us, value, &fit)) {
         estimate(self, config, &fit, value,
-                 (self->count > 1U) ? hg_seconds(time_us - self->time_us[self->count - 1U])
-                                    : HG_ONE);
+                 (self->count > 1U)
+                     ? hg_seconds(time_us - self->time_us[place_of(self, self->count - 1U)])
+                     : HG_ONE);
     }
     return HG_DONE;
 }

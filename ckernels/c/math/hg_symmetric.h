@@ -4,12 +4,6 @@
 
 #include "hg_math.h"
 
-#if HG_MAX_CHANNELS > HG_MAX_COMPONENTS
-#define HG_MAX_ROWS HG_MAX_CHANNELS
-#else
-#define HG_MAX_ROWS HG_MAX_COMPONENTS
-#endif
-
 typedef struct {
     hg_real at[HG_MAX_ROWS][HG_MAX_ROWS];
 } hg_matrix;

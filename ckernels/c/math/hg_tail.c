@@ -3,7 +3,7 @@
  * saddle point and bends right, where the integrand dies fast, so a few points suffice. */
 #include "hg_tail.h"
 
-#define SADDLE_ROUNDS 40
+#define SADDLE_ROUNDS 24
 #define PATH_POINTS 48
 #define PATH_STEP HG_R(0.2)
 #define PATH_BEND HG_R(0.4)
@@ -36,19 +36,64 @@ static hg_real slope_at(const hg_quadratic *form, hg_real level, hg_real t, hg_r
     return slope;
 }
 
-static complex_number log_integrand(const hg_quadratic *form, hg_real level, complex_number t)
+/* The root of a number whose angle has grown from 0, and has crossed the real axis so many times.
+ */
+static complex_number root_after(complex_number a, uint32_t crossings)
 {
-    complex_number sum = {(-level * t.re) - (HG_HALF * hg_log(norm(t))),
-                          (-level * t.im) - hg_atan2(t.im, t.re)};
+    const hg_real larger = hg_sqrt(HG_HALF * (hg_sqrt(norm(a)) + hg_abs(a.re)));
+    const hg_real smaller = (HG_HALF * hg_abs(a.im)) / larger;
+    const complex_number root = {(a.re > HG_ZERO) ? larger : smaller,
+                                 (a.re > HG_ZERO) ? smaller : larger};
+    const complex_number turned = {hg_has(crossings + 1U, 1U) ? -root.re : root.re,
+                                   hg_has(crossings, 1U) ? -root.im : root.im};
+    return turned;
+}
+
+/* The logarithm of the integrand on the real axis, in the part that is not a power, and in all. */
+static hg_real log_at_saddle(const hg_quadratic *form, hg_real level, hg_real t, hg_real *exponent)
+{
+    hg_real powers = -hg_log(t);
+    *exponent = -level * t;
+    for (size_t i = 0U; i < form->terms; i++) {
+        const hg_real room = HG_ONE - (HG_TWO * form->square[i] * t);
+        *exponent += (HG_HALF * hg_square(form->linear[i] * t)) / room;
+        powers -= HG_HALF * hg_log(room);
+    }
+    return *exponent + powers;
+}
+
+/* Against its value at the saddle. Each term has a root, and one root of their product does for
+ * all.
+ */
+static complex_number integrand(const hg_quadratic *form, hg_real level, hg_real saddle,
+                                hg_real exponent_there, complex_number t)
+{
+    const complex_number square = times(t, t);
+    const complex_number inverse = {(saddle * t.re) / norm(t), (-saddle * t.im) / norm(t)};
+    complex_number exponent = {(-level * t.re) - exponent_there, -level * t.im};
+    complex_number product = {HG_ONE, HG_ZERO};
+    uint32_t crossings = 0U;
     for (size_t i = 0U; i < form->terms; i++) {
         const hg_real twice = HG_TWO * form->square[i];
         const complex_number mirror = {HG_ONE - (twice * t.re), twice * t.im};
-        const complex_number shift = times(times(t, t), mirror);
-        const hg_real scale = (HG_HALF * hg_square(form->linear[i])) / norm(mirror);
-        sum.re += (scale * shift.re) - (HG_R(0.25) * hg_log(norm(mirror)));
-        sum.im += (scale * shift.im) + (HG_HALF * hg_atan2(mirror.im, mirror.re));
+        const complex_number over = {mirror.re / norm(mirror), mirror.im / norm(mirror)};
+        const complex_number shift = times(square, over);
+        const hg_real room = HG_ONE - (twice * saddle);
+        const complex_number factor = {room * over.re, room * over.im};
+        exponent.re += HG_HALF * hg_square(form->linear[i]) * shift.re;
+        exponent.im += HG_HALF * hg_square(form->linear[i]) * shift.im;
+        product = times(product, factor);
+        crossings += ((product.im < HG_ZERO) != hg_has(crossings, 0U)) ? 1U : 0U;
     }
-    return sum;
+    complex_number wave = {HG_ZERO, HG_ZERO};
+    if (norm(product) > HG_TINY) {
+        const hg_real size = hg_exp(exponent.re);
+        hg_sin_cos(exponent.im, &wave.im, &wave.re);
+        wave.re *= size;
+        wave.im *= size;
+        wave = times(wave, times(inverse, root_after(product, crossings)));
+    }
+    return wave;
 }
 
 /* For a form of unit variance. */
@@ -72,8 +117,8 @@ static hg_real standard_tail(const hg_quadratic *form, hg_real level)
         }
     }
     const hg_real width = HG_ONE / hg_sqrt(curvature);
-    const complex_number saddle = {high, HG_ZERO};
-    const hg_real peak = log_integrand(form, level, saddle).re;
+    hg_real exponent;
+    const hg_real peak = log_at_saddle(form, level, high, &exponent);
     const hg_real growth = hg_exp(PATH_STEP);
     hg_real rising = HG_ONE;
     hg_real sum = HG_HALF;
@@ -82,15 +127,11 @@ static hg_real standard_tail(const hg_quadratic *form, hg_real level)
         const hg_real cosh_u = HG_HALF * (rising + (HG_ONE / rising));
         const hg_real sinh_u = rising - cosh_u;
         const complex_number t = {high + (width * PATH_BEND * (cosh_u - HG_ONE)), width * sinh_u};
-        const complex_number value = log_integrand(form, level, t);
-        const hg_real size = hg_exp(value.re - peak);
-        if ((size * cosh_u) < HG_R(1e-5)) {
+        const complex_number value = integrand(form, level, high, exponent, t);
+        if ((norm(value) * hg_square(cosh_u)) < HG_R(1e-10)) {
             break;
         }
-        hg_real sine;
-        hg_real cosine;
-        hg_sin_cos(value.im, &sine, &cosine);
-        sum += size * ((cosine * cosh_u) + (sine * PATH_BEND * sinh_u));
+        sum += (value.re * cosh_u) + (value.im * PATH_BEND * sinh_u);
     }
     return (hg_exp(peak) * sum * width * PATH_STEP) / HG_PI;
 }

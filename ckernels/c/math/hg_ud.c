@@ -114,10 +114,9 @@ void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept)
 }
 
 /* The product of two upper triangles is one. First row first, so each is built from old rows. */
-static void multiply_in_place(hg_real *ud, const hg_transition *transition)
+static void multiply_in_place(hg_real *ud, size_t n, const hg_transition *transition)
 {
-    const size_t n = transition->states;
-    for (size_t i = 0U; i < n; i++) {
+    for (size_t i = 0U; i < transition->states; i++) {
         const hg_real kept = transition->column[i][i];
         if (kept == HG_ZERO) {
             hg_ud_forget(ud, n, i, HG_ZERO);
@@ -126,7 +125,7 @@ static void multiply_in_place(hg_real *ud, const hg_transition *transition)
         } else {
             /* As most are. */
         }
-        for (size_t k = i + 1U; k < n; k++) {
+        for (size_t k = i + 1U; k < transition->states; k++) {
             if (transition->column[k][i] != HG_ZERO) {
                 hg_ud_mix(ud, n, i, k, transition->column[k][i]);
             }
@@ -199,14 +198,34 @@ void hg_ud_forget(hg_real *ud, size_t states, size_t state, hg_real variance)
     }
 }
 
-void hg_ud_propagate(hg_real *ud, hg_transition *transition)
+/* What the moved states share with the later ones moves with them. */
+static void move_shares(hg_real *ud, size_t states, const hg_transition *transition)
+{
+    const size_t moved = transition->states;
+    for (size_t j = moved; j < states; j++) {
+        hg_real *factor = &ud[HG_UD_SIZE(j)];
+        hg_real old[HG_MAX_MOVED_STATES];
+        for (size_t i = 0U; i < moved; i++) {
+            old[i] = factor[i];
+            factor[i] = HG_ZERO;
+        }
+        for (size_t i = 0U; i < moved; i++) {
+            if (old[i] != HG_ZERO) {
+                hg_accumulate(factor, transition->column[i], old[i], moved);
+            }
+        }
+    }
+}
+
+void hg_ud_propagate(hg_real *ud, size_t states, hg_transition *transition)
 {
     if (upper_triangular(transition)) {
-        multiply_in_place(ud, transition);
+        multiply_in_place(ud, states, transition);
         for (size_t k = transition->states; k < transition->columns; k++) {
             hg_ud_add_noise(ud, transition->states, transition->column[k], transition->weight[k]);
         }
     } else {
+        move_shares(ud, states, transition);
         orthogonalise(ud, transition);
     }
 }
@@ -296,6 +315,15 @@ hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const
         diagonal += j + 2U;
     }
     return sum;
+}
+
+void hg_ud_weigh(const hg_real *ud, size_t states, const hg_real *projected, hg_real *weighted)
+{
+    size_t diagonal = 0U;
+    for (size_t j = 0U; j < states; j++) {
+        weighted[j] = projected[j] * ud[diagonal];
+        diagonal += j + 2U;
+    }
 }
 
 hg_real hg_ud_variance(const hg_real *ud, size_t states, size_t state)

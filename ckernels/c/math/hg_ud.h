@@ -6,14 +6,14 @@
 #include "hg_math.h"
 
 #define HG_UD_SIZE(n) (((n) * ((n) + 1U)) / 2U)
-#define HG_MAX_COLUMNS (HG_MAX_STATES + HG_MAX_NOISES)
+#define HG_MAX_COLUMNS (HG_MAX_MOVED_STATES + HG_MAX_NOISES)
 
-/* One step of the errors. The first `states` columns are the transition matrix's, so that
+/* One step of the first `states` errors. So many columns are the transition matrix's, so that
  * column[from][to] is its entry; the rest are independent noises, of variance `weight`. */
 typedef struct {
     size_t states;
     size_t columns;
-    hg_real column[HG_MAX_COLUMNS][HG_MAX_STATES];
+    hg_real column[HG_MAX_COLUMNS][HG_MAX_MOVED_STATES];
     hg_real weight[HG_MAX_COLUMNS];
 } hg_transition;
 
@@ -28,7 +28,7 @@ void hg_transition_forget(hg_transition *self, size_t state, hg_real variance);
 
 /* Thornton's weighted Gram-Schmidt step, or a far cheaper one if the transition is upper
  * triangular. It uses up the transition. */
-void hg_ud_propagate(hg_real *ud, hg_transition *transition);
+void hg_ud_propagate(hg_real *ud, size_t states, hg_transition *transition);
 
 /* The parts of such a step. The error `to` gains a share of the later one `from`; */
 void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share);
@@ -50,6 +50,9 @@ void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real varian
 /* U' row, from which hg_ud_inner() gives the covariance of two combinations of states. */
 void hg_ud_project(const hg_real *ud, size_t states, const hg_real *row, hg_real *projected);
 hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const hg_real *right);
+
+/* D times such a projection, for many inner products with it. */
+void hg_ud_weigh(const hg_real *ud, size_t states, const hg_real *projected, hg_real *weighted);
 
 hg_real hg_ud_variance(const hg_real *ud, size_t states, size_t state);
 

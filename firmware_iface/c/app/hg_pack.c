@@ -14,6 +14,7 @@
 #define COUNTER_AT 52U
 #define NO_DECISION 7U
 #define NO_SENSOR 63U
+#define NDEG_IN_A_STEP 100
 #define LEVEL_BITS 18U
 #define DAY_US INT64_C(86400000000)
 
@@ -98,31 +99,33 @@ static void put_jump(writer *out, hg_real metres)
     put(out, 26U, (metres == HG_ZERO) ? 0U : unsigned_raw(out, 26U, (double)metres / 0.01));
 }
 
-/* CRC-8/SAE-J1850, four bits at a time. */
-static uint32_t add_to_crc(uint32_t crc, uint32_t byte)
-{
-    static const uint8_t table[16] = {0x00U, 0x1DU, 0x3AU, 0x27U, 0x74U, 0x69U, 0x4EU, 0x53U,
-                                      0xE8U, 0xF5U, 0xD2U, 0xCFU, 0x9CU, 0x81U, 0xA6U, 0xBBU};
-    uint32_t rest = (crc ^ byte) & 0xFFU;
-    rest = ((rest << 4U) & 0xFFU) ^ table[rest >> 4U];
-    return ((rest << 4U) & 0xFFU) ^ table[rest >> 4U];
-}
+/* The table of CRC-8/SAE-J1850 is linear, so it is built from the entries of single bits. */
+#define CRC_2(x) (x), ((x) ^ 0x1DU)
+#define CRC_4(x) CRC_2(x), CRC_2((x) ^ 0x3AU)
+#define CRC_8(x) CRC_4(x), CRC_4((x) ^ 0x74U)
+#define CRC_16(x) CRC_8(x), CRC_8((x) ^ 0xE8U)
+#define CRC_32(x) CRC_16(x), CRC_16((x) ^ 0xCDU)
+#define CRC_64(x) CRC_32(x), CRC_32((x) ^ 0x87U)
+#define CRC_128(x) CRC_64(x), CRC_64((x) ^ 0x13U)
 
 static void finish(writer *out, size_t offset)
 {
+    static const uint8_t table[256] = {CRC_128(0U), CRC_128(0x26U)};
     hg_frame_out *frame = out->next;
-    uint32_t crc = 0xFFU;
+    const uint64_t bits = out->bits | ((uint64_t)(out->counter & 0xFU) << COUNTER_AT);
+    uint8_t crc = 0xFFU;
     frame->id = out->base_id + (uint32_t)offset;
-    out->bits |= (uint64_t)(out->counter & 0xFU) << COUNTER_AT;
-    for (size_t i = 0U; i < 4U; i++) {
-        crc = add_to_crc(crc, (frame->id & ~HG_EXTENDED) >> (8U * i));
+    for (uint32_t shift = 0U; shift < 32U; shift += 8U) {
+        crc = table[(uint8_t)(crc ^ ((frame->id & ~HG_EXTENDED) >> shift))];
     }
+    uint32_t word = (uint32_t)bits;
     for (size_t i = 0U; i < 7U; i++) {
-        frame->data[i] = (uint8_t)out->bits;
-        out->bits >>= 8U;
-        crc = add_to_crc(crc, frame->data[i]);
+        frame->data[i] = (uint8_t)word;
+        crc = table[(uint8_t)(crc ^ word)];
+        word = (i == 3U) ? (uint32_t)(bits >> 32U) : (word >> 8U);
     }
     frame->data[7] = (uint8_t)~crc;
+    out->bits = 0U;
     out->used = 0U;
     out->saturated = false;
     out->next++;
@@ -197,10 +200,8 @@ static void pack_flags(writer *out, const hg_layout *layout, hg_packing *self,
     const uint32_t masks[] = {output->stale_channels, output->stuck_channels,
                               output->out_of_range_channels, output->noisy_channels,
                               output->inconsistent_channels | blamed};
-    uint32_t faults = self->links_down | output->silent_sources;
-    for (size_t m = 0U; m < 5U; m++) {
-        faults |= masks[m];
-    }
+    const uint32_t flagged = masks[0] | masks[1] | masks[2] | masks[3] | masks[4];
+    uint32_t faults = self->links_down | output->silent_sources | flagged;
     for (size_t s = 0U; s < layout->source_count; s++) {
         self->sources[s].excluded |= output->excluded[s];
         faults |= output->faulty[s] | self->sources[s].excluded;
@@ -214,9 +215,11 @@ static void pack_flags(writer *out, const hg_layout *layout, hg_packing *self,
     finish(out, 0U);
 
     for (size_t i = 0U; i < layout->sensor_count; i++) {
-        for (size_t m = 0U; m < 5U; m++) {
-            put_flag(out, hg_has(masks[m], layout->channels[i]));
+        uint32_t flags = 0U;
+        for (size_t m = 0U; hg_has(flagged, layout->channels[i]) && (m < 5U); m++) {
+            flags |= hg_has(masks[m], layout->channels[i]) ? hg_bit(m) : 0U;
         }
+        put(out, 5U, flags);
         if ((((i + 1U) % SENSORS_IN_A_FRAME) == 0U) || ((i + 1U) == layout->sensor_count)) {
             finish(out, SENSORS_ID + (i / SENSORS_IN_A_FRAME));
         }
@@ -274,6 +277,15 @@ static bool round_quickly(hg_real value, float steps_in_one, float most, int32_t
     return ((rest < 0.0F) ? -rest : rest) < (0.5F - (FLOAT_DOUBT * size));
 }
 
+/* Likewise a latitude or a longitude, but for a tie. */
+static bool round_place(int64_t ndeg, int32_t *raw)
+{
+    const int64_t half_up = ((ndeg < 0) ? -ndeg : ndeg) + (NDEG_IN_A_STEP / 2);
+    const int64_t size = half_up / NDEG_IN_A_STEP;
+    *raw = (int32_t)((ndeg < 0) ? -size : size);
+    return half_up != (size * NDEG_IN_A_STEP);
+}
+
 static void pack_state(writer *out, const hg_layout *layout, size_t place, const hg_output *output)
 {
     const hg_sent_state *state = &layout->states[place];
@@ -286,10 +298,10 @@ static void pack_state(writer *out, const hg_layout *layout, size_t place, const
             out, 17U, ((double)output->sigma[i] * state->factor) / state->sigma_step);
     }
     const bool is_place = layout->navigates && (i < 2U);
-    if (is_place || !round_quickly(output->value[i], state->steps, 1e6F, &raw)) {
-        const double value =
-            is_place ? ((double)((i == 0U) ? output->latitude_ndeg : output->longitude_ndeg) / 1e9)
-                     : (double)output->value[i];
+    const int64_t ndeg = (i == 0U) ? output->latitude_ndeg : output->longitude_ndeg;
+    if (!(is_place ? ((state->steps == 1e7F) && round_place(ndeg, &raw))
+                   : round_quickly(output->value[i], state->steps, 1e6F, &raw))) {
+        const double value = is_place ? ((double)ndeg / 1e9) : (double)output->value[i];
         raw = nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX);
     }
     put(out, 32U, (uint32_t)raw);

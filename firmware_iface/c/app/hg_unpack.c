@@ -19,6 +19,13 @@ HG_INLINE uint64_t bits_of(double value)
 }
 
 HG_INLINE bool is_zero(double value) { return (bits_of(value) << 1U) == 0U; }
+/* Numbers are in the order of these. */
+HG_INLINE int64_t rank(double value)
+{
+    const int64_t size = (int64_t)(bits_of(value) & (uint64_t)INT64_MAX);
+    return ((bits_of(value) >> 63U) != 0U) ? -size : size;
+}
+
 HG_INLINE double plus(double a, double b) { return is_zero(b) ? a : (a + b); }
 HG_INLINE double times(double a, double b) { return (bits_of(b) == bits_of(1.0)) ? a : (a * b); }
 
@@ -137,8 +144,9 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
                 !hg_double_is_finite(value)) {
                 return LOST;
             }
-            if (!(is_zero(part->low) && is_zero(part->high)) && (part->low < part->high) &&
-                ((value < part->low) || (value > part->high))) {
+            const int64_t low = rank(part->low);
+            const int64_t high = rank(part->high);
+            if ((low < high) && ((rank(value) < low) || (rank(value) > high))) {
                 return OUT_OF_RANGE;
             }
             state->part[i] = times(value, part->factor);
@@ -169,8 +177,10 @@ hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,
         for (size_t i = 1U; i < sensor->part_count; i++) {
             sum += state->part[i];
         }
-        double mean = plus((sensor->part_count > 1U) ? (sum / (double)sensor->part_count) : sum,
-                           sensor->offset);
+        if (sensor->part_count > 1U) {
+            sum = (sensor->part_count == 2U) ? (sum * 0.5) : (sum / (double)sensor->part_count);
+        }
+        double mean = plus(sum, sensor->offset);
         mean = is_zero(mean) ? 0.0 : mean; /* Not -0, as on the host. */
         *value = state->reversing ? -mean : mean;
     }

@@ -1,7 +1,5 @@
 #include "hg_double.h"
 
-#include <float.h>
-
 #define RADIANS_PER_DEGREE 0.017453292519943295
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52, beside which no fraction is left. */
 
@@ -10,7 +8,13 @@ typedef union {
     double value;
 } double_view;
 
-bool hg_double_is_finite(double x) { return (x >= -DBL_MAX) && (x <= DBL_MAX); }
+/* A small target takes tens of instructions to compare two doubles. */
+bool hg_double_is_finite(double x)
+{
+    double_view view;
+    view.value = x;
+    return ((view.bits >> 52U) & 0x7FFU) != 0x7FFU;
+}
 
 int64_t hg_double_round(double x)
 {

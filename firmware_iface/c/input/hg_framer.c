@@ -170,11 +170,39 @@ static hg_protocol take(hg_framer *self, uint8_t byte)
     return found;
 }
 
+/* The same for the plain bytes within a sentence, as most are. Returns how many there were. */
+static size_t take_cells(hg_framer *self, const uint8_t *data, size_t size)
+{
+    if ((self->line_length < UBX_HEADER) || (self->head_length == 0U) || (self->star_at > 0U) ||
+        (self->open_count > 0U) || (self->unclaimed > (UINT32_MAX - HG_LONGEST_SENTENCE))) {
+        return 0U;
+    }
+    const size_t room = (HG_LONGEST_SENTENCE - 3U) - self->line_length;
+    const uint32_t most = (uint32_t)((size < room) ? size : room);
+    const uint32_t offset = (uint32_t)self->offset;
+    uint8_t *line = &self->message[self->line_length];
+    uint8_t check = 0U;
+    uint32_t count = 0U;
+    for (; (count < most) && (data[count] > '*') && (data[count] <= '~'); count++) {
+        const uint8_t byte = data[count];
+        self->recent[(offset + count) % HG_LONGEST_KEPT] = byte;
+        line[count] = byte;
+        check ^= byte;
+    }
+    self->line_check ^= check;
+    self->line_length += count;
+    self->offset += count;
+    self->unclaimed += count;
+    return count;
+}
+
 size_t hg_framer_feed(hg_framer *self, const uint8_t *data, size_t size, hg_protocol *found)
 {
     size_t taken = 0U;
-    for (*found = HG_NO_MESSAGE; (taken < size) && (*found == HG_NO_MESSAGE); taken++) {
+    for (*found = HG_NO_MESSAGE; (taken < size) && (*found == HG_NO_MESSAGE);) {
         *found = take(self, data[taken]);
+        taken++;
+        taken += take_cells(self, &data[taken], size - taken);
     }
     return taken;
 }

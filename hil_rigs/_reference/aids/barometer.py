@@ -31,10 +31,7 @@ class Barometer(AidKind[InsAided]):
 
     def start(self, estimate: InsAided, cause: Cause) -> bool:
         if shown := self._offset(estimate):
-            jacobian = estimate.identity.copy()
-            estimate.x[self.state], jacobian[self.state] = shown[0], estimate.identity[DOWN]
-            estimate.transform(jacobian)
-            estimate.widen(self.state, _WIDE * shown[1])
+            estimate.set_state(self.state, shown[0], _WIDE * (shown[1] + estimate.P[DOWN, DOWN]))
         return shown is not None
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:

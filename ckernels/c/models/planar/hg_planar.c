@@ -96,6 +96,7 @@ static void planar_describe(const void *parameters, const hg_config *config, hg_
     }
     shape->states = shape->total;
     shape->sluggish = PLANAR_MOTION_CHANNELS;
+    shape->quick_state = SPEED;
     shape->turns = 1U;
     shape->turn_state = HEADING;
     shape->kept = PLANAR_KEPT;
@@ -204,6 +205,7 @@ static void planar_sense(hg_context *self)
         hg_planar_revise_heading(self);
         hg_planar_revise_direction(self);
     }
+    self->quick_variance = hg_planar_speed_variance(self);
     hg_planar_keep_past(self);
     doubt_calibration(self);
 }

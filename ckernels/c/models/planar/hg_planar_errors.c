@@ -13,6 +13,9 @@
 #define MANOEUVRE_S HG_R(4.0)
 #define ACCELERATION_LASTS_S HG_R(3.0)
 
+/* Of the position's variance: the most that is held back, since its protection level holds too. */
+#define MOST_BEHIND HG_R(0.1)
+
 hg_real hg_planar_surge(const hg_context *self)
 {
     const hg_planar *model = self->parameters;
@@ -167,7 +170,8 @@ void hg_planar_propagate(hg_context *self, int64_t duration_us)
     }
     self->estimate.behind_us += hg_from_integer(duration_us);
     if (self->renewed ||
-        (self->estimate.behind_us >= hg_from_integer(self->config->covariance_interval_us))) {
+        (self->estimate.behind_us >= hg_from_integer(self->config->covariance_interval_us)) ||
+        (kept[BEHIND_SLIP] > (MOST_BEHIND * hg_state_variance(self, NORTH)))) {
         hg_planar_settle(self);
     }
 }

@@ -28,6 +28,7 @@ static void planar_add_body_vector(hg_context *self, size_t first_row,
 /* The rows are of the epoch but for the way that it has gone since, and over the errors then. */
 static void allow_for_delay(hg_context *self, const hg_planar_past *past)
 {
+    const hg_planar *model = self->parameters;
     hg_observation *observation = &self->observation;
     const hg_real late_s = hg_seconds(self->late_us);
     const hg_real veer = hg_planar_aligned(self) ? (hg_planar_veer(self) * late_s) : HG_ZERO;
@@ -50,6 +51,9 @@ static void allow_for_delay(hg_context *self, const hg_planar_past *past)
         hg_real by_reading = hg_planar_carry(self, &past->then, gradient);
         if (row < 2U) {
             by_reading -= late_s * hg_planar_carry(self, &past->mean, mean.gradient[row]);
+            /* A newer fix may have seen some of the slip, which this one has not. */
+            observation->noise.at[row][row] +=
+                (hg_square(model->position_walk) * late_s) - self->estimate.kept[WITHHELD_SLIP];
             observation->innovation[row] += late_s * mean.value[row];
             hg_accumulate(gradient, mean.gradient[row], -late_s, self->shape.states);
         }

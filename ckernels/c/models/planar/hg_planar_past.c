@@ -20,7 +20,7 @@ void hg_planar_keep_past(hg_context *self)
         record[HG_PLANAR_YAW_RATE] = self->raw->value[HG_PLANAR_YAW_RATE];
         record[PAST_SPEED_MISS] =
             self->estimate.nominal[SPEED] - self->signals->value[HG_PLANAR_SPEED];
-        record[PAST_SPEED_VARIANCE] = hg_planar_speed_variance(self);
+        record[PAST_SPEED_VARIANCE] = self->quick_variance;
         record[PAST_COURSE_RATE] = kept[COURSE_RATE];
         record[PAST_GYRO_HEARD] = hg_planar_gyro_lost(self) ? HG_ZERO : HG_ONE;
         kept[RECKONED] = hg_min(kept[RECKONED] + HG_ONE, (hg_real)self->past_ticks);
