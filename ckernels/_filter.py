@@ -17,7 +17,7 @@ from ckernels._integrity import Integrity, all_channel_names, integrity_structs
 from ckernels._model import Binding, Model
 from ckernels._native import Precision, load
 from ckernels._navigation import NavigationModel
-from ckernels._results import Estimates, FixReport
+from ckernels._results import Estimates
 from ckernels._sensors import Sensor, fill_sensor
 from ckernels._sources import Fix, Hypothesis, Source, bank_overlap, fill_source, whole_bank
 
@@ -315,7 +315,7 @@ class Filter:
         packed = np.empty(ticks, self._packed_dtype)
         aids = np.zeros((ticks, self._aid_count), self._native.aid_report)
         protection = self._protection_dtype and np.empty(ticks, self._protection_dtype)
-        reports: list[FixReport] = []
+        told = []
         for done in range(0, ticks, _TICKS_PER_CALL):
             piece = packed[done : done + _TICKS_PER_CALL]
             end_us = first_us + (done + len(piece)) * step_us
@@ -326,9 +326,12 @@ class Filter:
             arrived = _inputs.fix_records(self._native, pending[:due])
             rows = slice(done, done + len(piece))
             protected = None if protection is None else protection[rows]
-            for record in self._call(piece, aids[rows], protected, records[:heard], arrived):
-                reports.append(_results.read_report(record, self._model, self._banks))
+            if len(news := self._call(piece, aids[rows], protected, records[:heard], arrived)):
+                told.append(news)
             records, pending = records[heard:], pending[due:]
+        reports = (
+            _results.read_reports(np.concatenate(told), self._model, self._banks) if told else []
+        )
         return _results.read_estimates(packed, reports, aids, protection, self._model)
 
     def _call(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -277,39 +276,56 @@ def read_estimates(
     )
 
 
+_DECISIONS = list(Decision)
+_PLAIN = "epoch_us", "arrival_us", "flags", "fault_probability"
+_CODED = "source", "decision", "hypothesis", "onset_us", "tested", "excluded", "withheld", "faulty"
+_OF_THE_HYPOTHESIS = "log_ratio", "p_value", "divergence_faulty", "divergence_nominal"
+
+
 def _chosen(mask: int, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for index, name in enumerate(names) if mask >> index & 1) if mask else ()
 
 
-def _where(mask: int, values: Any, count: int) -> Floats:
-    cells = values.tolist()
-    return np.array([cells[index] if mask >> index & 1 else math.nan for index in range(count)])
+def _where(masks: NDArray[np.uint32], values: NDArray[Any]) -> Floats:
+    chosen = masks[:, None] >> np.arange(values.shape[1], dtype=np.uint32) & 1
+    return np.where(chosen, values.astype(np.float64), np.nan)
 
 
-def read_report(record: Any, model: Model, banks: Sequence[Sequence[Hypothesis]]) -> FixReport:
-    report = SimpleNamespace(**dict(zip(record.dtype.names, record.item(), strict=True)))
-    names = model.component_names[report.source]
-    weighed = report.hypothesis >= 0
-    return FixReport(
-        source=report.source,
-        epoch_us=report.epoch_us,
-        arrival_us=report.arrival_us,
-        flags=report.flags,
-        decision=Decision(report.decision),
-        excluded=_chosen(report.excluded, names),
-        withheld=_chosen(report.withheld, names),
-        faulty=_chosen(report.faulty, names),
-        onset_us=report.onset_us if report.faulty and report.tested else None,
-        hypothesis=banks[report.source][report.hypothesis] if weighed else None,
-        log_ratio=report.log_ratio if weighed else np.nan,
-        p_value=report.p_value if weighed else np.nan,
-        divergence_faulty=report.divergence_faulty if weighed else np.nan,
-        divergence_nominal=report.divergence_nominal if weighed else np.nan,
-        fault_probability=report.fault_probability,
-        jump=report.jump if report.decision == Decision.RESET else np.nan,
-        nis=report.nis if report.tested else np.nan,
-        innovation=_where(report.tested, report.innovation, len(names)),
-        innovation_sigma=_where(report.tested, report.innovation_sigma, len(names)),
-        anomaly=_where(report.excluded, report.anomaly, len(names)),
-        _packed=record.tobytes(),
-    )
+def read_reports(
+    records: NDArray[Any], model: Model, banks: Sequence[Sequence[Hypothesis]]
+) -> list[FixReport]:
+    tested, weighed = records["tested"], records["hypothesis"] >= 0
+    known = dict.fromkeys(_OF_THE_HYPOTHESIS, weighed)
+    known |= {"jump": records["decision"] == Decision.RESET, "nis": tested != 0}
+    plain = {name: records[name].tolist() for name in _PLAIN}
+    plain |= {name: np.where(at, records[name], np.nan).tolist() for name, at in known.items()}
+    coded = (records[name].tolist() for name in _CODED)
+    innovations = _where(tested, records["innovation"]), _where(tested, records["innovation_sigma"])
+    anomalies = _where(records["excluded"], records["anomaly"])
+    packed, size, reports = records.tobytes(), records.itemsize, list[FixReport]()
+    for values, codes, innovation, sigma, anomaly in zip(
+        zip(*plain.values(), strict=True),
+        zip(*coded, strict=True),
+        *innovations,
+        anomalies,
+        strict=True,
+    ):
+        source, decision, hypothesis, onset_us, was_tested, excluded, withheld, faulty = codes
+        names, start = model.component_names[source], len(reports) * size
+        # A frozen class takes three times as long to set its fields one by one.
+        reports.append(report := object.__new__(FixReport))
+        vars(report).update(
+            zip(plain, values, strict=True),
+            source=source,
+            decision=_DECISIONS[decision],
+            excluded=_chosen(excluded, names),
+            withheld=_chosen(withheld, names),
+            faulty=_chosen(faulty, names),
+            onset_us=onset_us if faulty and was_tested else None,
+            hypothesis=banks[source][hypothesis] if hypothesis >= 0 else None,
+            innovation=innovation[: len(names)],
+            innovation_sigma=sigma[: len(names)],
+            anomaly=anomaly[: len(names)],
+            _packed=packed[start : start + size],
+        )
+    return reports

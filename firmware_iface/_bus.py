@@ -1,6 +1,16 @@
 """What the packages above need for CAN: frames, logs and DBC signals."""
 
-from firmware_iface._block import KEY, LINK, START, FrameBlock, Integers, among, in_lists, merged
+from firmware_iface._block import (
+    KEY,
+    LENGTH,
+    LINK,
+    START,
+    FrameBlock,
+    Integers,
+    among,
+    in_lists,
+    merged,
+)
 from firmware_iface._canlog import is_can_log, read_can_blocks, read_can_log
 from firmware_iface._canlog.candump import candump_line, candump_lines, stamp_text
 from firmware_iface._canlog.parser import to_microseconds
@@ -30,6 +40,7 @@ __all__ = [
     "EXTENDED",
     "KEY",
     "LARGEST_STANDARD",
+    "LENGTH",
     "LINK",
     "NUMBER",
     "REMOTE",

@@ -4,6 +4,8 @@ from firmware_iface._dronecan.fix import fix2_route, read_fix2
 from firmware_iface._dronecan.sensors import PREFIX, TYPES, TransferReader
 from firmware_iface._dronecan.services import (
     ALLOCATION,
+    ID_REQUEST_KEY,
+    ID_REQUEST_MASK,
     UNIQUE_ID_BYTES,
     IdRequest,
     allocation,
@@ -24,6 +26,8 @@ from firmware_iface._dronecan.transfers import address, split
 
 __all__ = [
     "ALLOCATION",
+    "ID_REQUEST_KEY",
+    "ID_REQUEST_MASK",
     "NODE_STATUS",
     "PREFIX",
     "SOLUTION",

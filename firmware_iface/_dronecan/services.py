@@ -13,6 +13,8 @@ UNIQUE_ID_BYTES = 16
 _KIND = EXTENDED | REMOTE | ERROR
 _SERVICE, _REQUEST, _NODE, _PRIORITY = 0x80, 0x8000, 0x7F, 0x1F << 24
 _ALONE = 0xC0  # The tail of a transfer's only frame, less its number.
+# An anonymous frame has room for the two low bits of its type only.
+ID_REQUEST_MASK, ID_REQUEST_KEY = _KIND | 0x3FF, EXTENDED | ALLOCATION.number << 8
 
 
 class IdRequest(NamedTuple):
@@ -29,8 +31,7 @@ def source_node(key: int) -> int:
 
 
 def id_request(key: int, data: bytes) -> IdRequest | None:
-    # An anonymous frame has room for the two low bits of its type only.
-    if key & (_KIND | 0x3FF) != EXTENDED | ALLOCATION.number << 8 or len(data) < 3:
+    if key & ID_REQUEST_MASK != ID_REQUEST_KEY or len(data) < 3:
         return None
     if data[-1] & 0xE0 != _ALONE:
         return None

@@ -53,7 +53,11 @@ def _timed(line: str, pattern: re.Pattern[str], one_number: bool) -> tuple[str, 
         return None
     *stamps, text = match.groups()
     stamp = next(filter(None, stamps))
-    if not re.search(r"[\t;]", bare := text.rstrip("\t; ")) and re.search("[, ]", bare):
+    if (
+        "\t" not in (bare := text.rstrip("\t; "))
+        and ";" not in bare
+        and ("," in bare or " " in bare)
+    ):
         text = bare  # The separator at its end is the file's, and not the message's own.
     # Beside a time with a decimal comma, a lone number has one too.
     return stamp, text.replace(",", ".") if one_number and re.search(r",\d+$", stamp) else text

@@ -21,6 +21,7 @@ from gateway._cli.run import run
 from gateway._cli.tune import tune
 
 _PLUGINS = "hilgate.commands"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Refusal(click.ClickException):
@@ -35,6 +36,8 @@ class _Commands(click.Group):
         # python-can would import it, and pandas, which takes longer than most commands. It is
         # hidden until an MF4 is read.
         sys.modules.setdefault("asammdf", None)  # type: ignore[arg-type]
+        # Start-up makes many objects and no garbage, and looking for it took a tenth of the time.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         return super().__call__(*args, **keys)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -41,7 +41,9 @@ def code_of(setup: Setup) -> str:
 
 def changed(setup: Setup, changes: Changes) -> Setup:
     name, text = setup.document.name, edited(setup.document.text, changes)
-    return parse_setup(name, text, lambda bus, _: setup.dbc_texts[bus], lambda _: code_of(setup))
+    return parse_setup(
+        name, text, lambda bus, _: setup.dbc_texts[bus], lambda _: code_of(setup), setup
+    )
 
 
 def path_from(folder: Path, path: Path) -> str:

@@ -209,13 +209,19 @@ def parse_setup(
     text: str,
     read_dbc: Callable[[str, str], str],
     read_code: Callable[[str], str] = str,
+    earlier: Setup | None = None,
 ) -> Setup:
-    """The readers return a file's text: from a bus's name and `dbc`, and from `custom.file`."""
+    """The readers return a file's text: from a bus's name and `dbc`, and from `custom.file`.
+
+    A bus that is as in an `earlier` setup keeps its database, which is slow to parse.
+    """
     document = Document(name, text)
     config = document.read(Config, FORMAT)
     texts, dbcs = {}, {}
     for bus, table in config.buses.items():
-        if table.dbc is not None:
+        if earlier and bus in earlier.dbcs and earlier.config.buses[bus] == table:
+            texts[bus], dbcs[bus] = earlier.dbc_texts[bus], earlier.dbcs[bus]
+        elif table.dbc is not None:
             with document.at("buses", bus, "dbc"):
                 texts[bus] = read_dbc(bus, table.dbc)
                 dbcs[bus] = Dbc(table.dbc, texts[bus], table.protocol)

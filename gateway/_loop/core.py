@@ -19,7 +19,6 @@ from ckernels import Estimates, Fix, FixReport, Samples, Status
 from firmware_iface import frame_crc
 from firmware_iface._bus import (
     ERROR,
-    EXTENDED,
     KEY,
     LINK,
     NUMBER,
@@ -28,6 +27,7 @@ from firmware_iface._bus import (
     among,
     key_text,
 )
+from firmware_iface._dronecan import ID_REQUEST_KEY, ID_REQUEST_MASK
 from firmware_iface._nmea2000 import ADDRESS_CLAIM, REQUEST
 from gateway._config.bus_sources import FIELDS_PER_SOURCE
 from gateway._config.setup import Setup
@@ -42,7 +42,7 @@ from gateway._loop.frames import FrameMaker
 from gateway._loop.intake import Intake
 
 _MOST_TICKS_AT_ONCE = 1000
-_SENDING_NODE = 0x7F
+
 _Item = TypeVar("_Item")
 _OnFrames = Callable[[FrameBlock], None]
 
@@ -149,7 +149,7 @@ class Core:
         notable = (keys & (ERROR | REMOTE) != 0) | (block.records[:, LINK] >= self._buses)
         notable |= (ours[0].key <= keys) & (keys <= ours[-1].key)
         if self._unanswered:
-            notable |= keys & (EXTENDED | _SENDING_NODE) == EXTENDED
+            notable |= keys & ID_REQUEST_MASK == ID_REQUEST_KEY
         if self._frame_maker.marine_node:
             notable |= among(keys >> 16 & 0x3FF, (REQUEST >> 8, ADDRESS_CLAIM >> 8))
         self._frames["used"] += int(np.count_nonzero(used))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymap3d
 from numpy.typing import NDArray
-from scipy import integrate
 
 from ckernels._support import Floats
 from gateway._config.signals import Sensor
@@ -106,7 +105,7 @@ class Path:
         time, value = self._trip.series(sensor)
         if len(time) < 2:
             return np.full((len(lags), max(len(edges) - 1, 0)), np.nan)
-        total = integrate.cumulative_trapezoid(value, time, initial=0)
+        total = np.append(0, np.cumsum(np.diff(time) * (value[1:] + value[:-1]) / 2))
         means = np.diff(np.interp(edges - lags[:, None], time, total, np.nan, np.nan))
         if sensor.name.endswith("speed"):
             # Unsigned, since the fixes' speed is. The way that it mostly goes is forwards.

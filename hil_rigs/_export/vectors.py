@@ -84,7 +84,7 @@ def vectors_source(setup: Setup) -> str:
     core.add(samples, _fixes(setup, every * setup.step_us, rng))
     requests, checks = [(Command.START, struct.pack("<q", 0))], []
     for batch in core.advance(last * setup.step_us):
-        for step in core.stretch(batch).steps():
+        for step in core.stretch(batch).steps:
             requests += tick_requests(step.records, _LEAST_ROOM, Command.TICK_IN_FULL)
             # Without a clock, the cost that begins a reply is 0.
             checks.append(zlib.crc32(packet(len(requests), 0, bytes(4) + step.expected)))

@@ -3,14 +3,19 @@
 import functools
 import math
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import pymap3d
 from cantools.database.can import Signal
+from numpy.typing import NDArray
 
+from ckernels._support import Floats
 from firmware_iface._bus import Check, Reader, ShortFrameError
 
 _FLOATS = {16: ("e", 65504.0), 32: ("f", 3.4e38), 64: ("d", 1.7e308)}
+_MOST_PLAIN_BITS = 32
 
 
 @functools.cache
@@ -31,6 +36,13 @@ class Target(NamedTuple):
     check: Check | None = None
     factor: float = 1.0  # From its unit to the fault's.
     latitude: "Target | None" = None  # For a coordinate in degrees, whose fault is in metres.
+
+    @property
+    def is_plain(self) -> bool:
+        """A whole number that is in each of its frames, and that nothing else depends on."""
+        bits = self.reader.bits
+        special = self.check or self.latitude or bits.is_float or bits.selector or bits.sum
+        return not special and bits.count <= _MOST_PLAIN_BITS
 
 
 def _value(target: Target, key: int, data: bytes) -> float | None:
@@ -83,3 +95,26 @@ class SignalEditor:
             bits = int(min(max(round(raw), lowest), highest, reader.missing_from - 1))
         data = reader.bits.written(data, bits)
         return check.sealed(data) if check else data
+
+
+def edit_all(
+    target: Target,
+    payloads: NDArray[np.uint8],
+    among: NDArray[np.bool_],
+    change: Callable[[Floats], Floats],
+) -> None:
+    """As a `SignalEditor` would, for a plain target. `payloads` has a row for each frame."""
+    reader, bits = target.reader, target.reader.bits
+    places = np.arange(bits.shift // 8, (bits.shift + bits.count + 7) // 8)
+    columns, shifts = (
+        bits.size - 1 - places if bits.big_endian else places,
+        8 * (places - places[0]),
+    )
+    whole = payloads[:, columns].astype(np.int64) @ (1 << shifts)
+    mask, (lowest, highest) = (1 << bits.count) - 1, bits.extremes
+    raw = ((whole >> bits.shift % 8) - lowest & mask) + lowest
+    value = change((raw * reader.scale + reader.offset) * target.factor)
+    new = np.rint((value / target.factor - reader.offset) / reader.scale)
+    new = np.clip(new, lowest, min(highest, reader.missing_from - 1)).astype(np.int64)
+    whole ^= ((raw ^ new) & mask) * (among & (raw < reader.missing_from)) << bits.shift % 8
+    payloads[:, columns] = whole[:, None] >> shifts & 0xFF

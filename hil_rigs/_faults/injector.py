@@ -8,19 +8,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_iface._bus import KEY, LINK, START, Frame, FrameBlock, among
+from ckernels._support import Floats
+from firmware_iface._bus import KEY, LENGTH, LINK, START, Frame, FrameBlock, among
 from gateway._config import Setup
 from gateway._loop import Input, Kind, inputs_of
-from hil_rigs._faults.frames import SignalEditor
+from hil_rigs._faults.frames import SignalEditor, edit_all
 from hil_rigs._faults.messages import Values, dialect_of
 from hil_rigs._faults.table import OF_VALUES, Fault
 
 _NEED_THE_PAST = ("stuck", "reorder")
+_LINEAR = ("bias", "ramp", "scale")
+_Number = TypeVar("_Number", float, Floats)
 _OF_DATA = (Kind.FRAME, Kind.BYTES)
 
 
@@ -40,6 +43,8 @@ class _Active:
         self._editors = [SignalEditor(each) for each in fault.signals]
         self._held: Values = {}
         self.fired = 0
+        plain = [each.is_plain for each in fault.signals]
+        self.works_on_blocks = fault.kind in _LINEAR and bool(plain) and all(plain)
 
     def concerns(self, block: FrameBlock, seconds: NDArray[Any]) -> NDArray[np.bool_]:
         """The frames that it may change, or must have seen."""
@@ -62,17 +67,36 @@ class _Active:
             occasion.draws[self, name] = self._random.random(), self._random.gauss()
         return occasion.draws[self, name]
 
+    def _linearly(self, seconds: _Number, value: _Number) -> _Number:
+        kind, size = self.fault.kind, self.fault.size
+        if kind == "scale":
+            return value * size
+        return value + (size * (seconds - self.fault.start) if kind == "ramp" else size)
+
+    def on_rows(self, block: FrameBlock, rows: NDArray[np.intp], seconds: Floats) -> FrameBlock:
+        """The block, with these of the frames that it concerns spoilt all at once."""
+        records = block.records.copy()
+        keys, starts, lengths = records[rows][:, [KEY, START, LENGTH]].T
+        width = max(lengths.max(), *(each.reader.bits.size for each in self.fault.signals))
+        before = np.frombuffer(block.data + b"\0", np.uint8).take(
+            starts[:, None] + np.arange(width), mode="clip"
+        )
+        payloads = before.copy()
+        for target in self.fault.signals:
+            own = among(keys, filter(target.reader.route.takes, np.unique(keys).tolist()))
+            own &= lengths >= target.reader.bits.size
+            edit_all(target, payloads, own, partial(self._linearly, seconds[rows]))
+        self.fired += int(np.count_nonzero((payloads != before).any(axis=1)))
+        records[rows, START] = len(block.data) + width * np.arange(len(rows))
+        return FrameBlock(records, block.data + payloads.tobytes(), block.channels)
+
     def _faulty_value(self, occasion: _Occasion, name: str, value: float) -> float:
         fault = self.fault
         match fault.kind:
             case "stuck":
                 return self._held.setdefault(name, value)
-            case "bias":
-                return value + fault.size
-            case "ramp":
-                return value + fault.size * (occasion.seconds - fault.start)
-            case "scale":
-                return value * fault.size
+            case kind if kind in _LINEAR:
+                return self._linearly(occasion.seconds, value)
             case "noise":
                 return value + fault.size * self._draws(occasion, name)[1]
             case "spikes":
@@ -194,13 +218,18 @@ class Injector:
         return due
 
     def on_block(self, block: FrameBlock) -> FrameBlock:
-        """Only what a fault concerns goes through Python one by one."""
+        """Only what a fault cannot do to many frames at once goes through Python one by one."""
         if self._start_us is None:
             self._start_us = int(block.times_us[0])
         seconds = (block.times_us - self._start_us) / 1e6
         concerned = among(block.records[:, LINK], self._dialects)
-        for active in itertools.chain(*self._by_link.values()):
-            concerned |= active.concerns(block, seconds)
+        actives = itertools.chain(*self._by_link.values())
+        concerns = {active: active.concerns(block, seconds) for active in actives}
+        for active, its_rows in concerns.items():
+            concerned |= its_rows & (not active.works_on_blocks)
+        for active, its_rows in concerns.items():
+            if len(at_once := np.flatnonzero(its_rows & ~concerned)):
+                block = active.on_rows(block, at_once, seconds)
         rows, others = np.flatnonzero(concerned), np.flatnonzero(~concerned)
         items = zip(rows.tolist(), inputs_of(block[rows], self._buses), strict=True)
         due = [(row, each) for row, item in items for each in self([item], item.time_us)]

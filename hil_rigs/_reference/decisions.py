@@ -136,7 +136,8 @@ class Decisions:
     def faulty_everywhere(self, time_us: int) -> set[str]:
         """The components under a persistent fault that no source contradicts."""
         heard = (watch for watch in self._watches if not watch.is_silent(time_us))
-        return {name for watch in heard for name in watch.onset.faulty} - self._in_use(time_us)
+        faulty = {name for watch in heard for name in watch.onset.faulty}
+        return faulty and faulty - self._in_use(time_us)
 
     def _patience_us(self, source: Source, time_us: int) -> float:
         if source.reset_after == math.inf:

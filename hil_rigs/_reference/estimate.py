@@ -133,6 +133,8 @@ class Estimate(ABC):
         return other
 
     def try_start(self, fix: HeldFix | None) -> bool:
+        if self.navigates and not fix:
+            return self._start(None)  # It only listens.
         self.x, self.P = np.zeros_like(self.x), np.zeros_like(self.P)
         for drift in self._drifts:
             self.P[drift.states, drift.states] = drift.prior()

@@ -53,6 +53,11 @@ class Declared:
     largest: float = 0.0
 
 
+def _evident(value: float, scatter: float) -> float:
+    noise = _EVIDENT_SIGMAS**2 * scatter
+    return value * min(max(value * value / noise - 0.5, 0), 1) if noise else value
+
+
 class Guard:
     """Its methods take the estimate that it belongs to. `states` hold the faults' sizes."""
 
@@ -64,7 +69,8 @@ class Guard:
         self.true_readings = np.zeros(channels)
         self._tracks: dict[int, Track] = {}
         self._waited_s: dict[int, float] = {}
-        self._mean = self._smooth = self._scatter = np.zeros(channels)
+        # Of each input: its mean, its smoothed reading, and its scatter.
+        self._readings: dict[int, tuple[float, float, float]] = {}
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -79,7 +85,7 @@ class Guard:
 
     def suspect_anew(self, estimate: "Estimate") -> None:
         self.suspects, self._tracks, self._waited_s = self._blank.copy(), {}, {}
-        self._mean = self._smooth = self._scatter = np.zeros(self._channels)
+        self._readings = {}
         for row, mode in enumerate(self.suspects.mode_of):
             self.suspects.begin(row, estimate.elapsed_us, self._declared_size(estimate, mode))
 
@@ -164,19 +170,16 @@ class Guard:
         del self.faults[state]
 
     def _note_true_readings(self, estimate: "Estimate") -> None:
-        seconds, inputs = estimate.step_us / 1e6, estimate.input_channels
-        change = np.array([signal.value for signal in estimate.raw]) - self._smooth
-        self._smooth = self._smooth + change * seconds / (seconds + _READING_S)
-        self._scatter = self._scatter + (change**2 - self._scatter) * seconds / (
-            seconds + _SCATTER_S
-        )
-        self._mean = self._mean + (self._smooth - self._mean) * seconds / (seconds + _MEAN_S)
-        base = self._evident(self._mean)
-        self.true_readings[inputs] = (base + self._evident(self._smooth - base))[inputs]
-
-    def _evident(self, values: Floats) -> Floats:
-        beyond = values**2 / (_EVIDENT_SIGMAS**2 * self._scatter) - 0.5
-        return np.array(values * np.fmin(np.fmax(beyond, 0), 1))  # fmax makes NaN 0.
+        seconds, followed = estimate.step_us / 1e6, {}
+        for channel in estimate.input_channels:
+            mean, smooth, scatter = self._readings.get(channel, (0.0, 0.0, 0.0))
+            change = estimate.raw[channel].value - smooth
+            smooth += change * seconds / (seconds + _READING_S)
+            scatter += (change * change - scatter) * seconds / (seconds + _SCATTER_S)
+            mean += (smooth - mean) * seconds / (seconds + _MEAN_S)
+            followed[channel], base = (mean, smooth, scatter), _evident(mean, scatter)
+            self.true_readings[channel] = base + _evident(smooth - base, scatter)
+        self._readings = followed
 
     def _set_priors(self, mode: Mode, now_us: int) -> None:
         kinds = {fault.kind for fault in self.faults.values() if fault.channel in mode.channels}

@@ -4,12 +4,12 @@ import math
 from operator import mul
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate, special, stats
 
 from ckernels._support import Floats
 
-_SHAPES = {"exponential": stats.expon, "half_normal": stats.halfnorm, "rayleigh": stats.rayleigh}
+_SHAPES = {"exponential": "expon", "half_normal": "halfnorm", "rayleigh": "rayleigh"}
 
 
 def _newest_residual(samples: list[tuple[int, float]], degree: int) -> tuple[float, float]:
@@ -56,7 +56,7 @@ class NoiseLearner:
         """The value and its derivatives at the newest sample."""
         times, values = np.transpose(self._samples)
         powers = np.arange(min(self._degree, len(times) - 1) + 1)
-        design = ((times - times[-1]) / 1e6)[:, None] ** powers / special.factorial(powers)
+        design = ((times - times[-1]) / 1e6)[:, None] ** powers / scipy.special.factorial(powers)
         return np.pad(np.linalg.pinv(design) @ values, (0, self._degree + 1 - len(powers)))
 
     def add(self, time_us: int, value: float) -> None:
@@ -90,10 +90,11 @@ class NoiseLearner:
 def skewed_mean(values: ArrayLike, variance: float, shape: str) -> float:
     """The posterior mean, by quadrature over the constant itself."""
     values = np.asarray(values, dtype=float)
-    scale = math.sqrt(variance) / _SHAPES[shape].std()
-    noise = _SHAPES[shape](loc=-_SHAPES[shape].mean() * scale, scale=scale)
+    law = getattr(scipy.stats, _SHAPES[shape])
+    scale = math.sqrt(variance) / law.std()
+    noise = law(loc=-law.mean() * scale, scale=scale)
     highest = values.min() - noise.support()[0]
     constants = np.linspace(highest - 25 * scale / math.sqrt(len(values)), highest - 1e-12, 20_001)
     logs = noise.logpdf(values[:, None] - constants).sum(axis=0)
     weights = np.exp(logs - logs.max())
-    return float(integrate.simpson(weights * constants) / integrate.simpson(weights))
+    return float(scipy.integrate.simpson(weights * constants) / scipy.integrate.simpson(weights))

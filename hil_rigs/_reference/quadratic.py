@@ -1,7 +1,7 @@
 """Quadratic forms in Gaussian vectors."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ckernels._support import Floats
 
@@ -25,15 +25,15 @@ def below(square: Floats, linear: Floats, level: float) -> float:
     """
     weights, axes = np.linalg.eigh(square)
     if weights.max() < 1e-9 * np.linalg.norm(linear):
-        return float(stats.norm.cdf(level / np.linalg.norm(linear)))
+        return float(special.ndtr(level / np.linalg.norm(linear)))
     kept = weights > 1e-10 * weights.max()
     weights = weights[kept]
     shifts = ((axes.T @ linear)[kept] / (2 * weights)) ** 2
     scaled = (level + weights @ shifts) / weights.min()
     if weights.max() < (1 + 1e-9) * weights.min():
-        return float(stats.ncx2.cdf(scaled, len(weights), shifts.sum()))
+        return float(special.chndtr(scaled, len(weights), shifts.sum()))
     mixture = _mixture_weights(weights.min() / weights, shifts)
-    return float(mixture @ stats.chi2.cdf(scaled, len(weights) + 2 * np.arange(len(mixture))))
+    return float(mixture @ special.chdtr(len(weights) + 2 * np.arange(len(mixture)), scaled))
 
 
 class Anomaly:

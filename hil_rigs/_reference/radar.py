@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 from ckernels._support import Floats
 
@@ -55,5 +55,5 @@ def locate(
     freedom = len(calm) - (1 if as_printed else 3)
     gross = squares > 9
     if freedom > 0:
-        gross &= squares / (calm.sum() / freedom) > stats.f.isf(0.05, 1, freedom)
+        gross &= squares / (calm.sum() / freedom) > special.fdtri(1, freedom, 0.95)
     return (*solve(position, present & ~gross, robust=False), gross)

@@ -64,7 +64,7 @@ class BitComparison:
     def _compare(self, stretch: Stretch) -> None:
         for time_us in stretch.restarts:
             self._link.restart(time_us)
-        for time_us, records, expected in stretch.steps():
+        for time_us, records, expected in stretch.steps:
             cost, found = self._link.tick(records, Command.TICK_IN_FULL)
             self.ticks += 1
             self._cost += cost

@@ -37,7 +37,7 @@ class Coverage:
         self._append(
             [
                 each
-                for step in stretch.steps()
+                for step in stretch.steps
                 for each in tick_requests(step.records, _LEAST_ROOM, Command.TICK)
             ]
         )

@@ -1,6 +1,7 @@
 """The gateway's run, tick by tick: what a target is to be given, and what it must answer."""
 
 import bisect
+import functools
 import itertools
 import struct
 from collections import defaultdict
@@ -79,7 +80,11 @@ class Stretch:
             raw[tick].append(record)
         return list(map(list.__add__, raw, records_by_tick(model, samples, fixes, times)))
 
-    def steps(self) -> Iterator[Step]:
+    @functools.cached_property
+    def steps(self) -> list[Step]:
+        return list(self._steps())
+
+    def _steps(self) -> Iterator[Step]:
         times = self.estimates.time_us.tolist()
         reports, frames = defaultdict(list), defaultdict(list)
         for report in self.estimates.reports:

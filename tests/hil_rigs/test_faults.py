@@ -1,5 +1,6 @@
 """Each kind of fault, read back with cantools, pynmeagps and pyubx2."""
 
+import functools
 import shutil
 import time
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 from pyubx2 import GET, UBXMessage, UBXReader
 
-from firmware_iface._bus import SignalReader
+from firmware_iface._bus import Frame, FrameBlock, SignalReader
 from gateway._config.setup import load_setup
 from gateway._loop.core import Input, Kind
 from hil_rigs._faults.frames import SignalEditor, Target
@@ -33,8 +34,13 @@ FRAMES = [
 CLEAN = np.arange(1000) / 100
 
 
+@functools.cache
+def config_of(name):
+    return load_setup(EXAMPLES / name)
+
+
 def injected(inputs, config="demo.toml", seed=0, **keys):
-    setup = load_setup(EXAMPLES / config)
+    setup = config_of(config)
     faults = bind_faults(setup.document, (), [FaultTable(**{"start": 0} | keys)], setup)
     return list(Injector(setup, faults, seed, 0).applied(inputs))
 
@@ -238,3 +244,35 @@ def test_mistakes(tmp_path, keys, message):
     assert done.exit_code == 2
     assert "f.toml, line " in done.stderr
     assert message in done.stderr
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([170, 36, 5]), st.binary(max_size=8)), min_size=1, max_size=20
+    ),
+    st.lists(
+        st.fixed_dictionaries(
+            {
+                "kind": st.sampled_from(["bias", "ramp", "scale", "stuck"]),
+                "sensor": st.sampled_from(["speed", "yaw_rate"]),
+                "start": st.sampled_from([0, 3]),
+                "size": st.sampled_from([-1e9, -0.3, 0.5, 40]),
+            }
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    st.sampled_from([(f"{RAV4}.toml", {}), ("demo.toml", {170: 160, 36: 161})]),
+)
+def test_a_block_is_spoilt_as_its_frames_are_one_by_one(frames, keys, bus):
+    setup = config_of(bus[0])
+    tables = [
+        FaultTable(**each | ({"size": None} if each["kind"] == "stuck" else {})) for each in keys
+    ]
+    faults = bind_faults(setup.document, (), tables, setup)
+    sent = [Frame(n * 10**6, 0, bus[1].get(key, key), data) for n, (key, data) in enumerate(frames)]
+    at_once, singly = (Injector(setup, faults, 0, 0) for _ in range(2))
+    expected = singly.applied(Input(time_us, Kind.FRAME, *rest) for time_us, *rest in sent)
+    found = at_once.on_block(FrameBlock.of(sent))
+    assert [each.data for each in found] == [each.data for each in expected]
+    assert at_once.summary() == singly.summary()

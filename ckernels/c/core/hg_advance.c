@@ -15,17 +15,16 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
 {
     hg_context *context = &self->context;
     hg_estimate *estimate = &context->estimate;
-    for (size_t i = 0U; i < HG_UD_SIZE(context->states); i++) {
-        estimate->ud[i] = HG_ZERO;
-    }
-    for (size_t i = 0U; i < context->states; i++) {
-        estimate->nominal[i] = HG_ZERO;
-    }
-    estimate->aids_started = 0U;
-    estimate->behind_us = HG_ZERO;
     if (hg_journalled(context)) {
         hg_journal_start(context);
     }
+    if (context->config->model->navigates && (fix == NULL)) {
+        return context->config->model->initialise(context, NULL); /* It only listens. */
+    }
+    hg_clear(estimate->ud, HG_UD_SIZE(context->states));
+    hg_clear(estimate->nominal, context->states);
+    estimate->aids_started = 0U;
+    estimate->behind_us = HG_ZERO;
     if (hg_guarded(context)) {
         hg_undo_start(context);
     }

@@ -193,7 +193,7 @@ bool hg_channels_review(hg_channels *self, const hg_context *context, uint32_t f
         output->out_of_range_channels |= flag(output->time_us < health->in_range_us, c);
         output->noisy_channels |= flag(health->noisy, c);
         output->inconsistent_channels |= flag(health->inconsistent, c);
-        output->noise[c] = hg_sqrt(health->smoother.variance);
+        output->noise[c] = health->noise;
     }
     return misled;
 }

@@ -1,5 +1,6 @@
 /* The filter's life: its memory, its start, and its ticks. */
 #include "../integrity/hg_blame.h"
+#include "../integrity/hg_undo.h"
 #include "../integrity/hg_voter.h"
 #include "hg_advance.h"
 #include "hg_config.h"
@@ -89,7 +90,11 @@ static void begin_at(hg_filter *self, int64_t time_us)
     self->context.parameters = self->config.parameters;
     self->context.raw = NULL;
     self->context.signals = NULL;
+    self->context.elapsed_us = 0;
     hg_drop_estimate(&self->context);
+    if (hg_guarded(&self->context)) {
+        hg_undo_start(&self->context);
+    }
     (void)hg_try_start(self, NULL);
 }
 

@@ -93,6 +93,7 @@ void hg_health_start(hg_health *self, const hg_sensor *sensor, int64_t time_us)
     if (learns(sensor)) {
         const hg_smoother_config config = smoothing(sensor);
         (void)hg_smoother_init(&self->smoother, &config);
+        self->noise = hg_sqrt(self->smoother.variance);
     }
 }
 
@@ -100,7 +101,11 @@ static void learn_noise(hg_health *self, const hg_sensor *sensor, const hg_sampl
 {
     const hg_smoother_config config = smoothing(sensor);
     const hg_real limit = hg_square(sensor->noisy_above * sensor->noise);
+    const hg_real before = self->smoother.variance;
     (void)hg_smoother_learn(&self->smoother, &config, sample->time_us, sample->value);
+    if (self->smoother.variance != before) {
+        self->noise = hg_sqrt(self->smoother.variance);
+    }
     self->noisy = (limit > HG_ZERO) && (self->noisy || (self->reversals > WHITE_REVERSALS)) &&
                   (self->smoother.variance > (self->noisy ? (NOISY_CLEARS_AT * limit) : limit));
 }

@@ -22,6 +22,7 @@ typedef struct {
     hg_real jitter;    /* The variance of the noise in its last few samples. */
     hg_real reversals; /* The share of recent samples at which it turned about. */
     hg_real surprise;  /* The mean of its squared innovations, over their variance. */
+    hg_real noise;     /* The root of the variance that has been learnt. */
     hg_smoother smoother;
 } hg_health;
 
