@@ -33,20 +33,21 @@ class FaultKind(IntEnum):
 
 @dataclass(frozen=True)
 class FaultMode:
-    """One way for a sensor to fail: a step of unknown size in its bias or its scale factor.
+    """One way for a sensor to fail: a step in its bias or its scale factor, or a ramp in its bias.
 
     Attributes:
         channels: The sensor's channels: up to three that follow each other in the model.
-        kind: Whether the bias or the scale factor steps.
+        kind: Whether the bias or the scale factor steps. For a `ramp`, `sigma` and `tolerance` are
+            of its rate in a second, and it is declared as the bias that it has reached.
         sigma: The step's standard deviation, in the channel's unit or as a share of the reading.
         tolerance: A step smaller than this is not a fault.
-        growth: The share by which the fault's size may change in a second, as in a ramp.
+        growth: The share by which the fault's size may change in a second.
         interval: The mean time between such faults, in seconds.
         onsets: How many candidate times of onset are tested at once.
     """
 
     channels: Sequence[str]
-    kind: Literal["bias", "scale"]
+    kind: Literal["bias", "scale", "ramp"]
     sigma: float
     tolerance: float = field(default=0.0, kw_only=True)
     growth: float = field(default=0.3, kw_only=True)
@@ -136,8 +137,8 @@ def _copies_fields(native: Native, copies: Copies, names: Sequence[str]) -> dict
 
 
 def _mode_fields(native: Native, mode: FaultMode, names: Sequence[str]) -> dict[str, Any]:
-    if mode.kind not in ("bias", "scale"):
-        raise KernelError("kind", f"is {mode.kind!r}; use 'bias' or 'scale'")
+    if mode.kind not in ("bias", "scale", "ramp"):
+        raise KernelError("kind", f"is {mode.kind!r}; use 'bias', 'scale' or 'ramp'")
     if not 1e-15 < mode.sigma < 1e15:
         raise KernelError("sigma", f"is {mode.sigma:g}; it must be from 1e-15 to 1e15")
     if not 0 <= mode.tolerance < mode.sigma:
@@ -150,7 +151,8 @@ def _mode_fields(native: Native, mode: FaultMode, names: Sequence[str]) -> dict[
     if mode.interval == math.inf:
         raise KernelError("interval", "is inf; leave out a fault that never comes")
     return _channel_fields(native, mode.channels, names) | {
-        "kind": FaultKind[mode.kind.upper()],
+        "kind": FaultKind.SCALE if mode.kind == "scale" else FaultKind.BIAS,
+        "ramps": mode.kind == "ramp",
         "onsets": mode.onsets,
         "sigma": mode.sigma,
         "growth": mode.growth,

@@ -34,7 +34,7 @@ typedef struct {
     uint32_t onsets;     /* How many times of onset are weighed at once. Each costs as much. */
     hg_real sigma;       /* Of the step, in the channel's unit or as a share. */
     hg_real tolerance;   /* A step within this is no fault: healthy sensors do as much. */
-    hg_real growth;      /* The share by which its size may stray in a second, as in a ramp. */
+    hg_real growth;      /* The share by which its size may stray in a second. */
     int64_t interval_us; /* The mean time between such faults. */
 
     /* HG_FAULT_OUTVOTED has 1 onset and these, in place of sigma and interval. A copy is a further
@@ -42,6 +42,10 @@ typedef struct {
      * Its channels are beyond the model's, or ones that it does not read. */
     uint32_t copies;
     uint32_t copy[HG_MAX_COPIES][HG_MAX_AXES];
+
+    /* For HG_FAULT_BIAS: it grows steadily from its onset, and sigma and tolerance are of its rate
+     * in a second. It is declared as the bias that it has reached. */
+    bool ramps;
 } hg_fault_mode;
 
 struct hg_integrity {

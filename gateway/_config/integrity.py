@@ -16,6 +16,7 @@ from gateway._config.signals import Sensor
 _KEYS = ("fault_bias", "fault_scale", "fault_interval")
 _KINDS: tuple[Literal["bias", "scale"], ...] = ("bias", "scale")
 _USUAL_INTERVAL_S = 36_000.0
+_RAMP_TAKES_S, _RAMP_GROWTH = 10.0, 0.1
 _BIAS_IN_NOISES = 20  # For a sensor of the linear or the custom model.
 
 
@@ -25,14 +26,21 @@ class _FaultPrior(NamedTuple):
     onsets: int = 2
     rarer: float = 1.0  # How many times rarer than `fault_interval` says.
     growth: float = 0.3
+    ramps: bool = False  # It may also reach that size gradually.
 
 
 _GYRO_BIAS = _FaultPrior(math.radians(4), onsets=4)
 _FAULT_PRIORS = {
-    "yaw_rate": {"bias": _GYRO_BIAS, "scale": _FaultPrior(0.3, 0.25, 4, rarer=10)},
+    "yaw_rate": {
+        "bias": _GYRO_BIAS._replace(ramps=True),
+        "scale": _FaultPrior(0.3, 0.25, rarer=10),
+    },
     "gyro": {"bias": _GYRO_BIAS._replace(tolerance=0.15), "scale": _FaultPrior(0.3, 0.5, rarer=10)},
     "accel": {"bias": _FaultPrior(1.5, 0.25, 4), "scale": _FaultPrior(0.2, 0.5, rarer=10)},
-    "speed": {"bias": _FaultPrior(1.5, 0.3, 4, rarer=30), "scale": _FaultPrior(0.08, 0.375, 4)},
+    "speed": {
+        "bias": _FaultPrior(1.5, 0.3, rarer=30, ramps=True),
+        "scale": _FaultPrior(0.08, 0.375, 4),
+    },
     "airspeed": {"bias": _FaultPrior(5.0, 0.6, rarer=3), "scale": _FaultPrior(0.3, 0.5)},
     "heading": {"bias": _FaultPrior(math.radians(30), 0.15)},
     # A height that drifts is more often the receiver's, and a field that does is learnt.
@@ -61,6 +69,10 @@ def _modes(config: Config, plan: ModelPlan, name: str, axes: list[Sensor]) -> It
         if sigma and interval < math.inf:
             keys = {"tolerance": usual.tolerance * sigma, "growth": usual.growth}
             yield FaultMode(channels, kind, sigma, onsets=usual.onsets, interval=interval, **keys)
+        if sigma and interval < math.inf and usual.ramps and config.filter.model == "planar":
+            rate, every = sigma / _RAMP_TAKES_S, interval / usual.rarer
+            keys = {"tolerance": usual.tolerance * rate, "growth": _RAMP_GROWTH}
+            yield FaultMode(channels, "ramp", rate, onsets=2, interval=every, **keys)
 
 
 def _copies(plan: ModelPlan, axes: list[Sensor], modes: list[FaultMode]) -> Iterator[Copies]:

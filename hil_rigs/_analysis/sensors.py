@@ -104,5 +104,5 @@ def sensor_rows(setup: Setup, speed: float) -> Iterator[dict[str, Any]]:
     bench, names = _Bench(setup, speed), setup.plan.model.channel_names
     for sensor in (each for each in setup.plan.sensors if not each.original):
         for mode in setup.plan.integrity.modes:
-            if names[sensor.channel] in mode.channels:
+            if names[sensor.channel] in mode.channels and mode.kind != "ramp":
                 yield _row(bench, sensor, mode)

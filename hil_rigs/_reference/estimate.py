@@ -200,7 +200,7 @@ class Estimate(ABC):
         self.transform(transition)
         self.P += noise
         if self.guard:
-            self.guard.suspects.signatures += reads @ self.guard.misreadings()
+            self.guard.suspects.signatures += reads @ self.guard.misreadings(self.elapsed_us)
 
     def catch_up(self, fix: HeldFix) -> None:
         """Only its own fixes see a source's states, so they move only from one to the next."""

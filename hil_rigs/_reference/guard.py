@@ -109,20 +109,20 @@ class Guard:
             unit = 1 if fault.kind == "bias" else self.true_readings[fault.channel]
             rows[:, state] += reads[:, fault.channel] * unit
 
-    def misreadings(self) -> Floats:
+    def misreadings(self, time_us: int) -> Floats:
         apart = np.zeros(self._channels)
         apart[list(self.notes.apart)] = list(self.notes.apart.values())
-        return self.suspects.misreadings(self.true_readings, apart)
+        return self.suspects.misreadings(self.true_readings, apart, time_us)
 
     def effects(self, estimate: "Estimate", observation: Observation) -> Floats:
         effects = observation.rows @ self.suspects.signatures
         if observation.reads is None:
             return effects
-        misreadings = self.misreadings()
+        misreadings = self.misreadings(estimate.elapsed_us + estimate.step_us - estimate.late_us)
         if estimate.late_us:
             # A young fault has spoilt only the last of the samples in a retrodicted fix's delay.
             ages_us = estimate.elapsed_us + estimate.step_us - self.suspects.onset_us
-            spoilt = np.repeat(np.minimum(ages_us / estimate.late_us, 1), AXES)
+            spoilt = np.minimum(ages_us / estimate.late_us + self.suspects.ramps, 1).repeat(AXES)
             misreadings[:, :-1] *= spoilt
             if observation.reads_at_epoch is not None:
                 effects[:, :-1] -= observation.reads_at_epoch @ misreadings[:, :-1] * (spoilt < 1)
@@ -144,7 +144,7 @@ class Guard:
         signature = suspects.signatures[:, AXES * row : AXES * (row + 1)]
         placed = self.states_for(mode, list(order.culprits))
         for axis, state in placed.items():
-            signature[state, axis] += 1
+            signature[state, axis] += suspects.reached(estimate.elapsed_us)[row]
             onset_us = estimate.start_us + int(suspects.onset_us[row])
             fresh = Declared(
                 mode.kind, mode.channels[axis], order.culprits[axis], onset_us, order.probability
@@ -195,7 +195,7 @@ class Guard:
                 suspects.begin(mode.rows.start, now_us, 0)
             elif due or leap or self.notes.held is not None:
                 declared = self._declared_size(estimate, mode)
-                if leap and leap.channel in mode.channels:
+                if leap and leap.channel in mode.channels and not mode.ramps:
                     reading, sluggish = (
                         estimate.raw[leap.channel].value,
                         leap.channel in estimate.sluggish,
@@ -206,7 +206,11 @@ class Guard:
                         mode, now_us, max(estimate.step_us, ONSET_EVERY_US) / 1e6, declared
                     )
                 self._set_priors(mode, now_us)
-                if mode.kind == "bias" and self.notes.held == mode.channels.start:
+                if (
+                    mode.kind == "bias"
+                    and not mode.ramps
+                    and self.notes.held == mode.channels.start
+                ):
                     suspects.confirm_leap(mode, now_us)
 
     def begin_tick(self, estimate: "Estimate") -> None:

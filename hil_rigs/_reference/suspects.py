@@ -15,7 +15,7 @@ ONSET_EVERY_US = 250_000
 
 _ALIKE_WITHIN_US, _TRIED_FOR_S, _FAR_LIKELIER, _UNREFUTED_RATIO = 1_000_000, 19.5, 10, 0.03
 _LEAP_ERROR, _LEAP_RATIO, _MOST_LEAP_RATIO, _MOST_SCALE = 0.2, 3, 1e4, 10
-_SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS = 12, 20
+_SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS, _RAMP_TAKES_S = 12, 20, 10
 _RELAPSE_S, _OTHER_RELAPSE_S, _HARMLESS_RATIO, _LEAST_ERROR = 30, 1000, 100, 0.15
 _OWN = ("onset_us", "ratio", "prior", "tried_s", "size", "covariance", "roughness")
 
@@ -28,6 +28,7 @@ class Mode(NamedTuple):
     tolerance: float = 0.0
     growth: float = 0.0
     interval_s: float = 0.0
+    ramps: bool = False
 
 
 class Leap(NamedTuple):
@@ -43,8 +44,9 @@ def modes_of(integrity: Integrity, names: Sequence[str]) -> list[Mode]:
     modes, row = [], 0
     for each in integrity.modes:
         sizes = each.sigma, each.tolerance, each.growth, in_us(each.interval) / 1e6
+        rows, ramps = range(row, row + each.onsets), each.kind == "ramp"
         modes.append(
-            Mode(each.kind, channels(each.channels), range(row, row + each.onsets), *sizes)
+            Mode("bias" if ramps else each.kind, channels(each.channels), rows, *sizes, ramps)
         )
         row += each.onsets
     for number, copies in enumerate(integrity.copies, row):
@@ -76,6 +78,7 @@ class Suspects:
         self.modes, self.mode_of = modes, [mode for mode in modes for _ in mode.rows]
         self.count = count = len(self.mode_of)
         self.is_dispute = np.array([mode.kind == "outvoted" for mode in self.mode_of], bool)
+        self.ramps = np.array([mode.ramps for mode in self.mode_of], bool)
         self.signatures = np.zeros((states, AXES * count + 1))
         self.onset_us = np.zeros(count, np.int64)
         self.ratio, self.prior, self.tried_s = np.ones(count), np.zeros(count), np.zeros(count)
@@ -102,10 +105,15 @@ class Suspects:
         """From rows of all columns, to a matrix for each suspect."""
         return columns[:, :-1].reshape(len(columns), self.count, AXES).transpose(1, 0, 2)
 
-    def misreadings(self, true_readings: Floats, apart: Floats) -> Floats:
+    def reached(self, time_us: int) -> Floats:
+        """The bias that each suspect's size of 1 stands for at this time."""
+        return np.where(self.ramps, np.maximum(time_us - self.onset_us, 0) / 1e6, 1)
+
+    def misreadings(self, true_readings: Floats, apart: Floats, time_us: int) -> Floats:
         """What each column's fault adds to each channel."""
+        biased = self._in["bias"] * np.append(self.reached(time_us).repeat(AXES), 0)
         scaled = true_readings[:, None] * self._in["scale"]
-        return np.array(self._in["bias"] + scaled + apart[:, None] * self._in["outvoted"])
+        return np.array(biased + scaled + apart[:, None] * self._in["outvoted"])
 
     def inexactness(self, turns: slice) -> Floats:
         angles = self.by_suspect(self.signatures[turns]) @ self.size[..., None]
@@ -116,6 +124,7 @@ class Suspects:
         used, known = np.arange(AXES) < len(mode.channels), mode.kind == "outvoted"
         self.onset_us[row], self.ratio[row], self.prior[row], self.tried_s[row] = now_us, 1, 0, 0
         self.size[row] = used * known
+        declared_size /= _RAMP_TAKES_S if mode.ramps else 1
         self.covariance[row] = np.diag(used * (0 if known else max(mode.sigma, declared_size)) ** 2)
         self.signatures[:, AXES * row : AXES * (row + 1)] = 0
         self.roughness[row] = self.faultless

@@ -70,6 +70,11 @@ static void add_readings(const hg_context *self, hg_real *to, const hg_real *sha
             if (shares[channel] != HG_ZERO) {
                 const hg_real change = shares[channel] * hg_fault_unit(self, mode->kind, channel);
                 size_t i = 0U;
+                for (; mode->ramps && (i < onsets); i++) {
+                    entries[(i * axes) + a] +=
+                        change *
+                        hg_ramp_at(self, &suspects[i], self->config->step_us - self->late_us);
+                }
                 for (; (i < onsets) && (suspects[i].onset_us > epoch_us); i++) {
                     if (!at_epoch || hg_has(self->shape.inputs, channel)) {
                         entries[(i * axes) + a] +=
@@ -90,6 +95,7 @@ static void add_readings(const hg_context *self, hg_real *to, const hg_real *sha
 void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share)
 {
     const hg_integrity *integrity = self->config->integrity;
+    const hg_suspect *suspects = self->estimate.suspects;
     hg_real *entries = hg_signatures(self, to);
     for (size_t m = 0U; m < integrity->mode_count; m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
@@ -98,10 +104,12 @@ void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real sh
         if ((channel - mode->channel) < axes) {
             const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
             for (size_t j = channel - mode->channel; j < columns; j += axes) {
-                entries[j] += change;
+                entries[j] +=
+                    mode->ramps ? (change * hg_ramp_at(self, &suspects[j / axes], 0)) : change;
             }
         }
         entries = &entries[columns];
+        suspects = &suspects[mode->onsets];
     }
 }
 

@@ -35,6 +35,9 @@
 #define RELAPSE_S HG_R(30.0)
 #define OTHER_RELAPSE_S HG_R(1000.0)
 
+/* A declared fault may change by its own size: at once, or in this time. */
+#define RAMP_TAKES_S HG_R(10.0)
+
 /* A suspect within its tolerance gets no likelier than this. */
 #define HARMLESS_RATIO HG_R(100.0)
 
@@ -65,6 +68,7 @@ static void check_mode(hg_bad_setting *bad, const hg_fault_mode *mode, size_t ch
     const bool steps = (mode->kind == HG_FAULT_BIAS) || (mode->kind == HG_FAULT_SCALE);
     const uint32_t most_onsets = steps ? (uint32_t)HG_MAX_ONSETS : (uint32_t)1U;
     hg_need(bad, steps || (mode->kind == HG_FAULT_OUTVOTED), "kind");
+    hg_need(bad, !mode->ramps || (mode->kind == HG_FAULT_BIAS), "ramps");
     hg_need(bad,
             (mode->axes > 0U) && (mode->axes <= (uint32_t)HG_MAX_AXES) && (mode->axes <= channels),
             "axes");
@@ -149,7 +153,9 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
 {
     const hg_suspect blank = {0};
     const bool known = at->mode->kind == HG_FAULT_OUTVOTED;
-    const hg_real sigma = known ? HG_ZERO : hg_max(at->mode->sigma, declared_size(self, at->mode));
+    const hg_real declared =
+        declared_size(self, at->mode) / (at->mode->ramps ? RAMP_TAKES_S : HG_ONE);
+    const hg_real sigma = known ? HG_ZERO : hg_max(at->mode->sigma, declared);
     const size_t columns = self->shape.suspects.columns;
     const size_t entries = self->states * columns;
     *at->suspect = blank;
@@ -285,7 +291,7 @@ static void age(const hg_cursor *at, hg_real seconds)
 static void renew_step(hg_context *self, const hg_cursor *at, bool due)
 {
     const int64_t step_us = self->config->step_us;
-    for (size_t a = 0U; (at->place == 0U) && (a < at->mode->axes); a++) {
+    for (size_t a = 0U; (at->place == 0U) && !at->mode->ramps && (a < at->mode->axes); a++) {
         if (hg_has(self->guard->notes->leapt, at->mode->channel + a)) {
             suspect_leap(self, at, a);
         }
@@ -301,7 +307,7 @@ static void renew_step(hg_context *self, const hg_cursor *at, bool due)
     set_prior(self, at);
     hg_suspect *suspect = at->suspect;
     if (hg_has(self->guard->notes->held, at->mode->channel) && (at->mode->kind == HG_FAULT_BIAS) &&
-        ((self->elapsed_us - suspect->onset_us) < ONSET_EVERY_US) &&
+        !at->mode->ramps && ((self->elapsed_us - suspect->onset_us) < ONSET_EVERY_US) &&
         (suspect->ratio > HARMLESS_RATIO)) {
         const hg_real usual_prior = hg_seconds(ONSET_EVERY_US) / hg_seconds(at->mode->interval_us);
         suspect->ratio =

@@ -104,6 +104,13 @@ static inline hg_real hg_fault_unit(const hg_context *self, hg_fault_kind kind, 
     return (kind == HG_FAULT_BIAS) ? HG_ONE : self->guard->true_reading[channel];
 }
 
+/* What a ramp of size 1 has reached, so many microseconds after the tick's start. */
+static inline hg_real hg_ramp_at(const hg_context *self, const hg_suspect *suspect,
+                                 int64_t after_us)
+{
+    return hg_seconds(hg_longer((self->elapsed_us + after_us) - suspect->onset_us, 0));
+}
+
 /* The share by which its signature may be off: its onset is a guess, and angles are not linear. */
 hg_real hg_signature_error(const hg_context *self, const hg_cursor *at);
 

@@ -95,7 +95,8 @@ static void undo(hg_context *self, const hg_order *order)
         if (hg_has(placed, a)) {
             const size_t k =
                 place_for(faults, self->shape.faults, at.mode->kind, at.mode->channel + a);
-            hg_signatures(self, self->shape.fault_state + k)[at.column + a] += HG_ONE;
+            hg_signatures(self, self->shape.fault_state + k)[at.column + a] +=
+                at.mode->ramps ? hg_ramp_at(self, suspect, 0) : HG_ONE;
             if (faults[k].probability == HG_ZERO) {
                 faults[k].onset_us = self->config->start_us + suspect->onset_us;
                 faults[k].culprit =
