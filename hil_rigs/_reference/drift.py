@@ -55,6 +55,14 @@ class Drift:
     def persistent_errors(self, x: Floats, fix: HeldFix) -> Floats:
         return self._drift_rows(fix) @ x[self._drifts]
 
+    def doubts(self, x: Floats, fix: HeldFix) -> Floats:
+        """The variance that each state gains at a reset. The first are those of the position."""
+        variances, rows = np.zeros(len(x)), np.array(fix.rows)
+        variances[self.states] = [*self._lag_priors, *x[self._drifts] ** 2]
+        placing = 2 * rows < len(self._shares)
+        variances[rows[placing]] = self.persistent_errors(x, fix)[placing] ** 2
+        return variances
+
     def observe(
         self, x: Floats, fix: HeldFix, exact: Observation, trend: Floats | None
     ) -> Observation:

@@ -270,6 +270,8 @@ class Estimate(ABC):
     def take(self, fix: HeldFix, verdict: Verdict) -> None:
         left_out = verdict.excluded
         if verdict.decision == "reset":
+            if self.navigates:
+                self.P += np.diag(self._drifts[fix.source].doubts(self.x, fix))
             self._give_way(fix, verdict.excluded)
             if not self.started:
                 return

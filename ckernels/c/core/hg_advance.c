@@ -190,6 +190,9 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     }
     uint32_t rows = fix->present;
     if (held->report.decision == HG_FIX_RESET) {
+        if (context->config->model->navigates) {
+            hg_drift_doubt(context, fix->source);
+        }
         context->config->model->give_way(context, fix, held->report.excluded);
         if (!context->estimate.started) {
             return;

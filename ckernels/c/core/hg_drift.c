@@ -172,6 +172,27 @@ void hg_drift_observe(hg_context *context, const hg_fix *fix, const hg_accuracy 
     }
 }
 
+void hg_drift_doubt(hg_context *context, size_t source)
+{
+    const hg_source *own = &context->config->sources[source];
+    const size_t components = context->shape.components[source];
+    size_t state = context->shape.source_state[source];
+    for (size_t lag = 0U; lag < 2U; lag++) {
+        if (lag_sigma(own, lag) > HG_ZERO) {
+            hg_widen(context, state, hg_square(lag_sigma(own, lag)));
+            state++;
+        }
+    }
+    for (size_t c = 0U; c < components; c++) {
+        if (drifts(own, c)) {
+            hg_widen(context, state, hg_square(context->estimate.nominal[state]));
+            hg_widen(context, c,
+                     ((2U * c) < components) ? hg_square(context->observation.drift[c]) : HG_ZERO);
+            state++;
+        }
+    }
+}
+
 hg_real hg_drift_latency(const hg_context *context, size_t source)
 {
     return (lag_sigma(&context->config->sources[source], 0U) > HG_ZERO)

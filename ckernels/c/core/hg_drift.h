@@ -31,6 +31,10 @@ void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy
 void hg_drift_observe(hg_context *context, const hg_fix *fix, const hg_accuracy *accuracy,
                       int64_t time_us);
 
+/* For a navigation model's reset to this source, whose fix has just been observed. What the
+ * estimate got wrong has gone into these states too, and through them into its position. */
+void hg_drift_doubt(hg_context *context, size_t source);
+
 /* The learnt latency, in seconds. Below 0 it is the other sensors that are late. */
 hg_real hg_drift_latency(const hg_context *context, size_t source);
 
