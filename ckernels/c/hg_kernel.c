@@ -31,6 +31,7 @@
 #include "integrity/hg_blame.c"
 #include "integrity/hg_degraded.c"
 #include "integrity/hg_evidence.c"
+#include "integrity/hg_freeze.c"
 #include "integrity/hg_guard.c"
 #include "integrity/hg_health.c"
 #include "integrity/hg_judge.c"

@@ -16,7 +16,7 @@ from gateway._config.signals import Sensor
 _KEYS = ("fault_bias", "fault_scale", "fault_interval")
 _KINDS: tuple[Literal["bias", "scale"], ...] = ("bias", "scale")
 _USUAL_INTERVAL_S = 36_000.0
-_RAMP_TAKES_S, _RAMP_GROWTH = 10.0, 0.1
+_RAMP_TAKES_S, _RAMP_GROWTH, _RAMP_RARER = 10.0, 0.1, 3
 _BIAS_IN_NOISES = 20  # For a sensor of the linear or the custom model.
 
 
@@ -70,7 +70,7 @@ def _modes(config: Config, plan: ModelPlan, name: str, axes: list[Sensor]) -> It
             keys = {"tolerance": usual.tolerance * sigma, "growth": usual.growth}
             yield FaultMode(channels, kind, sigma, onsets=usual.onsets, interval=interval, **keys)
         if sigma and interval < math.inf and usual.ramps and config.filter.model == "planar":
-            rate, every = sigma / _RAMP_TAKES_S, interval / usual.rarer
+            rate, every = sigma / _RAMP_TAKES_S, interval / usual.rarer * _RAMP_RARER
             keys = {"tolerance": usual.tolerance * rate, "growth": _RAMP_GROWTH}
             yield FaultMode(channels, "ramp", rate, onsets=2, interval=every, **keys)
 

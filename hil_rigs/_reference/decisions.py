@@ -162,7 +162,7 @@ class Decisions:
         )
         if fix.excused:
             evidence.flagged = None
-        if evidence.best is not None and (onset.declared is not None or not fix.excused):
+        if evidence.best is not None and (onset.declared is not None or not fix.excusable):
             onset.update(evidence, (fix.epoch_us - watch.tested_us) / 1e6, rough, fix.degraded)
         anomalous = set() if evidence.flagged is None else evidence.blamed[evidence.flagged]
         excluded = anomalous | (onset.faulty & tested)

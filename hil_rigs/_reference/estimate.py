@@ -17,7 +17,7 @@ from hil_rigs._reference.fixes import HeldFix, Observation, Verdict
 from hil_rigs._reference.guard import MOST_FAULTS, Guard, Notes
 from hil_rigs._reference.suspects import Mode
 
-_MOST_STATES, _EXCUSED_ABOVE = 48, 0.1
+_MOST_STATES, _EXCUSED_ABOVE, _EXCUSABLE_ABOVE = 48, 0.1, 1e-4
 
 
 class Surroundings(NamedTuple):
@@ -221,6 +221,7 @@ class Estimate(ABC):
             seen, rows = self.observe(fix).only(chosen), [fix.rows[index] for index in chosen]
             excuse = self.guard.weigh(self, seen, rows, Turn(fix.source, fix.since_s, tried_s), fix)
             fix.excused = excuse > _EXCUSED_ABOVE
+            fix.excusable = excuse > (_EXCUSABLE_ABOVE if self.sluggish else _EXCUSED_ABOVE)
 
     def reading(
         self,

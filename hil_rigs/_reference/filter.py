@@ -31,6 +31,7 @@ from hil_rigs._reference.custom import CustomEstimate
 from hil_rigs._reference.decisions import Decisions
 from hil_rigs._reference.estimate import Estimate, Surroundings
 from hil_rigs._reference.fixes import HeldFix, Verdict, is_definite
+from hil_rigs._reference.freeze import Freeze
 from hil_rigs._reference.guard import Notes
 from hil_rigs._reference.ins import InsEstimate
 from hil_rigs._reference.integrity import MASKS, Watch
@@ -170,6 +171,7 @@ class ReferenceFilter:
             self._channels[index].heeds_jitter = True
         self._history: deque[_Tick] = deque(maxlen=self._kept_ticks)
         self._decisions.start(time_us)
+        self._freezes = [Freeze() for _ in self._sources]
         self._learners: dict[int, Learner] = {}
         for index, source in enumerate(self._sources):
             self._decisions.hear(index, time_us)
@@ -304,7 +306,8 @@ class ReferenceFilter:
             fix.accuracy = learner.prepare(fix)
         if self._watch and not fix.verdict:
             self._watch.prepare(fix)
-            fix.faulty = set(self._decisions.faulty(fix.source))
+            frozen = estimate.navigates and self._freezes[fix.source].holds_at(fix)
+            fix.faulty = set(fix.names if frozen else self._decisions.faulty(fix.source))
         if not estimate.started:
             return
         estimate.catch_up(fix)

@@ -99,9 +99,9 @@ class HeldFix:
         self.variances = self.covariance.diagonal()[self.rows]
         self.accuracy = Accuracy.as_stated(len(components))
         self.degraded = False  # Its source was in a rough patch then.
-        self.faulty = set[str]()  # Its source's components that were declared so when it came.
+        self.faulty = set[str]()  # Its components that were known to be so when it came.
         self.since_s = self.distrust = 0.0
-        self.excused = False
+        self.excused = self.excusable = False
         self.kernel_report: FixReport | None = None
         self.verdict: Verdict | None = None
 

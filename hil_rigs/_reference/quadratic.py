@@ -29,7 +29,7 @@ def below(square: Floats, linear: Floats, level: float) -> float:
     kept = weights > 1e-10 * weights.max()
     weights = weights[kept]
     shifts = ((axes.T @ linear)[kept] / (2 * weights)) ** 2
-    scaled = (level + weights @ shifts) / weights.min()
+    scaled = max(level + weights @ shifts, 0) / weights.min()
     if weights.max() < (1 + 1e-9) * weights.min():
         return float(special.chndtr(scaled, len(weights), shifts.sum()))
     mixture = _mixture_weights(weights.min() / weights, shifts)

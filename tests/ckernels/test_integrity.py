@@ -104,7 +104,7 @@ def test_a_wheel_that_was_outvoted_is_better_than_none():
         ({"alert_limits": {PLACE: np.inf}}, "must be finite"),
         ({"modes": [BIAS] * 57}, "are 57"),
         ({"modes": [FaultMode(["wheel"], "bias", 1)]}, r"modes\[0\].channels"),
-        ({"modes": [FaultMode([WHEEL], "drift", 1)]}, "use 'bias' or 'scale'"),
+        ({"modes": [FaultMode([WHEEL], "drift", 1)]}, "use 'bias', 'scale' or 'ramp'"),
         ({"modes": [FaultMode([WHEEL], "bias", np.nan)]}, "sigma is nan"),
         ({"modes": [FaultMode([WHEEL], "bias", 1, tolerance=2)]}, "below sigma"),
         ({"modes": [FaultMode([WHEEL], "bias", 1, onsets=9)]}, "from 1 to 8"),

@@ -122,6 +122,14 @@ def test_a_cars_gyro_and_speed_are_named_and_its_receivers_jump_is_not_theirs():
         assert not jump.other_sensor
 
 
+@pytest.mark.long
+def test_after_a_reset_the_level_covers_what_the_receiver_was_wrongly_thought_to_do():
+    """The receiver is rough here, so a ramp is not found before the estimate has to give way."""
+    outcome = Bench(DRIVE, 60, 1190).stop_at(1041).trial(1, lambda since, rates: rates - since / 15)
+    assert outcome.estimates.resets[-1]
+    assert outcome.misleading_s == 0
+
+
 @pytest.mark.parametrize("name", [*long(FLIGHTS[0]), FLIGHTS[1]])
 def test_a_multirotors_gyro_and_accelerometer_are_named(name):
     bench = Bench(name, 0, 230).stop_at(120)

@@ -97,3 +97,12 @@ def test_an_accelerometer_in_a_wrong_unit_holds_up_the_start():
 def test_an_accelerometer_that_turns_absurd_ends_the_estimate(factor):
     spoilt = {f"accel_{axis}": scaled(factor, 3, 5) for axis in "xyz"}
     assert "invalid" in Trial(setup_of(AIRCRAFT), 7, spoilt).twins()
+
+
+def test_a_cars_gyro_ramps_and_its_receiver_freezes():
+    def ramp(time, values):
+        return values + 2 * DEGREE * np.clip(time - 12, 0, 4)
+
+    frozen = [{"kind": "stuck", "components": ["north", "east", "vn", "ve"], "start": 8, "end": 10}]
+    seen = Trial(setup_of(CAR, SLOWLY), 20, {"yaw_rate": ramp}, frozen).twins()
+    assert {"biased", "faulty"} <= seen.keys()

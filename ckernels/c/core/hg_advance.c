@@ -11,6 +11,11 @@
 /* The probability, that a sensor is why a fix is off, from which the fix is not held to blame. */
 #define EXCUSED_ABOVE HG_R(0.1)
 
+/* Far less keeps it from beginning a persistent fault. A fast source would be declared faulty
+ * before any sensor's fault could earn that much, and then be no evidence for it any more. This is
+ * not for inertial sensors, whose suspects have so many axes that one fits any glitch a little. */
+#define EXCUSABLE_ABOVE HG_R(1e-4)
+
 bool hg_try_start(hg_filter *self, const hg_fix *fix)
 {
     hg_context *context = &self->context;
@@ -169,7 +174,12 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         held->accuracy = self->learner[fix->source].accuracy;
         if (hg_guarded(context)) {
             hg_degraded_prepare(context, fix->source, &held->accuracy);
-            held->faulty = hg_judge_faulty(&self->judge, fix->source);
+            /* A frozen source has nothing to say against a sensor. */
+            held->faulty = (context->config->model->navigates &&
+                            hg_frozen(&context->guard->freeze[fix->source], fix,
+                                      context->shape.components[fix->source]))
+                               ? fix->present
+                               : hg_judge_faulty(&self->judge, fix->source);
         }
     }
     const hg_real seconds = hg_seconds(hg_drift_elapsed_us(context, fix->source, fix->epoch_us));
@@ -178,8 +188,10 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         hg_observe(self, fix, &held->accuracy, fix->epoch_us);
         hg_project_rows(context, (hg_guarded(context) || !held->judged) ? fix->present : 0U);
         if (hg_guarded(context)) {
-            context->observation.excused =
-                hg_weigh_fix(context, fix, held->faulty, seconds) > EXCUSED_ABOVE;
+            const hg_real excuse = hg_weigh_fix(context, fix, held->faulty, seconds);
+            context->observation.excused = excuse > EXCUSED_ABOVE;
+            context->observation.excusable =
+                excuse > ((context->shape.sluggish != 0U) ? EXCUSABLE_ABOVE : EXCUSED_ABOVE);
         }
     }
     if (!held->judged) {

@@ -31,7 +31,7 @@ typedef struct {
     bool applies;
     const hg_hypothesis *inflation;
     hg_accuracy accuracy; /* As learnt when it was judged. */
-    uint32_t faulty;      /* Its source's components that were declared so when it came. */
+    uint32_t faulty;      /* Its components that were known to be so when it came. */
     hg_real distrust;
     hg_fix fix;
     hg_report report;

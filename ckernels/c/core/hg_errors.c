@@ -92,6 +92,7 @@ hg_observation *hg_begin_observation(hg_context *self, size_t rows)
     observation->at_epoch = 0U;
     observation->rough = 0U;
     observation->excused = false;
+    observation->excusable = false;
     for (size_t i = 0U; i < rows; i++) {
         observation->innovation[i] = HG_ZERO;
         hg_clear(observation->jacobian[i], self->states);

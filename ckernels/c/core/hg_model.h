@@ -123,7 +123,8 @@ typedef struct {
     hg_real drift[HG_MAX_COMPONENTS];   /* The persistent error that each is taken to have. */
     uint32_t at_epoch; /* Rows that read a sensor at the epoch, and not over the time since. */
     uint32_t rough;    /* Those that are within what a healthy source does. */
-    bool excused;      /* A sensor may well be why it disagrees. */
+    bool excused;      /* A sensor may well be why it disagrees, */
+    bool excusable;    /* or at least has not been ruled out. */
     bool degraded;     /* Its source is in a rough patch. */
     uint32_t checked;  /* Components of a fix that a healthy sensor measures too, */
     int64_t checked_since_us; /* and since when. */

@@ -24,7 +24,9 @@ void hg_guard_start(hg_context *self)
         guard->change[c] = HG_ZERO;
     }
     for (size_t s = 0U; s < (size_t)HG_MAX_SOURCES; s++) {
+        const hg_freeze unheard = {0};
         guard->roughness[s] = HG_ZERO;
+        guard->freeze[s] = unheard;
     }
 }
 

@@ -3,6 +3,7 @@
 #define HG_GUARD_H
 
 #include "../core/hg_model.h"
+#include "hg_freeze.h"
 
 #define HG_MAX_MEMBERS (1U + (size_t)HG_MAX_COPIES)
 
@@ -83,6 +84,7 @@ struct hg_guard {
     hg_real dissent; /* How far off the estimate is, if the last fix that it refused was right. */
     hg_voter voter[HG_MAX_VOTERS];
     hg_real roughness[HG_MAX_SOURCES]; /* The probability that each is worse than it says. */
+    hg_freeze freeze[HG_MAX_SOURCES];
     hg_protection protection;
 
     hg_signals corrected;

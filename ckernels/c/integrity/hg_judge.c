@@ -233,7 +233,7 @@ const hg_hypothesis *hg_judge_decide(hg_judge *self, const hg_fix *fix,
     const uint32_t anomalous = self->bank.anomalous;
     const hg_hypothesis *inflation = NULL;
     if (hg_with(HG_FEATURE_LASTING_FAULTS) && (report->hypothesis >= 0) &&
-        (onset->declared || !observation->excused)) {
+        (onset->declared || !observation->excusable)) {
         follow_fault(self, report, observation->rough | tolerated, observation->degraded);
     }
     report->excluded = (anomalous | hg_judge_faulty(self, report->source)) & report->tested;

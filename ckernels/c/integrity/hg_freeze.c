@@ -1,0 +1,29 @@
+#include "hg_freeze.h"
+
+/* White noise turns about at two changes in three, and a simulator without noise hardly ever. */
+#define RECENT_CHANGES HG_R(40.0)
+#define NOISY_ABOVE HG_R(0.15)
+
+bool hg_frozen(hg_freeze *self, const hg_fix *fix, size_t components)
+{
+    const size_t north = components / 2U;
+    if (!hg_has(fix->present, north) || !hg_has(fix->present, north + 1U)) {
+        return false;
+    }
+    const hg_real *velocity = &fix->value[north];
+    const bool repeats = (velocity[0] == self->velocity[0]) && (velocity[1] == self->velocity[1]);
+    const bool stays = hg_has(fix->present, 0U) && (fix->latitude_ndeg == self->latitude_ndeg) &&
+                       (fix->longitude_ndeg == self->longitude_ndeg);
+    if (velocity[0] != self->velocity[0]) {
+        const bool rising = velocity[0] > self->velocity[0];
+        self->reversals +=
+            (((rising != self->rising) ? HG_ONE : HG_ZERO) - self->reversals) / RECENT_CHANGES;
+        self->rising = rising;
+    }
+    self->latitude_ndeg = fix->latitude_ndeg;
+    self->longitude_ndeg = fix->longitude_ndeg;
+    self->velocity[0] = velocity[0];
+    self->velocity[1] = velocity[1];
+    return repeats && ((velocity[0] != HG_ZERO) || (velocity[1] != HG_ZERO)) &&
+           (stays || (self->reversals > NOISY_ABOVE));
+}
