@@ -16,7 +16,7 @@ from gateway._config.signals import Sensor
 _KEYS = ("fault_bias", "fault_scale", "fault_interval")
 _KINDS: tuple[Literal["bias", "scale"], ...] = ("bias", "scale")
 _USUAL_INTERVAL_S = 36_000.0
-_RAMP_TAKES_S, _RAMP_GROWTH, _RAMP_RARER = 10.0, 0.1, 3
+_RAMP_TAKES_S, _RAMP_GROWTH, _RAMP_RARER = 10.0, 0.1, 10
 _BIAS_IN_NOISES = 20  # For a sensor of the linear or the custom model.
 
 

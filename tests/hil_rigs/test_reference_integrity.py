@@ -103,6 +103,6 @@ def test_a_cars_gyro_ramps_and_its_receiver_freezes():
     def ramp(time, values):
         return values + 2 * DEGREE * np.clip(time - 12, 0, 4)
 
-    frozen = [{"kind": "stuck", "components": ["north", "east", "vn", "ve"], "start": 8, "end": 10}]
-    seen = Trial(setup_of(CAR, SLOWLY), 20, {"yaw_rate": ramp}, frozen).twins()
-    assert {"biased", "faulty"} <= seen.keys()
+    trial = Trial(setup_of(CAR, SLOWLY), 20, {"yaw_rate": ramp})
+    trial.flight.fixes[0].values[40:50] = trial.flight.fixes[0].values[39]
+    assert {"biased", "faulty"} <= trial.twins().keys()

@@ -41,9 +41,8 @@ static void renew_sigmas(hg_context *context)
 static void follow_quick_state(const hg_context *context, hg_real *sigma)
 {
     const hg_real growth = context->quick_variance - context->quick_held;
-    for (size_t i = 0U;
-         (growth > HG_ZERO) && (i < HG_MAX_QUICK_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
-        if (context->quick_share[i] > HG_ZERO) {
+    for (size_t i = 0U; (i < HG_MAX_QUICK_OUTPUTS) && (i < (size_t)HG_MAX_STATES); i++) {
+        if ((growth > HG_ZERO) && (context->quick_share[i] > HG_ZERO)) {
             sigma[i] = hg_sqrt(hg_square(sigma[i]) + (context->quick_share[i] * growth));
         }
     }
@@ -62,8 +61,7 @@ static bool write_values(hg_context *context, hg_output *output)
     if (!context->renewed) {
         follow_quick_state(context, output->sigma);
     }
-    return hg_all_finite(output->value, outputs) &&
-           hg_all_finite(output->sigma, context->renewed ? outputs : HG_MAX_QUICK_OUTPUTS);
+    return hg_all_finite(output->value, outputs) && hg_all_finite(output->sigma, outputs);
 }
 
 /* Late sensors make the whole estimate late, so its place is carried on to the present. */

@@ -71,9 +71,9 @@ static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_re
     const bool short_span = span < HG_R(1e9);
     size_t k = self->newest;
     for (size_t left = older; left > 0U; left--) {
-        const hg_real before = short_span
-                                   ? (hg_real)((uint32_t)time_us - (uint32_t)self->time_us[k])
-                                   : hg_from_integer(time_us - self->time_us[k]);
+        const uint32_t before_us = (uint32_t)time_us - (uint32_t)self->time_us[k];
+        const hg_real before =
+            short_span ? (hg_real)before_us : hg_from_integer(time_us - self->time_us[k]);
         const hg_real t = -before / span;
         const hg_real half_square = HG_HALF * t * t;
         const hg_real rise = self->value[k] - value;
@@ -85,7 +85,10 @@ static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_re
         moment[0] += rise;
         moment[1] += t * rise;
         moment[2] += half_square * rise;
-        k = ((k + 1U) < (size_t)HG_MAX_WINDOW) ? (k + 1U) : 0U;
+        k++;
+        if (k == (size_t)HG_MAX_WINDOW) {
+            k = 0U;
+        }
     }
     for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
         fit->moment[i] = moment[i];
