@@ -21,10 +21,16 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (68_000, 48_000), "ins": (81_000, 38_000)}
-MEAN_HIGHWAY_TICK, WORST_INS_TICK = 69_000, 465_000
+ROOM = {"planar": (68_000, 18_300), "ins": (81_000, 32_500)}
+# Instructions of the mean tick and of the worst, which must hold for the part and for the whole.
+TICKS = {
+    X8: (70_000, 380_000),
+    SEAT: (12_500, 183_000),
+    QUAD: (95_000, 383_000),
+    RAV4: (30_000, 260_000),
+}
 # The hardest flight also has a magnetometer's six states.
-HARDEST_INS_TICK = 755_000
+HARDEST_INS_TICK = 654_000
 # Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
 PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 146), RAV4: (0, 61)}
 
@@ -54,8 +60,9 @@ def test_cortex_m4_gives_the_hosts_bits_on_a_real_recording(shared, whole, tmp_p
         flash, ram = ROOM[found["model"]]
         assert found["flash_bytes"] <= flash
         assert found["ram_bytes"] <= ram
-        assert name != RAV4 or found["instructions"]["mean"] <= MEAN_HIGHWAY_TICK
-        assert found["model"] != "ins" or found["instructions"]["max"] <= WORST_INS_TICK
+        mean, worst = TICKS[name]
+        assert found["instructions"]["mean"] <= mean
+        assert found["instructions"]["max"] <= worst
 
 
 @pytest.fixture(scope="module")
@@ -124,12 +131,12 @@ def test_a_car_with_all_that_it_learns_fits_too(shared, tmp_path):
     print(f"\n{SEAT} as a car:\n{found['printed']}")
     assert (found["passed"], found["mismatches"]) == (True, 0)
     assert found["flash_bytes"] <= ROOM["planar"][0]
-    assert found["ram_bytes"] <= 62_000
+    assert found["ram_bytes"] <= 20_300
 
 
 @GCC
 @pytest.mark.figures
-@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 24_000)), (X8, (62_000, 26_000))])
+@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 13_900)), (X8, (62_000, 22_300))])
 @pytest.mark.long
 def test_without_integrity_it_takes_no_more_room_than_before(shared, tmp_path, name, room):
     text = (EXAMPLES / f"{name}.toml").read_text().replace(f"{name}.dbc", f"{EXAMPLES / name}.dbc")
