@@ -23,7 +23,7 @@ def test_the_dense_step(states, budget):
 @GCC
 @pytest.mark.parametrize(
     ("integrity", "budgets"),
-    [(True, (90_000, 680_000, 50_000, 84_000)), *long((False, (60_000, 400_000, 36_000, 66_000)))],
+    [(True, (82_000, 540_000, 39_000, 84_000)), *long((False, (53_000, 295_000, 25_500, 66_000)))],
 )
 def test_the_inertial_tick(integrity, budgets):
     cost = flight_ticks(multirotor(integrity=integrity), seconds=12)
