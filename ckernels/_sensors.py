@@ -37,8 +37,9 @@ class Sensor:
         clips_above: The smallest full scale that the sensor may have. A sample beyond it that is as
             large as any before is treated as possibly clipped.
         fit_interval: The noise is estimated at most this often, which saves time on a fast sensor.
-        max_slew: With integrity, for a `PlanarModel`'s yaw rate: no motion changes it faster, in
-            rad/s². A leap beyond this, after which the reading stays, is nearly proof of a fault.
+        max_slew: With integrity, for a `PlanarModel`'s yaw rate or speed: no motion changes it
+            faster, in its unit a second. A leap beyond this, after which the reading stays, is
+            nearly proof of a fault.
     """
 
     timeout: float = math.inf

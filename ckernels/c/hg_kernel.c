@@ -27,6 +27,8 @@
 #include "core/hg_run.c"
 #include "core/hg_smoothing.c"
 
+#include "integrity/hg_appeal.c"
+#include "integrity/hg_arcs.c"
 #include "integrity/hg_bank.c"
 #include "integrity/hg_blame.c"
 #include "integrity/hg_degraded.c"
@@ -34,6 +36,7 @@
 #include "integrity/hg_freeze.c"
 #include "integrity/hg_guard.c"
 #include "integrity/hg_health.c"
+#include "integrity/hg_hedge.c"
 #include "integrity/hg_judge.c"
 #include "integrity/hg_learner.c"
 #include "integrity/hg_onset.c"

@@ -167,8 +167,8 @@ typedef struct {
     hg_real clips_above;
 
     int64_t fit_interval_us; /* Its noise is learnt at most this often. See hg_noise.h. */
-    /* With integrity, for the planar yaw rate: no motion changes it faster, in its unit a second.
-     * A leap beyond this, after which the reading stays, is nearly proof of a fault. */
+    /* With integrity, for the planar yaw rate or speed: no motion changes it faster, in its unit a
+     * second. A leap beyond this, after which the reading stays, is nearly proof of a fault. */
     hg_real max_slew;
 } hg_sensor;
 

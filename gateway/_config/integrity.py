@@ -39,7 +39,7 @@ _FAULT_PRIORS = {
     "accel": {"bias": _FaultPrior(1.5, 0.25, 4), "scale": _FaultPrior(0.2, 0.5, rarer=10)},
     "speed": {
         "bias": _FaultPrior(1.5, 0.3, rarer=30, ramps=True),
-        "scale": _FaultPrior(0.08, 0.375, 4),
+        "scale": _FaultPrior(0.08, 0.25, 4),
     },
     "airspeed": {"bias": _FaultPrior(5.0, 0.6, rarer=3), "scale": _FaultPrior(0.3, 0.5)},
     "heading": {"bias": _FaultPrior(math.radians(30), 0.15)},
@@ -66,10 +66,11 @@ def _modes(config: Config, plan: ModelPlan, name: str, axes: list[Sensor]) -> It
         if (stated := given.get(f"fault_{kind}")) is not None:
             sigma = stated * (abs(axes[0].factors[0]) if kind == "bias" else 1)
         interval = given.get("fault_interval", _USUAL_INTERVAL_S) * usual.rarer
-        if sigma and interval < math.inf:
-            keys = {"tolerance": usual.tolerance * sigma, "growth": usual.growth}
-            yield FaultMode(channels, kind, sigma, onsets=usual.onsets, interval=interval, **keys)
-        if sigma and interval < math.inf and usual.ramps and config.filter.model == "planar":
+        if not sigma or interval == math.inf:
+            continue
+        keys = {"tolerance": usual.tolerance * sigma, "growth": usual.growth}
+        yield FaultMode(channels, kind, sigma, onsets=usual.onsets, interval=interval, **keys)
+        if usual.ramps and config.filter.model == "planar":
             rate, every = sigma / _RAMP_TAKES_S, interval / usual.rarer * _RAMP_RARER
             keys = {"tolerance": usual.tolerance * rate, "growth": _RAMP_GROWTH}
             yield FaultMode(channels, "ramp", rate, onsets=2, interval=every, **keys)

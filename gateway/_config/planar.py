@@ -73,7 +73,7 @@ def _numbers(config: Config, sensors: list[Sensor]) -> dict[str, Any]:
     return numbers
 
 
-def _watch(config: Config, model: PlanarModel, sensor: Sensor, slew: float) -> Watch:
+def _watch(config: Config, model: PlanarModel, sensor: Sensor, slews: Mapping[str, float]) -> Watch:
     table = config.sensors[sensor.name]
     if sensor.name == "yaw_rate":
         usual = watch(sensor, table, model.heading_walk / math.sqrt(sensor.period_s))
@@ -82,11 +82,12 @@ def _watch(config: Config, model: PlanarModel, sensor: Sensor, slew: float) -> W
         return replace(
             usual,
             lead=held_s + (table.latency or 0),
-            max_slew=slew,
+            max_slew=slews["yaw_rate"],
             fit_interval=fit_interval(config),
         )
     settings = {aid.kind: settings_of(aid, PLANAR_KINDS[aid.kind]) for aid in model._aids}
-    return watch(sensor, table, settings.get(sensor.name, {}).get("sigma"))
+    usual = watch(sensor, table, settings.get(sensor.name, {}).get("sigma"))
+    return replace(usual, max_slew=slews.get(sensor.name, math.inf))
 
 
 def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> ModelPlan:
@@ -100,7 +101,10 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     sensors = list(filter(None, bound))
     antennas = [table.antenna[:2] for table in config.fixes.values()]
     numbers = {**defaults.model, **_numbers(config, sensors)}
-    slew = math.radians(numbers.pop("max_yaw_acceleration", 0) or math.inf)
+    slews = {
+        "yaw_rate": math.radians(numbers.pop("max_yaw_acceleration", 0) or math.inf),
+        "speed": numbers.pop("max_acceleration", 0) or math.inf,
+    }
     if config.sensors["speed"].latency:
         numbers.setdefault("acceleration_sigma", _ACCELERATION_M_S2)
     implied: dict[str, dict[str, float]] = {
@@ -115,7 +119,7 @@ def plan_planar(document: Document, config: Config, dbcs: Mapping[str, Dbc]) -> 
     return ModelPlan(
         model,
         sensors,
-        [_watch(config, model, each, slew) for each in sensors],
+        [_watch(config, model, each, slews) for each in sensors],
         [*_COLUMNS, *added_columns(model)],
         fix_value_names=[("lat", "lon", "vn", "ve")] * len(antennas),
         fix_noises=[receiver_noise(table)[_LEVEL] for table in config.fixes.values()],

@@ -134,6 +134,11 @@ class PlanarTable(Table):
 
     Default: 300 with a `vehicle`, else 0
     """
+    max_acceleration: NotNegative | None = None
+    """In m/s². The same for the speed. Give 0 for a simulator whose speed changes in one step.
+
+    Default: 12 with a `vehicle`, else 0
+    """
 
 
 class InsTable(Table):

@@ -29,7 +29,8 @@ _RECEIVER_KEYS = {
     "velocity_lag_sigma": 0.1,
 }
 _CORRELATED_SHARES = {"position": 0.8, "velocity": 0.4}
-_MOST_YAW_ACCELERATION = 300  # In deg/s², as its key. Tyres cannot turn a car faster.
+# In deg/s² and m/s², as their keys. Tyres can neither turn nor stop a car faster.
+_SLEWS = {"max_yaw_acceleration": 300, "max_acceleration": 12}
 _AT_REST: Mapping[str, _Keys] = {"zero_velocity": {}, "zero_rate": {}}
 
 
@@ -52,7 +53,7 @@ _BY_VEHICLE = {
             "position_walk": 0.15,
             "learnt_gyro_scale_sigma": 0.02,
             "pivot_sigma": 1.5,
-            "max_yaw_acceleration": _MOST_YAW_ACCELERATION,
+            **_SLEWS,
         },
         {},
         _RECEIVER_KEYS,
@@ -67,7 +68,7 @@ _BY_VEHICLE = {
             "leeway_sigma": 3.0,
             "current_sigma": 0.5,
             "current_walk": 0.02,
-            "max_yaw_acceleration": _MOST_YAW_ACCELERATION,
+            **_SLEWS,
         },
         {"speed": {"sigma": 0.2}},
         _RECEIVER_KEYS | {"velocity_lag_sigma": 1.5},

@@ -119,7 +119,9 @@ class Aided(Estimate):
         sigma = np.sqrt(self.innovation_covariance(observation).diagonal())
         surprise = float(((innovation / sigma) ** 2).max())
         # The aid may have noted one that its rows do not show.
-        noted = max([surprise, *(self.surprises.get(c, 0) for c in kind.channels[:1])])
+        noted: float | None = max(
+            [surprise, *(self.surprises.get(c, 0) for c in kind.channels[:1])]
+        )
         self._note_surprise(kind, noted)
         gate = self._watch_of(kind).gate if kind.reads else kind.aid.gate
         doubted = kind.shy and any(self.signals[channel].doubted for channel in self._heard(kind))
@@ -128,6 +130,10 @@ class Aided(Estimate):
         if self.guard and self.sluggish.isdisjoint(kind.channels):
             stream = self._source_count + self.aids.index(kind)
             self.guard.weigh_aid(self, observation, Turn(stream, since_us / 1e6, 0))
+            if self.guard.suspects.accuses(self.input_channels):
+                noted = None
+                for channel in kind.channels:
+                    self.surprises.pop(channel, None)
         if not doubted and (gate == math.inf or surprise <= gate**2):
             self._fuse(observation)
             decision, standing = AidDecision.USED, standing._replace(used_us=now_us, refused_us=0)

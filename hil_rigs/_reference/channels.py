@@ -33,6 +33,7 @@ class Change(NamedTuple):
     """From one sample to the next."""
 
     size: float
+    before: float
     took_us: int  # At most, since samples may be lost, or repeated, or come in a burst.
 
 
@@ -55,8 +56,8 @@ class Channel:
         if self._is_angle:
             value += math.tau * round((self._last - value) / math.tau)
         health = self._health
-        took_us = max(health.repeated_us(time_us), time_us - self._heard_us, health.period_us)
-        change = Change(value - self._last, took_us) if self._seen else None
+        took_us = max(health.renewal_us, time_us - self._heard_us, health.period_us)
+        change = Change(value - self._last, health.step, took_us) if self._seen else None
         health.add(time_us, value)
         self._take(time_us, value, tick_us)
         self._count += 1

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ckernels import AidDecision, Model, Sensor, Source
 from ckernels._support import Floats
+from hil_rigs._reference.arcs import bent, is_beyond_tangent, straightened
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.drift import Drift
 from hil_rigs._reference.evidence import Turn
@@ -48,6 +49,7 @@ class Estimate(ABC):
     sluggish: Set[int] = frozenset()  # Channels that no motion makes leap.
     turns = slice(0, 0)  # States that are angles.
     navigates = False
+    follows_heading = False  # Its one turn is a heading, along which it moves at a measured speed.
 
     def __init__(self, model: Model, states: int, surroundings: Surroundings) -> None:
         sources, self.sensors, self.step_us, modes, self.interval_us, self.past_ticks = surroundings
@@ -105,6 +107,19 @@ class Estimate(ABC):
     @abstractmethod
     def report(self) -> tuple[Floats, Floats]:
         """The reported values, and their gradients."""
+
+    @property
+    def follows_arcs(self) -> bool:
+        return False
+
+    def bent(self, error: Floats) -> Floats:
+        return bent(error, self.turns.start) if self.follows_arcs else error
+
+    def hedged_values(self, hedge: Floats) -> Floats:
+        other = copy.copy(self)
+        other.x = self.x.copy()
+        other._correct(hedge)
+        return other.report()[0]
 
     def quick_state(self) -> tuple[int, float]:
         """One whose variance changes too fast to be held, and that variance."""
@@ -165,7 +180,8 @@ class Estimate(ABC):
         if self.guard:
             self.guard.notes = notes
         if self.guard and self.started:
-            if notes.order.mode or notes.order.ended or notes.leap or notes.apart:
+            order = notes.order
+            if order.mode or order.ended or order.retracts or notes.leap or notes.apart:
                 self.settle()
             self.guard.begin_tick(self)
             self._take_signals(self.guard.corrected(self))
@@ -215,13 +231,18 @@ class Estimate(ABC):
         )
         if self.guard:
             chosen = [index for index, name in enumerate(fix.names) if name not in fix.faulty]
-            if not chosen and not (self.navigates and 2 * fix.rows[-1] >= len(fix.values)):
+            moves = self.navigates and 2 * fix.rows[-1] >= len(fix.values)
+            if self.follows_heading if chosen else not moves:
                 chosen = list(range(len(fix.names)))
             tried_s = min(fix.since_s, 1) if fix.source == self.placed_by else 0
-            seen, rows = self.observe(fix).only(chosen), [fix.rows[index] for index in chosen]
+            seen = self.observe(fix)
+            too_far = self.follows_arcs and is_beyond_tangent(fix, seen.innovation)
+            if self.follows_arcs:
+                seen = seen._replace(innovation=straightened(fix, seen.innovation))
+            seen, rows = seen.only(chosen), [fix.rows[index] for index in chosen]
             excuse = self.guard.weigh(self, seen, rows, Turn(fix.source, fix.since_s, tried_s), fix)
-            fix.excused = excuse > _EXCUSED_ABOVE
-            fix.excusable = excuse > (_EXCUSABLE_ABOVE if self.sluggish else _EXCUSED_ABOVE)
+            fix.excused = excuse > _EXCUSED_ABOVE and not too_far
+            fix.excusable = excuse > (_EXCUSABLE_ABOVE if self.follows_heading else _EXCUSED_ABOVE)
 
     def reading(
         self,
@@ -284,10 +305,13 @@ class Estimate(ABC):
             observation.noise[:] += np.diag(anomaly.spread * variances)
             left_out = set()
         used = [index for index, name in enumerate(fix.names) if name not in left_out]
-        self._fuse(observation.only(used), fix.distrust)
+        excused = fix.excused and verdict.decision != "reset"
+        appealed = self.guard and self.guard.hear_appeal(self, fix, observation, used, excused)
+        self._fuse(observation.only(used), 1 if appealed else fix.distrust)
         if self.guard and verdict.decision == "reset":
             doubted = list(self.guard.faults)
             self.P[doubted, doubted] += self.x[doubted] ** 2
+            self.guard.close_appeal()
             self.guard.suspect_anew(self)
         if (self.anchors & set(fix.names)) - left_out:
             self.placed_by = fix.source

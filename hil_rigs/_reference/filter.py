@@ -124,7 +124,7 @@ class ReferenceFilter:
         covariance_interval: float = 0.0,
     ) -> None:
         self._model, self._sources, self._step_us = model, sources, int(step_us)
-        self._max_delay_us = round(max_delay * 1e6)
+        self._max_delay_us, self._coast_after = round(max_delay * 1e6), coast_after
         self._integrity, self._names = integrity, all_channel_names(model, integrity)
         self._sensors = [(sensors or {}).get(name, _UNWATCHED) for name in self._names]
         modes = modes_of(integrity, self._names) if integrity else None
@@ -157,7 +157,7 @@ class ReferenceFilter:
             for name, original in zip(each, copies.channels, strict=True)
         }
         self._watch = self._integrity and Watch(
-            self._integrity, estimate, self._names, self._sources, time_us
+            self._integrity, estimate, self._names, self._sources, time_us, self._coast_after
         )
         self._channels = [
             (Input if name in estimate.inputs else Channel)(
@@ -344,15 +344,14 @@ class ReferenceFilter:
         except _OVERFLOWS:
             estimate.abandon()
             return None
+        hedge = estimate.guard.suspects.expected_error() if estimate.guard else None
+        if hedge is not None:
+            values = estimate.hedged_values(hedge := estimate.bent(hedge))
         quick, quick_variance = estimate.quick_state()
         if estimate.renewed:
             self._quick_shares, self._quick_held = gradients[:, quick] ** 2, quick_variance
             self._sigma = np.sqrt(np.maximum((gradients @ estimate.P * gradients).sum(axis=1), 0))
-            self._levels = (
-                self._watch.levels(estimate, gradients, self._status() != Status.OK)
-                if self._watch
-                else 0
-            )
+            self._levels = self._watch.levels(estimate, gradients, hedge) if self._watch else 0
         if (growth := quick_variance - self._quick_held) > 0:
             return values, np.sqrt(self._sigma**2 + self._quick_shares * growth), self._levels
         return values, self._sigma, self._levels

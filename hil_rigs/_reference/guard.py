@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from ckernels._support import Floats
+from hil_rigs._reference.appeal import Appeal
 from hil_rigs._reference.channels import Signal
 from hil_rigs._reference.evidence import Sample, Track, Turn, weigh
 from hil_rigs._reference.fixes import HeldFix, Observation
@@ -20,7 +21,7 @@ MOST_FAULTS = 3
 
 _MEAN_S, _READING_S, _SCATTER_S, _EVIDENT_SIGMAS = 3, 0.05, 0.5, 2
 _DIRECT_ERROR, _AID_EVERY_S = 0.05, 0.095
-_MOST_ROWS = 32
+_MOST_ROWS, _RETRACTION_ERROR = 32, 0.5
 _SURPRISE_ABOVE = 6.25
 
 
@@ -31,6 +32,7 @@ class Order(NamedTuple):
     culprits: Mapping[int, int] = {}  # By the axis that has stepped, the channel that fed it.
     probability: float = 0.0
     ended: Sequence[int] = ()
+    retracts: bool = False
 
 
 @dataclass
@@ -39,7 +41,9 @@ class Notes:
 
     order: Order = field(default_factory=Order)
     leap: Leap | None = None
-    held: int | None = None  # The channel whose leap has just proved to be no motion.
+    held: list[int] = field(
+        default_factory=list
+    )  # Channels whose leap has just proved to be no motion.
     apart: dict[int, float] = field(default_factory=dict)  # Of the channels in dispute.
 
 
@@ -66,6 +70,7 @@ class Guard:
         self._blank = self.suspects = Suspects(modes, states.stop, streams, channels)
         self.faults: dict[int, Declared] = {}  # By state.
         self.notes = Notes()
+        self.appeal: Appeal | None = None
         self.true_readings = np.zeros(channels)
         self._tracks: dict[int, Track] = {}
         self._waited_s: dict[int, float] = {}
@@ -80,7 +85,7 @@ class Guard:
         return other
 
     def start(self, estimate: "Estimate") -> None:
-        self.faults, self.true_readings = {}, np.zeros(self._channels)
+        self.faults, self.true_readings, self.appeal = {}, np.zeros(self._channels), None
         self.suspect_anew(estimate)
 
     def suspect_anew(self, estimate: "Estimate") -> None:
@@ -94,6 +99,11 @@ class Guard:
             s for s, f in self.faults.items() if f.kind == mode.kind and f.channel in mode.channels
         )
         return max((abs(float(estimate.x[state])) for state in own), default=0.0)
+
+    def scale_state(self, channel: int) -> int | None:
+        """That of its declared fault of scale."""
+        own = (s for s, f in self.faults.items() if (f.kind, f.channel) == ("scale", channel))
+        return next(own, None)
 
     def corrected(self, estimate: "Estimate") -> Sequence[Signal]:
         signals = list(estimate.raw)
@@ -138,10 +148,46 @@ class Guard:
                 found[axis] = held[key] if key in held else free.pop(0)
         return found
 
+    def _open_appeal(self, estimate: "Estimate") -> None:
+        if estimate.navigates and not (self.appeal and self.faults):
+            self.appeal = Appeal(self.appeal.source if self.appeal else estimate.placed_by)
+
+    def close_appeal(self) -> None:
+        if self.appeal:
+            self.suspects.signatures[:, -1], self.appeal = 0, None
+
+    def hear_appeal(
+        self, estimate: "Estimate", fix: HeldFix, seen: Observation, used: list[int], excused: bool
+    ) -> bool:
+        """True if the last signature is to take nothing of this fix."""
+        if excused and estimate.follows_heading:
+            self._open_appeal(estimate)
+        if not self.appeal:
+            return False
+        drift = seen.innovation - seen.rows @ self.suspects.signatures[:, -1]
+        if appeal := self.appeal.after(fix, used, seen.innovation, drift):
+            self.appeal = appeal
+            return appeal.source == fix.source
+        self.close_appeal()
+        return False
+
+    def _take_error(self, estimate: "Estimate", linear: Floats, inexactness: float) -> None:
+        error = inexactness * (correction := estimate.bent(linear))
+        if estimate.navigates:
+            error[:2] = np.hypot(*error[:2])
+        estimate.P += np.diag(error**2)
+        estimate.correct(correction)
+        self.suspect_anew(estimate)
+
     def _undo(self, estimate: "Estimate", mode: Mode, order: Order) -> None:
         suspects = self.suspects
         row = mode.rows[int(suspects.odds[mode.rows].argmax())]
         signature = suspects.signatures[:, AXES * row : AXES * (row + 1)]
+        judged_by_fixes = mode.channels.start in {*estimate.input_channels, *estimate.sluggish}
+        if judged_by_fixes and mode.kind != "outvoted" and not suspects.leapt[row]:
+            self._open_appeal(estimate)
+        else:
+            self.close_appeal()
         placed = self.states_for(mode, list(order.culprits))
         for axis, state in placed.items():
             signature[state, axis] += suspects.reached(estimate.elapsed_us)[row]
@@ -155,13 +201,10 @@ class Guard:
             suspects.size[row], suspects.covariance[row], others
         )
         correction = signature @ suspects.size[row]
-        error = suspects.inexactness(estimate.turns)[row] * correction
-        if estimate.navigates:
-            error[:2] = np.hypot(*error[:2])
-        error[estimate.own_states : self.states.start] = 0
-        estimate.P += signature @ covariance @ signature.T + np.diag(error**2)
-        estimate.correct(correction)
-        self.suspect_anew(estimate)
+        estimate.P += signature @ covariance @ signature.T
+        self._take_error(estimate, correction, suspects.inexactness(estimate.turns)[row])
+        if self.appeal:
+            self.suspects.signatures[:, -1] = suspects.signatures[:, -1] - correction
 
     def _release(self, estimate: "Estimate", state: int) -> None:
         if not estimate.raw[self.faults[state].channel].lost:
@@ -193,28 +236,31 @@ class Guard:
                 suspects.prior[mode.rows.start] = 1
             elif mode.kind == "outvoted":
                 suspects.begin(mode.rows.start, now_us, 0)
-            elif due or leap or self.notes.held is not None:
+            elif due or leap or self.notes.held:
                 declared = self._declared_size(estimate, mode)
                 if leap and leap.channel in mode.channels and not mode.ramps:
                     reading, sluggish = (
                         estimate.raw[leap.channel].value,
                         leap.channel in estimate.sluggish,
                     )
-                    suspects.take_leap(mode, leap, reading, sluggish, now_us, declared)
+                    scaled = self.scale_state(leap.channel)
+                    left = (
+                        leap._replace(size=leap.size * (1 - estimate.x[scaled])) if scaled else leap
+                    )
+                    suspects.take_leap(mode, left, reading, sluggish, now_us, declared)
                 if due:
                     suspects.renew(
                         mode, now_us, max(estimate.step_us, ONSET_EVERY_US) / 1e6, declared
                     )
                 self._set_priors(mode, now_us)
-                if (
-                    mode.kind == "bias"
-                    and not mode.ramps
-                    and self.notes.held == mode.channels.start
-                ):
-                    suspects.confirm_leap(mode, now_us)
+        for channel in self.notes.held:
+            suspects.confirm_leap(channel)
 
     def begin_tick(self, estimate: "Estimate") -> None:
         order = self.notes.order
+        if order.retracts:
+            self._take_error(estimate, self.suspects.signatures[:, -1].copy(), _RETRACTION_ERROR)
+            self.appeal = None
         if order.mode:
             self._undo(estimate, order.mode, order)
         for state, fault in sorted(self.faults.items()):

@@ -12,7 +12,7 @@ _OUT_OF_RANGE_FOR_US = 1_000_000
 _NOISY_REVERSALS, _WHITE_REVERSALS = 0.33, 0.6
 _FROZEN_SAMPLES, _FEWEST_REPEATS, _HELD_CHANGES = 8, 3, 64
 _CLIPPED_SHARE = 0.99
-_JITTER_SAMPLES, _SLOWEST_JITTER_US, _REPEATED_REVERSALS = 6, 1_000_000, 0.2
+_JITTER_SAMPLES, _SLOWEST_JITTER_US, _RENEWAL_CHANGES = 6, 1_000_000, 8
 
 
 class Health:
@@ -23,9 +23,10 @@ class Health:
         self._sensor, self._stuck_after_us = sensor, in_us(sensor.stuck_after)
         self._low, self._high = sensor.range or (-sys.float_info.max, sys.float_info.max)
         self._last = self._reversals = self._surprise = self._peak = 0.0
-        self._step = self._jitter = 0.0
+        self.step = self._jitter = 0.0
         self._repeats = 0
         self._held_us = 0  # The longest that it has lately held a value, away from rest.
+        self.renewal_us = 0  # The shortest, since a gateway may send each measurement many times.
         # Between slower samples, a steady stretch passes for a freeze.
         self.period_us = period_us = 0 if sensor.period == math.inf else int(in_us(sensor.period))
         self._fast = period_us * _FROZEN_SAMPLES <= self._stuck_after_us
@@ -55,10 +56,6 @@ class Health:
         jitters = heeded and self._jitter > sensor.noisy_above**2 * self._assumed
         return min(self._jitter / self._assumed, 1e6) if jitters else 1.0
 
-    def repeated_us(self, time_us: int) -> int:
-        """For how long it may only have been repeating one measurement."""
-        return 0 if self._reversals > _REPEATED_REVERSALS else time_us - self._changed_us
-
     def accepts(self, time_us: int, value: float) -> bool:
         if value < self._low or value > self._high:
             self.in_range_from_us = time_us + _OUT_OF_RANGE_FOR_US
@@ -81,11 +78,13 @@ class Health:
         reversed_ = changed and rising != self._rising
         self._reversals += (reversed_ - self._reversals) / _RECENT_SAMPLES
         step = min(max(value - self._last, -1e15), 1e15)
-        self._jitter = max(self._jitter - (step * self._step + self._jitter) / _JITTER_SAMPLES, 0)
-        self._step = step
+        self._jitter = max(self._jitter - (step * self.step + self._jitter) / _JITTER_SAMPLES, 0)
+        self.step = step
         self._repeats = 0 if changed else self._repeats + 1
         if changed:
             held_us = 0 if self.stuck or self._last == sensor.rest else time_us - self._changed_us
+            slower_us = time_us - self._changed_us - self.renewal_us
+            self.renewal_us += min(slower_us, slower_us // _RENEWAL_CHANGES)
             longest_us = self._held_us
             faded_us = longest_us - longest_us // _HELD_CHANGES
             self._held_us = held_us if held_us > longest_us else faded_us

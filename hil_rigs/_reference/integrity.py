@@ -20,6 +20,7 @@ MASKS = ("degraded_sources", *BLAME_MASKS.values())
 
 _LEAP_ABOVE, _CHANGE_SAMPLES = 36, 32
 _LEAST_JOLT_US, _JOLT_HOLDS_US, _JOLT_STRAYS, _UNTRIED_FOR_US = 10_000, 80_000, 0.35, 1_500_000
+_JOLT_SAMPLES = 3
 _SIGNIFICANT, _LEAST_RATIO, _LASTS_AT_LEAST_US = 9, 100, 500_000
 _HASTY_DOUBT, _LINEAR_WITHIN, _ENDED_WITHIN = 0.1, 0.29, 0.25
 _ROUGH_VARIANCES, _MOST_VOTE, _ROUGHEST_M_S, _MOST_DISTRUST = 16, 16, 2.2, 0.9
@@ -30,11 +31,12 @@ _LEVEL = "north", "east", "vn", "ve"
 
 @dataclass
 class _Jolt:
-    """A leap of the yaw rate that no vehicle could make. It may yet be a spike."""
+    """A leap of a speed or a yaw rate that no vehicle could make. It may yet be a spike."""
 
     until_us: int
     size: float
     strayed: float = 0.0
+    samples: int = 0
 
 
 def _stepped_axes(suspects: Suspects, row: int) -> list[int]:
@@ -52,11 +54,15 @@ def _has_ended(estimate: Estimate, guard: Guard, state: int) -> bool:
     fault, square, variance = guard.faults[state], estimate.x[state] ** 2, estimate.P[state, state]
     small = (_ENDED_WITHIN * fault.largest) ** 2
     gone = square + 4 * variance < small and square < max(_SIGNIFICANT * variance, small / 10)
-    return bool(gone or estimate.raw[fault.channel].lost)
+    without = estimate.x[state] + guard.suspects.signatures[state, -1]
+    retracted = guard.appeal and guard.appeal.upheld and without**2 < small
+    return bool(gone or retracted or estimate.raw[fault.channel].lost)
 
 
-def _level(estimate: Estimate, suspects: Suspects, rows: Floats, risk: float) -> float:
-    """Of the length of what these gradients give."""
+def _level(
+    estimate: Estimate, suspects: Suspects, rows: Floats, moved: Floats, risk: float
+) -> float:
+    """Of the length of what these gradients give, once that has been `moved` by the hedge."""
 
     def reach(mean: Floats, covariance: Floats, probability: Floats | float) -> Floats:
         widest = np.maximum(np.linalg.eigvalsh(covariance)[..., -1], 0)
@@ -66,7 +72,7 @@ def _level(estimate: Estimate, suspects: Suspects, rows: Floats, risk: float) ->
     weights = suspects.odds * suspects.count / (1 + suspects.odds.sum())
     counted = weights > (each := min(risk / 2, _MOST_RISK_OF_FAULTS))
     G = suspects.by_suspect(effects)[counted]
-    means = (G @ suspects.size[counted, :, None])[..., 0]
+    means = (G @ suspects.size[counted, :, None])[..., 0] - moved
     spreads = nominal + G @ suspects.covariance[counted] @ G.transpose(0, 2, 1)
     faulty = reach(means, spreads, each / weights[counted]).max(initial=0)
     tolerated = 0.0
@@ -74,7 +80,7 @@ def _level(estimate: Estimate, suspects: Suspects, rows: Floats, risk: float) ->
         tolerances = [mode.tolerance * (mode.kind != "outvoted") for mode in suspects.mode_of]
         harmless = np.abs(suspects.by_suspect(effects)) * np.reshape(tolerances, (-1, 1, 1))
         tolerated = harmless.max(initial=0)
-    return float(max(reach(effects[:, -1], nominal, risk / 2) + tolerated, faulty))
+    return float(max(reach(effects[:, -1] - moved, nominal, risk / 2) + tolerated, faulty))
 
 
 class Watch:
@@ -85,14 +91,15 @@ class Watch:
         names: Sequence[str],
         sources: Sequence[Source],
         time_us: int,
+        coast_after: float,
     ) -> None:
         assert estimate.guard
         self._integrity, self._sources, self._sensors = integrity, sources, estimate.sensors
         self._coming, self._changes = Notes(), np.zeros(len(names))
         self._roughness, self._degraded = [0.0] * len(sources), set[int]()
-        self._jolting = estimate.sluggish & set(estimate.input_channels)
-        self._jolt: _Jolt | None = None
-        self._dissent = 0.0
+        self._sluggish, self._jolts = estimate.sluggish, dict[int, _Jolt]()
+        self._dissent: float | None = None
+        self._coast_after = coast_after
         voted = [mode for mode in estimate.guard.suspects.modes if mode.kind == "outvoted"]
         self._voters = [
             Voter(
@@ -111,18 +118,20 @@ class Watch:
         if leaps := usual and square > usual * (leap.surprise if leap else _LEAP_ABOVE):
             self._coming.leap = Leap(channel, change.size, square / usual)
         self._changes[channel] += (square - self._changes[channel]) / _CHANGE_SAMPLES
-        if channel not in self._jolting:
+        if channel not in self._sluggish:
             return
-        if jolt := self._jolt:
+        most = sensor.max_slew * max(change.took_us, _LEAST_JOLT_US) / 1e6
+        if jolt := self._jolts.pop(channel, None):
             jolt.strayed += change.size
+            jolt.samples += 1
             if not abs(jolt.strayed) < _JOLT_STRAYS * abs(jolt.size):
-                self._jolt = None
-            elif time_us >= jolt.until_us:
-                self._jolt, self._coming.held = None, channel
-        elif (
-            leaps and abs(change.size) > sensor.max_slew * max(change.took_us, _LEAST_JOLT_US) / 1e6
-        ):
-            self._jolt = _Jolt(time_us + _JOLT_HOLDS_US, change.size)
+                return
+            if time_us >= jolt.until_us and jolt.samples >= _JOLT_SAMPLES:
+                self._coming.held.append(channel)
+            else:
+                self._jolts[channel] = jolt
+        elif leaps and abs(change.size) > max(most, abs(change.before) / _JOLT_STRAYS):
+            self._jolts[channel] = _Jolt(time_us + _JOLT_HOLDS_US, change.size)
 
     def _fed_by(self, channel: int) -> int:
         for voter in (each for each in self._voters if channel in each.mode.channels):
@@ -136,20 +145,23 @@ class Watch:
         row = int(odds.argmax())
         mode: Mode = suspects.mode_of[row]
         age_us = estimate.elapsed_us - suspects.onset_us[row]
-        if (
-            mode.kind == "outvoted"
-            or suspects.ratio[row] < _LEAST_RATIO
-            or age_us < _LASTS_AT_LEAST_US
-        ):
+        leap = self._coming.leap
+        leaps_again = suspects.held[row] and leap and leap.channel == mode.channels.start
+        young = age_us < _LASTS_AT_LEAST_US and not leaps_again
+        if mode.kind == "outvoted" or suspects.ratio[row] < _LEAST_RATIO or young:
             return Order()
         own = np.array([each.channels.start == mode.channels.start for each in suspects.mode_of])
         doubt, axes = (1 + odds[~own].sum()) / (1 + odds.sum()), _stepped_axes(suspects, row)
         relapse = {mode.channels[axis] for axis in axes} <= {
             f.channel for f in guard.faults.values()
         }
-        slews = self._sensors[mode.channels.start].max_slew < math.inf
-        untried = slews and not suspects.tried_s[row] and age_us > _UNTRIED_FOR_US
-        hasty = relapse or untried or suspects.inexactness(estimate.turns)[row] > _LINEAR_WITHIN
+        untried = suspects.held[row] and not suspects.tried_s[row] and age_us > _UNTRIED_FOR_US
+        hasty = (
+            relapse
+            or untried
+            or leaps_again
+            or suspects.inexactness(estimate.turns)[row] > _LINEAR_WITHIN
+        )
         culprits = {
             axis: self._fed_by(mode.channels[axis]) for axis in guard.states_for(mode, axes)
         }
@@ -167,10 +179,13 @@ class Watch:
                 return False
         if estimate.started:
             ended = [state for state in guard.faults if _has_ended(estimate, guard, state)]
-            self._coming.order = Order(ended=ended) if ended else self._accusation(estimate, guard)
-        if self._coming.order.mode:
+            order = Order(ended=ended, retracts=bool(guard.appeal and guard.appeal.upheld))
+            self._coming.order = (
+                order if ended or order.retracts else self._accusation(estimate, guard)
+            )
+        if acquits := bool(self._coming.order.mode or self._coming.order.retracts):
             self._roughness = [0.0] * len(self._sources)
-        return self._coming.order.mode is not None
+        return acquits
 
     def close(self, signals: list[Signal], now_us: int) -> Notes:
         notes, self._coming = self._coming, Notes()
@@ -233,24 +248,32 @@ class Watch:
     def note_dissent(
         self, estimate: Estimate, fix: HeldFix, innovation: Floats, verdict: Verdict
     ) -> None:
-        """How far off the estimate is, if a fix of which it takes nothing level is right."""
+        """How far off the estimate is, if a fix whose level motion it refuses is right."""
         if not (estimate.navigates and fix.has("north")):
             return
-        misses = dict(zip(fix.names, innovation.tolist(), strict=True))
+        misses = dict(
+            zip(fix.names, (innovation + estimate.persistent_errors(fix)).tolist(), strict=True)
+        )
         north, east, vn, ve = (misses.get(name, 0.0) for name in _LEVEL)
-        if verdict.decision == "reset" or not misses.keys() & set(_LEVEL) <= verdict.excluded:
-            self._dissent = 0.0
+        refused = verdict.excluded if verdict.decision != "reset" else set()
+        if refused.isdisjoint(misses.keys() & _LEVEL[2:] or _LEVEL[:2]):
+            self._dissent = None
         elif fix.source == estimate.placed_by:
-            self._dissent = math.hypot(north, east) + 2 * min(fix.since_s, 1) * math.hypot(vn, ve)
+            again = self._dissent is not None or fix.since_s > self._coast_after
+            ahead = 2 * min(fix.since_s, 1) * math.hypot(vn, ve)
+            self._dissent = again * math.hypot(north, east) + ahead
 
-    def levels(self, estimate: Estimate, gradients: Floats, unaided: bool) -> list[float]:
+    def levels(self, estimate: Estimate, gradients: Floats, hedge: Floats | None) -> list[float]:
         assert estimate.guard
         groups = [[row] for row in range(len(gradients))]
         if estimate.navigates:
-            groups = [[0, 1], [2]] if estimate.turns.stop - estimate.turns.start > 1 else [[0, 1]]
+            groups = [[0, 1]] if estimate.follows_heading else [[0, 1], [2]]
+        moved = np.zeros(len(gradients)) if hedge is None else gradients @ hedge
         suspects, risk = estimate.guard.suspects, self._integrity.risk
-        first, *rest = (_level(estimate, suspects, gradients[rows], risk) for rows in groups)
-        return [max(first, self._dissent * unaided), *rest]
+        first, *rest = (
+            _level(estimate, suspects, gradients[rows], moved[rows], risk) for rows in groups
+        )
+        return [max(first, self._dissent or 0), *rest]
 
     def masks(self, estimate: Estimate) -> list[int]:
         assert estimate.guard

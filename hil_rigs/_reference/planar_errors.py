@@ -47,8 +47,12 @@ class PlanarErrors(PlanarMotion):
     _behind, _speed_behind = _Behind(), _SpeedBehind()
     _fresh_slip = 0.0  # Variance of the position that no fix has seen.
 
+    speed_noise_scale = np.inf  # Of its last sample,
+    speed_reading = 0.0  # and that sample.
+
     def drop(self) -> None:
         super().drop()
+        self.speed_noise_scale, self.speed_reading = np.inf, 0.0
         self._behind, self._speed_behind, self._fresh_slip = _Behind(), _SpeedBehind(), 0.0
 
     def _surge(self) -> float:

@@ -40,6 +40,7 @@ class PlanarMotion(Navigating):
     """The gear is 1, or -1 while a speed without a sign is in reverse."""
 
     sluggish, turns = frozenset({SPEEDOMETER, YAW_RATE}), slice(HEADING, HEADING + 1)
+    follows_heading = True
     aligned: bool
     _scale_meanwhile: float
     _course_rate: float  # The yaw rate, as the course follows it.
@@ -55,6 +56,10 @@ class PlanarMotion(Navigating):
         self._optional, self._priors = slice(ends[0], ends[-1]), np.repeat(sigmas, counts) ** 2
         super().__init__(model, ends[0], range(ends[0], ends[-1]), kinds, surroundings)
         self.model = model
+
+    @property
+    def follows_arcs(self) -> bool:
+        return self.aligned
 
     @property
     def speed_is_free(self) -> bool:

@@ -17,7 +17,8 @@ _ALIKE_WITHIN_US, _TRIED_FOR_S, _FAR_LIKELIER, _UNREFUTED_RATIO = 1_000_000, 19.
 _LEAP_ERROR, _LEAP_RATIO, _MOST_LEAP_RATIO, _MOST_SCALE = 0.2, 3, 1e4, 10
 _SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS, _RAMP_TAKES_S = 12, 20, 10
 _RELAPSE_S, _OTHER_RELAPSE_S, _HARMLESS_RATIO, _LEAST_ERROR = 30, 1000, 100, 0.15
-_OWN = ("onset_us", "ratio", "prior", "tried_s", "size", "covariance", "roughness")
+_SUSPECTED_ODDS, _NEGLIGIBLE = 0.1, 0.02
+_OWN = ("leapt", "held", "onset_us", "ratio", "prior", "tried_s", "size", "covariance", "roughness")
 
 
 class Mode(NamedTuple):
@@ -81,6 +82,7 @@ class Suspects:
         self.ramps = np.array([mode.ramps for mode in self.mode_of], bool)
         self.signatures = np.zeros((states, AXES * count + 1))
         self.onset_us = np.zeros(count, np.int64)
+        self.leapt, self.held = np.zeros(count, bool), np.zeros(count, bool)
         self.ratio, self.prior, self.tried_s = np.ones(count), np.zeros(count), np.zeros(count)
         self.size, self.covariance = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
         self.roughness, self.faultless = np.zeros((count, streams)), np.zeros(streams)
@@ -100,6 +102,21 @@ class Suspects:
     @property
     def odds(self) -> Floats:
         return self.prior * self.ratio
+
+    def accuses(self, channels: Sequence[int]) -> bool:
+        odds = self.odds
+        return bool(
+            odds.sum() > _SUSPECTED_ODDS and self.mode_of[odds.argmax()].channels.start in channels
+        )
+
+    def expected_error(self) -> Floats | None:
+        """Over those that matter. A leap alone is not enough."""
+        odds = self.odds
+        if not odds.sum() > _NEGLIGIBLE:
+            return None
+        weights = np.maximum(odds / (1 + odds.sum()) - _NEGLIGIBLE, 0)
+        weights *= ~self.leapt | self.held | (self.tried_s > 0)
+        return np.asarray(self.signatures[:, :-1] @ (weights[:, None] * self.size).ravel())
 
     def by_suspect(self, columns: Floats) -> Floats:
         """From rows of all columns, to a matrix for each suspect."""
@@ -123,7 +140,7 @@ class Suspects:
         mode = self.mode_of[row]
         used, known = np.arange(AXES) < len(mode.channels), mode.kind == "outvoted"
         self.onset_us[row], self.ratio[row], self.prior[row], self.tried_s[row] = now_us, 1, 0, 0
-        self.size[row] = used * known
+        self.size[row], self.leapt[row], self.held[row] = used * known, False, False
         declared_size /= _RAMP_TAKES_S if mode.ramps else 1
         self.covariance[row] = np.diag(used * (0 if known else max(mode.sigma, declared_size)) ** 2)
         self.signatures[:, AXES * row : AXES * (row + 1)] = 0
@@ -158,16 +175,18 @@ class Suspects:
         if mode.tolerance * abs(unit) < abs(leap.size) < most * abs(unit):
             self.replace_weakest(mode, now_us, declared)
             row, axis = mode.rows.start, leap.channel - mode.channels.start
-            self.size[row, axis] = leap.size / unit
+            self.size[row, axis], self.leapt[row] = leap.size / unit, True
             self.covariance[row, axis, axis] = (_LEAP_ERROR * leap.size / unit) ** 2
             most = _MOST_LEAP_RATIO if sluggish else _SHAKEN_LEAP_RATIO
             self.ratio[row] = min(_LEAP_RATIO * leap.surprise, most)
 
-    def confirm_leap(self, mode: Mode, now_us: int) -> None:
-        for row in mode.rows:
-            if now_us - self.onset_us[row] < ONSET_EVERY_US and self.ratio[row] > _HARMLESS_RATIO:
-                prior = max(self.prior[row], ONSET_EVERY_US / 1e6 / mode.interval_s)
-                self.ratio[row] = max(self.ratio[row], _HELD_LEAP_ODDS / prior)
+    def confirm_leap(self, channel: int) -> None:
+        """Of the suspects that this channel's last leap began, the likeliest."""
+        begun = np.flatnonzero(self.leapt & (self.ratio > _HARMLESS_RATIO))
+        if own := [row for row in begun if self.mode_of[row].channels.start == channel]:
+            row = max(own, key=lambda each: (self.onset_us[each], -self.mode_of[each].interval_s))
+            prior = max(self.prior[row], ONSET_EVERY_US / 1e6 / self.mode_of[row].interval_s)
+            self.ratio[row], self.held[row] = max(self.ratio[row], _HELD_LEAP_ODDS / prior), True
 
     def renew(self, mode: Mode, now_us: int, seconds: float, declared_size: float) -> None:
         if (place := self._least_needed(mode, now_us)) >= 0:

@@ -85,7 +85,7 @@ class Bench:
         masks = {kind: found.protection[f"{kind}_channels"] for kind in ("biased", "scaled")}
         masks |= {f: getattr(found, f"{f}_channels") for f in ("stuck", "noisy", "inconsistent")}
         return Outcome(
-            apart.max(),
+            np.nanmax(apart),  # An absurd accelerometer ends the estimate.
             (named_us[0] - self.onset_us) / 1e6 if len(named_us) else math.inf,
             {kind for kind, each in masks.items() if (each & raised & mask).any()},
             bool((raised & ~np.uint32(mask)).any()),

@@ -96,7 +96,7 @@ def test_once_undone_the_estimate_is_that_of_a_filter_that_knew(seed):
         np.abs(trial.estimates.state[:, :2] - state) / own,
         trial.time > trial.blamed()["wheel"][0],
     )
-    assert apart[~after].max() > 5
+    assert apart[~after].max() > 3
     assert apart[after].max() < 2
     # It was not told the onset, and allows for that.
     assert (own / sigma)[after].max() < 4

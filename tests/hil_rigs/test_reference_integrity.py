@@ -15,6 +15,7 @@ from tests.hil_rigs.faulty import (
     setup_of,
     step,
 )
+from tests.hil_rigs.test_sensor_or_receiver import behind_a_drifting_receiver
 from tests.support import EXAMPLES
 
 SLOWLY = "[filter]", "[filter]\nrate = 25"
@@ -106,3 +107,20 @@ def test_a_cars_gyro_ramps_and_its_receiver_freezes():
     trial = Trial(setup_of(CAR, SLOWLY), 20, {"yaw_rate": ramp})
     trial.flight.fixes[0].values[40:50] = trial.flight.fixes[0].values[39]
     assert {"biased", "faulty"} <= trial.twins().keys()
+
+
+def test_a_receiver_drifts_and_comes_back():
+    assert behind_a_drifting_receiver(setup_of(CAR, SLOWLY)).twins().keys() & {"biased", "scaled"}
+
+
+@pytest.mark.parametrize("velocity", [True, False])
+def test_a_speed_leaps_there_and_back_and_the_heading_turns_far_in_an_outage(velocity):
+    spoilt = {
+        "speed": step(-5, 9, 9.4),
+        "yaw_rate": lambda time, values: values + 3 * DEGREE * np.clip(time - 12, 0, 6),
+    }
+    outage = {"outage": True, "start": 8, "end": 19}
+    trial = Trial(setup_of(CAR, SLOWLY, vehicle="car"), 24, spoilt, [outage])
+    if not velocity:
+        trial.flight.fixes[0].values[:, 2:] = np.nan
+    assert trial.twins().keys() & {"biased", "scaled"}

@@ -13,6 +13,7 @@ import pytest
 
 from hil_rigs._simulation.drive import moved
 from hil_rigs._simulation.flight import fixes_of, samples_of
+from hil_rigs._simulation.road import DriveTable
 from hil_rigs._validation.sigmas import differences
 from tests.hil_rigs.faulty import CAR, DEGREE, Trial, setup_of
 
@@ -117,8 +118,38 @@ def test_a_receiver_that_contradicts_itself_is_seldom_taken_for_a_sensor(kind, w
 @pytest.mark.figures
 @pytest.mark.long
 @pytest.mark.parametrize("kind", ["drifts, with its velocity", "goes straight on"])
-def test_a_receiver_that_is_consistently_wrong_raises_some_alarm(kind, whole):
+def test_a_receiver_that_is_consistently_wrong_is_inside_the_level(kind, whole):
     found = runs(receiver_fails, kind, 60 if whole else 12)
-    assert (
-        np.mean([bool(each.blamed or each.receiver) for each in found if each.worst_m > 15]) > 0.9
-    )
+    assert np.mean([each.misleading for each in found]) < 0.05
+    assert all(each.blamed or each.receiver for each in found if each.worst_m > 30)
+
+
+def drifting(time, values):
+    """Fixes that run ahead by 2.5 m/s of a car that goes north, from 20 s to 30 s."""
+    since_s = (time - 20) * ((time >= 20) & (time < 30))
+    values[:, 0] += 2.5 * since_s / 111_200
+    values[:, 2] += 2.5 * (since_s > 0)
+
+
+def behind_a_drifting_receiver(setup):
+    north = DriveTable(speeds=[[0, 15], [45, 15]], yaw_rates=[[0, 0], [45, 0]], heading=0)
+    trial = Trial(setup, 45, drive=north)
+    drifting(trial.flight.fixes[0].time_us / 1e6, trial.flight.fixes[0].values)
+    return trial
+
+
+def test_a_sensor_that_a_drifting_receiver_accused_is_cleared_when_that_comes_back():
+    trial = behind_a_drifting_receiver(car(1, None)).run()
+    assert 20 < trial.blamed()["speed"][0] < trial.blamed()["speed"][-1] < 31.5
+    assert np.nanmax(trial.distance) > 15
+    assert (trial.distance < trial.protection["level"][:, 0])[trial.time > 5].all()
+    assert trial.distance[trial.time > 32].max() < 3
+    assert not trial.receiver_blamed
+
+
+def test_the_level_is_small_again_once_no_drift_could_have_lasted():
+    spoilt = {"speed": lambda time, values: values * np.interp(time, [15, 17], [1, 1.15])}
+    trial = Trial(car(5, None), 60, spoilt).run()
+    level = trial.protection["level"][:, 0]
+    assert level[(trial.time > 30) & (trial.time < 35)].min() > 15
+    assert np.median(level[trial.time > 45]) < 12

@@ -1,5 +1,7 @@
 #include "hg_advance.h"
 
+#include "../integrity/hg_appeal.h"
+#include "../integrity/hg_arcs.h"
 #include "../integrity/hg_degraded.h"
 #include "../integrity/hg_evidence.h"
 #include "../integrity/hg_protection.h"
@@ -189,9 +191,11 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         hg_project_rows(context, (hg_guarded(context) || !held->judged) ? fix->present : 0U);
         if (hg_guarded(context)) {
             const hg_real excuse = hg_weigh_fix(context, fix, held->faulty, seconds);
-            context->observation.excused = excuse > EXCUSED_ABOVE;
+            context->observation.excused =
+                (excuse > EXCUSED_ABOVE) && !hg_beyond_tangent(context, fix);
+
             context->observation.excusable =
-                excuse > ((context->shape.sluggish != 0U) ? EXCUSABLE_ABOVE : EXCUSED_ABOVE);
+                excuse > (context->shape.follows_heading ? EXCUSABLE_ABOVE : EXCUSED_ABOVE);
         }
     }
     if (!held->judged) {
@@ -217,7 +221,8 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         rows &= ~held->report.excluded;
     }
     if (hg_guarded(context)) {
-        hg_signatures_distrust(context, rows, held->distrust);
+        hg_signatures_distrust(
+            context, rows, hg_hear_appeal(context, fix, rows, seconds) ? HG_ONE : held->distrust);
     }
     hg_fuse(context, rows);
     if (hg_guarded(context) && (held->report.decision == HG_FIX_RESET)) {
@@ -291,7 +296,7 @@ void hg_advance(hg_filter *self, int64_t tick)
     if (hg_guarded(context) && context->estimate.started) {
         const hg_notes *notes = context->guard->notes;
         /* A leap has an exact onset, and a dispute a size that changes, which would be blurred. */
-        if ((notes->order.axes != 0U) || (notes->order.ended != 0U) ||
+        if ((notes->order.axes != 0U) || (notes->order.ended != 0U) || notes->order.retracts ||
             ((notes->leapt | notes->disputed) != 0U)) {
             settle(context);
         }

@@ -178,6 +178,10 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
     if (hg_guarded(self) &&
         ((aid->kind->channels == 0U) || !hg_has(self->shape.sluggish, aid->channel))) {
         hg_weigh_aid(self, index, hg_first_bits(rows), turn.seconds);
+        if (hg_input_suspected(self)) {
+            state->surprise = -HG_ONE;
+            note_surprise(self, aid, state->surprise);
+        }
     }
     if (!doubted && within_gate(self, aid, surprise)) {
         hg_fuse(self, hg_first_bits(rows));

@@ -80,8 +80,8 @@ bool hg_channels_add(hg_channels *self, const hg_sample *sample, int64_t tick_us
     if (hg_guarded(self->context) && hg_has(self->seen, sample->channel)) {
         /* Samples may be lost, or repeated, or come in a burst. */
         const int64_t gap_us = hg_longer(sample->time_us - channel->heard_us, sensor->period_us);
-        hg_note_change(self->context, sample, taken.value - channel->last,
-                       hg_longer(hg_health_repeated_us(&channel->health, sample->time_us), gap_us));
+        hg_note_change(self->context, sample, taken.value - channel->last, channel->health.step,
+                       hg_longer(channel->health.renewal_us, gap_us));
     }
     hg_health_sample(&channel->health, sensor, &taken);
     if (hg_has(self->shape->inputs, sample->channel)) {

@@ -45,6 +45,16 @@ void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share)
     }
 }
 
+/* Without this the reading's own changes would seem to show its scale, and drive that to zero. */
+void hg_follow_scale(hg_context *self, size_t to, size_t channel, hg_real change)
+{
+    const size_t state =
+        hg_guarded(self) ? hg_scale_fault_state(self, channel) : (size_t)HG_NO_STATE;
+    if (state != HG_NO_STATE) {
+        hg_mix(self, to, state, -change);
+    }
+}
+
 void hg_fade(hg_context *self, size_t state, hg_real kept)
 {
     self->estimate.nominal[state] *= kept;

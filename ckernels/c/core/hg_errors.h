@@ -13,6 +13,8 @@ void hg_apply_transition(hg_context *self);
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share);
 /* or of whatever an input reads too high; */
 void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share);
+/* or, as it follows a sensor whose reading has changed by so much, of its declared scale fault; */
+void hg_follow_scale(hg_context *self, size_t to, size_t channel, hg_real change);
 /* and one state is scaled with its error, by a share that is not tiny. */
 void hg_fade(hg_context *self, size_t state, hg_real kept);
 

@@ -194,8 +194,9 @@ static hg_notes *begin_notes(hg_filter *self, int64_t tick)
     }
     *notes = guard->coming;
     guard->coming = none;
-    if ((notes->order.axes != 0U) &&
-        (self->config.integrity->modes[notes->order.mode].kind != HG_FAULT_OUTVOTED)) {
+    if (notes->order.retracts ||
+        ((notes->order.axes != 0U) &&
+         (self->config.integrity->modes[notes->order.mode].kind != HG_FAULT_OUTVOTED))) {
         /* The sources were right. */
         hg_judge_acquit(&self->judge, hg_next_tick_us(self));
         for (size_t s = 0U; s < self->config.source_count; s++) {

@@ -54,11 +54,12 @@ typedef struct {
     uint32_t distances; /* Fix components that count towards the size of a reset. */
     uint32_t witnesses; /* Fix components that a stuck sensor would contradict. */
     size_t components[HG_MAX_SOURCES];
-    size_t quick_state; /* If above 0, one whose variance changes too fast to be held. */
-    size_t turns;       /* States that are angles, in which errors are not linear for long, */
-    size_t turn_state;  /* and the first. */
-    size_t faults;      /* States for the sizes of declared faults, */
-    size_t fault_state; /* and the first of them. */
+    size_t quick_state;   /* If above 0, one whose variance changes too fast to be held. */
+    size_t turns;         /* States that are angles, in which errors are not linear for long, */
+    size_t turn_state;    /* and the first. */
+    bool follows_heading; /* Its one turn is a heading, along which it moves at a measured speed. */
+    size_t faults;        /* States for the sizes of declared faults, */
+    size_t fault_state;   /* and the first of them. */
     hg_suspects_size suspects;
     hg_bad_setting bad;
 } hg_shape;
@@ -85,6 +86,13 @@ typedef struct {
     hg_real surprise;   /* Of its latest test, or negative. */
 } hg_aid_state;
 
+/* While it lasts, a blamed sensor may yet prove sound, and this source wrong. See hg_appeal.h. */
+typedef struct {
+    hg_real left_s;
+    uint32_t source;
+    bool upheld; /* The source has come back to where the sensors said. */
+} hg_appeal;
+
 /* hg_guard.h has these. */
 typedef struct hg_guard hg_guard;
 typedef struct hg_suspect hg_suspect;
@@ -106,6 +114,7 @@ typedef struct {
     hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
 
     /* With integrity only. Each estimate has memory of its own behind these pointers. */
+    hg_appeal appeal;
     hg_declared *fault;
     hg_suspect *suspects;
     hg_real *evidence;

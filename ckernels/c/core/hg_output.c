@@ -1,8 +1,10 @@
 #include "hg_output.h"
 
+#include "../integrity/hg_hedge.h"
 #include "../integrity/hg_protection.h"
 #include "hg_advance.h"
 #include "hg_drift.h"
+#include "hg_errors.h"
 
 /* The gradient of one reported value, projected for hg_ud_inner(). Returns its quick entry. */
 static hg_real project_output(const hg_context *context, size_t index, hg_real *projected)
@@ -78,6 +80,30 @@ void hg_write_place(const hg_context *context, hg_output *output)
                     &output->longitude_ndeg);
 }
 
+static void copy_reals(hg_real *to, const hg_real *from, size_t count)
+{
+    for (size_t i = 0U; i < count; i++) {
+        to[i] = from[i];
+    }
+}
+
+/* The hedge goes in through the model, so that angles and places come out whole, and out again. */
+static void write_hedged(hg_context *context, const hg_real *hedge, hg_output *output)
+{
+    hg_estimate *estimate = &context->estimate;
+    hg_real nominal[HG_MAX_STATES];
+    hg_real kept[HG_MAX_KEPT];
+    copy_reals(nominal, estimate->nominal, context->states);
+    copy_reals(kept, estimate->kept, context->shape.kept);
+    hg_inject(context, hedge);
+    hg_output_values(context, output->value);
+    if (context->config->model->navigates) {
+        hg_write_place(context, output);
+    }
+    copy_reals(estimate->nominal, nominal, context->states);
+    copy_reals(estimate->kept, kept, context->shape.kept);
+}
+
 static void write_flags(hg_filter *self, hg_output *output)
 {
     uint32_t faulty = 0U;
@@ -125,7 +151,12 @@ void hg_write_output(hg_filter *self, hg_output *output)
     }
     write_flags(self, output);
     if (hg_guarded(context)) {
-        hg_protect(context, output->status);
+        hg_real hedge[HG_MAX_STATES];
+        const bool hedges = context->estimate.started && hg_expected_error(context, hedge);
+        if (hedges) {
+            write_hedged(context, hedge, output);
+        }
+        hg_protect(context, hedges ? hedge : NULL, output->status);
     }
 }
 

@@ -36,7 +36,11 @@ static uint8_t ended_faults(const hg_context *self)
             const hg_real small = hg_square(ENDED_WITHIN * fault->largest);
             const bool gone = ((square + (HG_R(4.0) * variance)) < small) &&
                               (square < hg_max(SIGNIFICANT * variance, HG_R(0.1) * small));
-            ended |= (gone || hg_has(self->raw->lost, fault->channel)) ? hg_bit(k) : 0U;
+            const hg_real without = self->estimate.nominal[state] +
+                                    hg_signatures(self, state)[hg_unfollowed_column(self)];
+            const bool retracted = self->estimate.appeal.upheld && (hg_square(without) < small);
+            ended |=
+                (gone || retracted || hg_has(self->raw->lost, fault->channel)) ? hg_bit(k) : 0U;
         }
     }
     return (uint8_t)ended;
@@ -95,17 +99,21 @@ static void accuse(const hg_context *self, hg_order *order)
 {
     const hg_cursor best = hg_likeliest(self, HG_ANY_MODE);
     if ((best.mode == NULL) || (best.mode->kind == HG_FAULT_OUTVOTED) ||
-        (hg_suspect_odds(best.suspect) < HG_ONE) || (best.suspect->ratio < LEAST_RATIO) ||
-        ((self->elapsed_us - best.suspect->onset_us) < LASTS_AT_LEAST_US)) {
+        (hg_suspect_odds(best.suspect) < HG_ONE) || (best.suspect->ratio < LEAST_RATIO)) {
+        return;
+    }
+    const int64_t age_us = self->elapsed_us - best.suspect->onset_us;
+    const bool jolted = best.suspect->held;
+    /* No suspect has two onsets, so the first must be settled before the second is weighed. */
+    const bool leaps_again = jolted && hg_has(self->guard->coming.leapt, best.mode->channel);
+    if ((age_us < LASTS_AT_LEAST_US) && !leaps_again) {
         return;
     }
     const hg_real doubt = probability_of_innocence(self, &best);
     const uint32_t axes = stepped_axes(&best);
-    const bool untried = (hg_sensor_of(self->config, best.mode->channel)->max_slew > HG_ZERO) &&
-                         (best.suspect->tried_s == HG_ZERO) &&
-                         ((self->elapsed_us - best.suspect->onset_us) > UNTRIED_FOR_US);
+    const bool untried = jolted && (best.suspect->tried_s == HG_ZERO) && (age_us > UNTRIED_FOR_US);
     const bool hasty = (((axes << best.mode->channel) & ~hg_declared_channels(self)) == 0U) ||
-                       untried || (hg_signature_error(self, &best) > LINEAR_WITHIN);
+                       untried || leaps_again || (hg_signature_error(self, &best) > LINEAR_WITHIN);
     if (doubt <= (hasty ? HASTY_DOUBT : self->config->integrity->false_blame)) {
         hg_declared faults[HG_MAX_FAULTS];
         for (size_t k = 0U; k < (size_t)HG_MAX_FAULTS; k++) {
@@ -139,8 +147,9 @@ hg_order hg_blame(const hg_context *self, int64_t time_us)
     hg_order order = {0};
     settle_disputes(self, time_us, &order);
     if (self->estimate.started && (order.axes == 0U)) {
+        order.retracts = self->estimate.appeal.upheld;
         order.ended = ended_faults(self);
-        if ((order.ended == 0U) && any_is_likely(self)) {
+        if ((order.ended == 0U) && !order.retracts && any_is_likely(self)) {
             accuse(self, &order);
         }
     }

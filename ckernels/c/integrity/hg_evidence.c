@@ -1,5 +1,7 @@
 #include "hg_evidence.h"
 
+#include "hg_arcs.h"
+
 /* Every likelihood is Student's, with so many degrees of freedom. */
 #define FREEDOM 5U
 
@@ -89,11 +91,18 @@ static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
     const hg_observation *observation = &self->observation;
     const size_t columns = self->shape.suspects.columns;
     const size_t width = columns + seen->rows;
+    hg_real straight[HG_MAX_ROWS];
+    for (size_t i = 0U; i < (size_t)HG_MAX_ROWS; i++) {
+        straight[i] = observation->innovation[i];
+    }
+    if (fix != NULL) {
+        hg_straighten(self, fix, straight);
+    }
     for (size_t i = 0U; i < seen->rows; i++) {
         const size_t row = seen->index[i];
         hg_real *effect = &self->guard->scratch[i * width];
         hg_real *factor = &effect[columns];
-        hg_real innovation = observation->innovation[row];
+        hg_real innovation = straight[row];
         seen->effect[i] = effect;
         hg_signatures_observe(self, row, effect);
         for (size_t j = 0U; j <= i; j++) {
@@ -350,14 +359,17 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
 }
 
 /* Faulty components count only if there are no others. A receiver's never do if it has a velocity:
- * in a glitch, that and its position can together mimic any sensor's fault. */
+ * in a glitch, that and its position can together mimic any sensor's fault. But a model that
+ * follows its heading finds a fast receiver's velocity faulty sooner than its own sensors, so there
+ * one sound component speaks for all. */
 hg_real hg_weigh_fix(hg_context *self, const hg_fix *fix, uint32_t faulty, hg_real seconds)
 {
     const uint32_t sound = fix->present & ~faulty;
+
     const bool moves = self->config->model->navigates &&
                        (fix->present > hg_first_bits(self->shape.components[fix->source] / 2U));
-    return weigh_stream(self, fix->source, (moves || (sound != 0U)) ? sound : fix->present, seconds,
-                        fix, faulty);
+    const bool whole = (sound != 0U) ? self->shape.follows_heading : !moves;
+    return weigh_stream(self, fix->source, whole ? fix->present : sound, seconds, fix, faulty);
 }
 
 /* The filter may follow a sensor's step within a few samples, and then only an onset that is right

@@ -1,8 +1,10 @@
 #include "hg_freeze.h"
 
-/* White noise turns about at two changes in three, and a simulator without noise hardly ever. */
+/* The changes of white noise turn about three times in four, and a simulator without noise hardly
+ * ever. */
 #define RECENT_CHANGES HG_R(40.0)
-#define NOISY_ABOVE HG_R(0.15)
+#define FEWEST_CHANGES HG_R(10.0)
+#define NOISY_ABOVE HG_R(0.3)
 
 bool hg_frozen(hg_freeze *self, const hg_fix *fix, size_t components)
 {
@@ -15,9 +17,12 @@ bool hg_frozen(hg_freeze *self, const hg_fix *fix, size_t components)
     const bool stays = hg_has(fix->present, 0U) && (fix->latitude_ndeg == self->latitude_ndeg) &&
                        (fix->longitude_ndeg == self->longitude_ndeg);
     if (velocity[0] != self->velocity[0]) {
-        const bool rising = velocity[0] > self->velocity[0];
+        const hg_real change = velocity[0] - self->velocity[0];
+        const bool rising = change > self->change;
+        self->change = change;
+        self->changes = hg_min(hg_max(self->changes + HG_ONE, FEWEST_CHANGES), RECENT_CHANGES);
         self->reversals +=
-            (((rising != self->rising) ? HG_ONE : HG_ZERO) - self->reversals) / RECENT_CHANGES;
+            (((rising != self->rising) ? HG_ONE : HG_ZERO) - self->reversals) / self->changes;
         self->rising = rising;
     }
     self->latitude_ndeg = fix->latitude_ndeg;

@@ -8,7 +8,9 @@ typedef struct {
     int64_t latitude_ndeg; /* Of its last fix with a velocity. */
     int64_t longitude_ndeg;
     hg_real velocity[2];
-    hg_real reversals; /* The share of the recent changes northwards that undid the one before. */
+    hg_real change;    /* The latest of its velocity northwards. */
+    hg_real reversals; /* The share of such changes that turned about, */
+    hg_real changes;   /* among so many. */
     bool rising;
 } hg_freeze;
 

@@ -7,8 +7,10 @@
 /* Over less time, vibration could exceed a sensor's `max_slew`. */
 #define LEAST_JOLT_US 10000
 
-/* After a bump the reading rings or returns. After a fault it stays, to this share of the leap. */
+/* After a bump the reading rings or returns. At a fault it is steady before and after, to this
+ * share of the leap, for so long and for so many samples. */
 #define JOLT_HOLDS_US 80000
+#define JOLT_SAMPLES 3U
 #define JOLT_STRAYS HG_R(0.35)
 
 void hg_guard_start(hg_context *self)
@@ -18,8 +20,12 @@ void hg_guard_start(hg_context *self)
     guard->coming = none;
     guard->notes = &guard->coming;
     guard->protection.degraded_sources = 0U;
-    guard->jolt.size = HG_ZERO;
+    guard->dissents = false;
     guard->dissent = HG_ZERO;
+
+    for (size_t c = 0U; c < HG_MAX_SLUGGISH; c++) {
+        guard->jolt[c].size = HG_ZERO;
+    }
     for (size_t c = 0U; c < (size_t)HG_MAX_CHANNELS; c++) {
         guard->change[c] = HG_ZERO;
     }
@@ -33,15 +39,17 @@ void hg_guard_start(hg_context *self)
 static void watch_jolt(const hg_context *self, const hg_sample *sample, hg_real change,
                        bool impossible)
 {
-    hg_jolt *jolt = &self->guard->jolt;
+    hg_jolt *jolt = &self->guard->jolt[sample->channel];
     if (jolt->size != HG_ZERO) {
         jolt->strayed += change;
         const bool stays = hg_abs(jolt->strayed) < (JOLT_STRAYS * hg_abs(jolt->size));
-        const bool over = sample->time_us >= jolt->until_us;
+        jolt->samples++;
+        const bool over = (sample->time_us >= jolt->until_us) && (jolt->samples >= JOLT_SAMPLES);
         self->guard->coming.held |= (stays && over) ? hg_bit(sample->channel) : 0U;
         jolt->size = (stays && !over) ? jolt->size : HG_ZERO;
     } else if (impossible) {
         jolt->until_us = sample->time_us + JOLT_HOLDS_US;
+        jolt->samples = 0U;
         jolt->size = change;
         jolt->strayed = HG_ZERO;
     } else {
@@ -50,7 +58,7 @@ static void watch_jolt(const hg_context *self, const hg_sample *sample, hg_real 
 }
 
 /* Nothing that has mass changes so suddenly, so a leap may be the onset of a fault. */
-void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change,
+void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
                     int64_t took_us)
 {
     const size_t channel = sample->channel;
@@ -66,10 +74,11 @@ void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real cha
         notes->leap = change;
         notes->leap_surprise = square / usual;
     }
-    if ((sensor->max_slew > HG_ZERO) &&
-        hg_has(self->shape.sluggish & self->shape.inputs, channel)) {
+    if ((sensor->max_slew > HG_ZERO) && hg_has(self->shape.sluggish, channel)) {
         const hg_real most = sensor->max_slew * hg_seconds(hg_longer(took_us, LEAST_JOLT_US));
-        watch_jolt(self, sample, change, leaps && (hg_abs(change) > most));
+        watch_jolt(self, sample, change,
+                   leaps && (hg_abs(change) > most) &&
+                       (hg_abs(before) < (JOLT_STRAYS * hg_abs(change))));
     }
     *learnt += (square - *learnt) / CHANGE_SAMPLES;
 }

@@ -7,12 +7,17 @@
 
 #define HG_MAX_MEMBERS (1U + (size_t)HG_MAX_COPIES)
 
+/* The sluggish channels are among the first so many. */
+#define HG_MAX_SLUGGISH 2U
+
 /* One hypothesis of a sensor's fault. */
 struct hg_suspect {
     int64_t onset_us; /* From the filter's start. */
     hg_real ratio;    /* The likelihood of all that has come since, against that without a fault. */
     hg_real prior;    /* Its odds before that. */
     hg_real tried_s;  /* For how long fixes have been weighed since. */
+    bool leapt;       /* It was begun by a leap of the sensor's own samples, */
+    bool held;        /* which no motion could make, and after which they stayed. */
     hg_real size[HG_MAX_AXES];
     hg_real covariance[HG_MAX_AXES][HG_MAX_AXES];
 };
@@ -33,7 +38,8 @@ typedef struct {
     uint8_t mode;   /* The one to adopt, */
     uint8_t axes;   /* on these of its axes, if any. */
     uint8_t member; /* Of that sensor, the copy in use, from 1. */
-    uint8_t ended;  /* Declared faults to give up. */
+    uint8_t ended;  /* Declared faults to give up, */
+    bool retracts;  /* and whether that is because an appeal was upheld. */
 } hg_order;
 
 /* What integrity adds to a tick's signals, so that the tick can be run again. */
@@ -68,11 +74,12 @@ typedef struct {
     hg_real scatter[HG_MAX_MEMBERS][HG_MAX_AXES];
 } hg_voter;
 
-/* A leap of the yaw rate that no vehicle could make. It may yet be a spike. */
+/* A leap of a speed or a yaw rate that no vehicle could make. It may yet be a spike. */
 typedef struct {
     int64_t until_us;
-    hg_real size;    /* 0 without one. */
-    hg_real strayed; /* How far the reading has moved since. */
+    uint32_t samples; /* Since. */
+    hg_real size;     /* 0 without one. */
+    hg_real strayed;  /* How far the reading has moved since. */
 } hg_jolt;
 
 struct hg_guard {
@@ -80,8 +87,9 @@ struct hg_guard {
     hg_notes *history;     /* A ring, as the steps are. */
     hg_notes coming;
     hg_real change[HG_MAX_CHANNELS]; /* The mean square from one sample to the next. */
-    hg_jolt jolt;
-    hg_real dissent; /* How far off the estimate is, if the last fix that it refused was right. */
+    hg_jolt jolt[HG_MAX_SLUGGISH];
+    bool dissents;   /* It has refused the motion that the last fix showed, */
+    hg_real dissent; /* and is this far off if that was right. */
     hg_voter voter[HG_MAX_VOTERS];
     hg_real roughness[HG_MAX_SOURCES]; /* The probability that each is worse than it says. */
     hg_freeze freeze[HG_MAX_SOURCES];
@@ -111,8 +119,9 @@ HG_INLINE bool hg_guarded(const hg_context *self)
 /* For a filter that starts, or starts again. */
 void hg_guard_start(hg_context *self);
 
-/* Takes the change from a channel's last sample to its new one, and the time that it had for it. */
-void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change,
+/* Takes the change from a channel's last sample to its new one, the change before that, and the
+ * time that it had for it. */
+void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
                     int64_t took_us);
 
 static inline uint32_t hg_mode_channels(const hg_fault_mode *mode)

@@ -13,7 +13,6 @@
 /* White noise turns about at two samples in three, and a clean signal hardly ever. */
 #define NOISY_REVERSALS HG_R(0.33)
 #define WHITE_REVERSALS HG_R(0.6)
-#define REPEATED_REVERSALS HG_R(0.2) /* At most, if each measurement is sent four times. */
 
 /* Between slower samples the vehicle's own motion passes for noise, and a steady stretch for a
  * freeze. So only this many equal samples within stuck_after show one by themselves, */
@@ -21,6 +20,7 @@
 /* and it takes this many to be found stuck at all. */
 #define FEWEST_REPEATS 3U
 #define HELD_CHANGES 64
+#define RENEWAL_CHANGES 8
 
 /* Calibration and filtering blur the flat top of a clipped signal. */
 #define CLIPPED_SHARE HG_R(0.99)
@@ -136,9 +136,14 @@ void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample 
     self->repeats += (self->repeats < FEWEST_REPEATS) ? 1U : 0U;
     if (changed) {
         const bool healthy = !self->stuck && (self->last != sensor->rest);
-        const int64_t held_us = healthy ? (sample->time_us - self->changed_us) : 0;
+        const int64_t took_us = sample->time_us - self->changed_us;
+        const int64_t held_us = healthy ? took_us : 0;
         self->held_us =
             (held_us > self->held_us) ? held_us : (self->held_us - (self->held_us / HELD_CHANGES));
+        self->renewal_us =
+            (took_us < self->renewal_us)
+                ? took_us
+                : (self->renewal_us + ((took_us - self->renewal_us) / RENEWAL_CHANGES));
         self->repeats = 0U;
         self->last = value;
         self->rising = rising;
@@ -209,9 +214,4 @@ hg_real hg_health_jitter_scale(const hg_health *self, const hg_sensor *sensor)
                          (sensor->period_us <= SLOWEST_JITTER_US) && (self->jitter > limit);
     return jitters ? hg_min(self->jitter / hg_square(sensor->noise), hg_square(NOISE_BOUND))
                    : HG_ONE;
-}
-
-int64_t hg_health_repeated_us(const hg_health *self, int64_t time_us)
-{
-    return (self->reversals > REPEATED_REVERSALS) ? 0 : (time_us - self->changed_us);
 }

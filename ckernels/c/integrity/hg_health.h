@@ -12,6 +12,7 @@ typedef struct {
     bool lively;         /* When it last changed, its noise was too large for it to repeat. */
     int64_t changed_us;  /* When its value last did. */
     int64_t held_us;     /* The longest that it has lately held a value, away from rest. */
+    int64_t renewal_us;  /* The shortest, since a gateway may send each measurement many times. */
     int64_t agreeing_us; /* The last tick at which nothing spoke against it. */
     int64_t in_range_us; /* It counts as out of range until then. */
     uint32_t repeats;    /* Samples since it changed, up to a few. */
@@ -48,8 +49,5 @@ hg_real hg_health_noise_scale(const hg_health *self, const hg_sensor *sensor, bo
 
 /* The same, by its last few samples alone, since a slow sensor's flag takes long to rise. */
 hg_real hg_health_jitter_scale(const hg_health *self, const hg_sensor *sensor);
-
-/* For how long it may only have been repeating one measurement. */
-int64_t hg_health_repeated_us(const hg_health *self, int64_t time_us);
 
 #endif

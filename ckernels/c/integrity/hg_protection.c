@@ -45,7 +45,8 @@ static hg_real tolerated_error(const hg_context *self, hg_real error)
 }
 
 /* Of one value, or of the distance in the plane of two, from their gradients. */
-static hg_real level_along(const hg_context *self, const hg_real *first, const hg_real *second)
+static hg_real level_along(const hg_context *self, const hg_real *hedge, const hg_real *first,
+                           const hg_real *second)
 {
     const hg_real *ud = self->estimate.ud;
     const size_t values = (second != NULL) ? (size_t)2U : (size_t)1U;
@@ -56,6 +57,8 @@ static hg_real level_along(const hg_context *self, const hg_real *first, const h
         const hg_real *gradient = (v == 0U) ? first : second;
         hg_ud_project(ud, self->states, gradient, projected[v]);
         nominal.variance[v] = hg_ud_inner(ud, self->states, projected[v], projected[v]);
+        nominal.mean[v] =
+            (hedge != NULL) ? -hg_dot_product(gradient, hedge, self->states) : HG_ZERO;
         hg_real *effect = &self->guard->scratch[v * columns];
         hg_signatures_along(self, gradient, effect);
     }
@@ -64,13 +67,10 @@ static hg_real level_along(const hg_context *self, const hg_real *first, const h
     }
     error_law followed = nominal;
     for (size_t v = 0U; v < values; v++) {
-        followed.mean[v] = self->guard->scratch[(v * columns) + hg_unfollowed_column(self)];
+        followed.mean[v] += self->guard->scratch[(v * columns) + hg_unfollowed_column(self)];
     }
     const hg_real risk = HG_HALF * self->config->integrity->risk;
-    hg_real total = HG_ONE;
-    for (size_t i = 0U; i < self->shape.suspects.count; i++) {
-        total += hg_suspect_odds(&self->estimate.suspects[i]);
-    }
+    const hg_real total = hg_total_odds(self);
     const hg_real each = hg_min(risk, MOST_RISK_OF_FAULTS) * total;
     followed.mean[0] +=
         self->config->model->navigates ? HG_ZERO : tolerated_error(self, followed.mean[0]);
@@ -84,7 +84,7 @@ static hg_real level_along(const hg_context *self, const hg_real *first, const h
             for (size_t v = 0U; v < values; v++) {
                 const hg_vector effect = hg_own_effect(&at, &self->guard->scratch[v * columns]);
                 law.covariance += (v > 0U) ? hg_along(spread, effect) : HG_ZERO;
-                law.mean[v] = hg_along(at.suspect->size, effect);
+                law.mean[v] += hg_along(at.suspect->size, effect);
                 law.variance[v] += hg_suspect_spread(at.suspect, effect, spread);
             }
             level = reach(&law, each / weight, level);
@@ -94,7 +94,7 @@ static hg_real level_along(const hg_context *self, const hg_real *first, const h
 }
 
 /* A navigation model's first is of its first two values together. */
-static hg_real level_number(const hg_context *self, size_t index)
+static hg_real level_number(const hg_context *self, const hg_real *hedge, size_t index)
 {
     const bool navigates = self->config->model->navigates;
     const bool horizontal = navigates && (index == 0U);
@@ -108,31 +108,39 @@ static hg_real level_number(const hg_context *self, size_t index)
     if (horizontal) {
         hg_output_gradient(self, 1U, gradients[1]);
     }
-    return level_along(self, gradients[0], horizontal ? gradients[1] : NULL);
+    return level_along(self, hedge, gradients[0], horizontal ? gradients[1] : NULL);
 }
 
-/* In the plane, of the pair of components that begins with this one. */
-static hg_real miss_of(const hg_report *report, size_t first)
+/* In the plane, of the pair that begins with this component, and with what has been learnt of
+ * the source's errors, since a fault may have passed for those. */
+static hg_real miss_of(const hg_context *self, const hg_report *report, size_t first)
 {
-    return hg_has(report->tested, first)
-               ? hg_sqrt(hg_min(hg_square(report->innovation[first]) +
-                                    hg_square(report->innovation[first + 1U]),
-                                HG_HUGE))
-               : HG_ZERO;
+    hg_real square = HG_ZERO;
+    for (size_t c = first; hg_has(report->tested, first) && (c < (first + 2U)); c++) {
+        square += hg_square(report->innovation[c] + self->observation.drift[c]);
+    }
+    return hg_sqrt(hg_min(square, HG_HUGE));
 }
 
 void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real seconds)
 {
     const size_t velocity = self->shape.components[report->source] / 2U;
-    const uint32_t level = hg_first_bits(2U) | (hg_first_bits(2U) << velocity);
-    const bool refused =
-        (report->decision != HG_FIX_RESET) && ((report->tested & level & ~report->excluded) == 0U);
+    const uint32_t place = hg_first_bits(2U);
+    const uint32_t motion = place << velocity;
+    const uint32_t refused = (report->decision != HG_FIX_RESET) ? report->excluded : 0U;
+    const bool astray = (refused & (((report->tested & motion) != 0U) ? motion : place)) != 0U;
     if (self->config->model->navigates && hg_has(report->tested, 0U) &&
-        (!refused || (report->source == self->estimate.source))) {
-        /* The gap widens until the next fix has come. */
+        (!astray || (report->source == self->estimate.source))) {
+        /* The gap widens until the next fix has come. One outlier of position leaves no doubt,
+         * unless it ends an outage. */
         const hg_real ahead_s = HG_TWO * hg_min(seconds, HG_ONE);
-        self->guard->dissent =
-            refused ? (miss_of(report, 0U) + (ahead_s * miss_of(report, velocity))) : HG_ZERO;
+        const int64_t coast_us = self->config->coast_after_us;
+        const bool again =
+            self->guard->dissents || ((coast_us > 0) && (seconds > hg_seconds(coast_us)));
+        self->guard->dissents = astray;
+        self->guard->dissent = astray ? ((again ? miss_of(self, report, 0U) : HG_ZERO) +
+                                         (ahead_s * miss_of(self, report, velocity)))
+                                      : HG_ZERO;
     }
 }
 
@@ -167,7 +175,7 @@ static void write_verdicts(const hg_context *self, hg_protection *protection)
     hg_voters_report(self, protection, count);
 }
 
-void hg_protect(hg_context *self, hg_status status)
+void hg_protect(hg_context *self, const hg_real *hedge, hg_status status)
 {
     const hg_real *limits = self->config->integrity->alert_limit;
     hg_protection *protection = &self->guard->protection;
@@ -178,9 +186,9 @@ void hg_protect(hg_context *self, hg_status status)
     bool within = (status == HG_STATUS_OK) || (status == HG_STATUS_COASTING);
     for (size_t i = 0U; i < levels; i++) {
         if (renewed) {
-            protection->level[i] = self->estimate.started ? level_number(self, i) : HG_ZERO;
-            /* One outlier leaves no doubt. After that, a fault beyond the suspects may be why. */
-            if ((i == 0U) && self->estimate.started && (status != HG_STATUS_OK)) {
+            protection->level[i] = self->estimate.started ? level_number(self, hedge, i) : HG_ZERO;
+            /* A fault beyond the suspects may be why it refuses fixes. */
+            if ((i == 0U) && self->estimate.started) {
                 protection->level[0] = hg_max(protection->level[0], self->guard->dissent);
             }
         }

@@ -4,8 +4,9 @@
 
 #include "hg_suspects.h"
 
-/* Writes the tick's hg_protection. */
-void hg_protect(hg_context *self, hg_status status);
+/* Writes the tick's hg_protection. `hedge` is what has been added to the reported states, or NULL.
+ */
+void hg_protect(hg_context *self, const hg_real *hedge, hg_status status);
 
 /* Takes a fix that has been judged, and the time since its source's last. */
 void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real seconds);

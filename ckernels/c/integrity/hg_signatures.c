@@ -128,17 +128,23 @@ void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
     }
 }
 
+hg_real hg_unfollowed_along(const hg_context *self, const hg_real *gradient)
+{
+    hg_real sum = HG_ZERO;
+    for (size_t j = 0U; j < self->states; j++) {
+        sum += gradient[j] * hg_signatures(self, j)[hg_unfollowed_column(self)];
+    }
+    return sum;
+}
+
 void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share)
 {
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);
     for (size_t i = 0U; i < count; i++) {
-        hg_real innovation = self->observation.innovation[index[i]];
-        for (size_t j = 0U; j < self->states; j++) {
-            innovation -= self->observation.jacobian[index[i]][j] *
-                          hg_signatures(self, j)[hg_unfollowed_column(self)];
-        }
-        self->guard->reads[index[i]][self->shape.channels] = share * innovation;
+        self->guard->reads[index[i]][self->shape.channels] =
+            share * (self->observation.innovation[index[i]] -
+                     hg_unfollowed_along(self, self->observation.jacobian[index[i]]));
     }
 }
 

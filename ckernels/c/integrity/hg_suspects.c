@@ -43,6 +43,7 @@
 
 /* Of a signature whose angles are small. */
 #define LEAST_ERROR HG_R(0.15)
+#define SUSPECTED_ODDS HG_R(0.1)
 
 bool hg_next_suspect(const hg_context *self, hg_cursor *at)
 {
@@ -129,6 +130,18 @@ static hg_real declared_size(const hg_context *self, const hg_fault_mode *mode)
         }
     }
     return size;
+}
+
+size_t hg_scale_fault_state(const hg_context *self, size_t channel)
+{
+    size_t state = HG_NO_STATE;
+    for (size_t k = 0U; k < self->shape.faults; k++) {
+        const hg_declared *fault = &self->estimate.fault[k];
+        if ((fault->kind == HG_FAULT_SCALE) && (fault->channel == channel)) {
+            state = self->shape.fault_state + k;
+        }
+    }
+    return state;
 }
 
 static bool is_blamed(const hg_context *self, const hg_fault_mode *mode)
@@ -262,11 +275,15 @@ static void suspect_leap(hg_context *self, const hg_cursor *youngest, size_t axi
     const size_t channel = youngest->mode->channel + axis;
     const hg_real reading = self->raw->value[channel];
     const hg_real unit = (youngest->mode->kind == HG_FAULT_BIAS) ? HG_ONE : reading;
-    const hg_real leap = self->guard->notes->leap;
+    const size_t scaled = hg_scale_fault_state(self, channel);
+    const hg_real leap =
+        self->guard->notes->leap *
+        ((scaled != HG_NO_STATE) ? (HG_ONE - self->estimate.nominal[scaled]) : HG_ONE);
     if ((hg_abs(leap) > (youngest->mode->tolerance * hg_abs(unit))) &&
         ((youngest->mode->kind == HG_FAULT_BIAS) || (hg_abs(leap) < (MOST_SCALE * hg_abs(unit))))) {
         hg_suspect *suspects = youngest->suspect;
         replace_weakest(self, youngest);
+        suspects->leapt = true;
         suspects->size[axis] = leap / unit;
         suspects->covariance[axis][axis] = hg_square(LEAP_ERROR * suspects->size[axis]);
         const hg_real most =
@@ -305,13 +322,28 @@ static void renew_step(hg_context *self, const hg_cursor *at, bool due)
         age(at, hg_seconds((step_us > ONSET_EVERY_US) ? step_us : ONSET_EVERY_US));
     }
     set_prior(self, at);
-    hg_suspect *suspect = at->suspect;
-    if (hg_has(self->guard->notes->held, at->mode->channel) && (at->mode->kind == HG_FAULT_BIAS) &&
-        !at->mode->ramps && ((self->elapsed_us - suspect->onset_us) < ONSET_EVERY_US) &&
-        (suspect->ratio > HARMLESS_RATIO)) {
-        const hg_real usual_prior = hg_seconds(ONSET_EVERY_US) / hg_seconds(at->mode->interval_us);
-        suspect->ratio =
-            hg_max(suspect->ratio, HELD_LEAP_ODDS / hg_max(suspect->prior, usual_prior));
+}
+
+/* Of the suspects that this channel's last leap began, the likeliest takes the news that it has
+ * held. */
+static void confirm_leap(const hg_context *self, size_t channel)
+{
+    hg_cursor best = {0};
+    hg_cursor at = {0};
+    while (hg_next_suspect(self, &at)) {
+        const hg_suspect *suspect = at.suspect;
+        if ((at.mode->channel == channel) && suspect->leapt && (suspect->ratio > HARMLESS_RATIO) &&
+            ((best.mode == NULL) || (suspect->onset_us > best.suspect->onset_us) ||
+             ((suspect->onset_us == best.suspect->onset_us) &&
+              (at.mode->interval_us < best.mode->interval_us)))) {
+            best = at;
+        }
+    }
+    if (best.mode != NULL) {
+        const hg_real usual_prior = hg_seconds(ONSET_EVERY_US) / hg_seconds(best.mode->interval_us);
+        best.suspect->held = true;
+        best.suspect->ratio =
+            hg_max(best.suspect->ratio, HELD_LEAP_ODDS / hg_max(best.suspect->prior, usual_prior));
     }
 }
 
@@ -332,6 +364,11 @@ void hg_suspects_renew(hg_context *self)
             begin_suspect(self, &at);
         }
     }
+    for (size_t c = 0U; c < HG_MAX_SLUGGISH; c++) {
+        if (hg_has(notes->held, c)) {
+            confirm_leap(self, c);
+        }
+    }
 }
 
 uint32_t hg_declared_channels(const hg_context *self)
@@ -342,6 +379,23 @@ uint32_t hg_declared_channels(const hg_context *self)
         channels |= (fault->kind != HG_FAULT_NONE) ? hg_bit(fault->channel) : 0U;
     }
     return channels;
+}
+
+hg_real hg_total_odds(const hg_context *self)
+{
+    hg_real total = HG_ONE;
+    for (size_t i = 0U; i < self->shape.suspects.count; i++) {
+        total += hg_suspect_odds(&self->estimate.suspects[i]);
+    }
+    return total;
+}
+
+bool hg_input_suspected(const hg_context *self)
+{
+    if (!(hg_total_odds(self) > (HG_ONE + SUSPECTED_ODDS))) {
+        return false;
+    }
+    return hg_has(self->shape.inputs, hg_likeliest(self, HG_ANY_MODE).mode->channel);
 }
 
 hg_cursor hg_likeliest(const hg_context *self, size_t mode)

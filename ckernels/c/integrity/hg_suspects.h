@@ -38,8 +38,17 @@ void hg_suspect_surprise(hg_context *self, uint32_t channels);
 /* Its mode is NULL if there is none. */
 hg_cursor hg_likeliest(const hg_context *self, size_t mode);
 
+/* The probability of no sensor's fault is 1 over this. */
+hg_real hg_total_odds(const hg_context *self);
+
+/* Whether an input has probably failed. Then every aid may disagree with the estimate. */
+bool hg_input_suspected(const hg_context *self);
+
 /* Those of the model that are corrected. */
 uint32_t hg_declared_channels(const hg_context *self);
+
+/* The state of this channel's declared fault of scale, or HG_NO_STATE. */
+size_t hg_scale_fault_state(const hg_context *self, size_t channel);
 
 /* Its posterior odds against no sensor's fault. */
 static inline hg_real hg_suspect_odds(const hg_suspect *suspect)
@@ -66,6 +75,9 @@ static inline size_t hg_unfollowed_column(const hg_context *self)
 {
     return self->shape.suspects.columns - 1U;
 }
+
+/* Its error along a gradient. */
+hg_real hg_unfollowed_along(const hg_context *self, const hg_real *gradient);
 
 /* Of all columns. */
 void hg_signatures_add(const hg_context *self, hg_real *to, const hg_real *from, hg_real share);

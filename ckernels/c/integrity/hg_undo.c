@@ -1,6 +1,8 @@
 #include "hg_undo.h"
 
 #include "../core/hg_errors.h"
+#include "hg_appeal.h"
+#include "hg_arcs.h"
 #include "hg_voter.h"
 
 /* An input's reading is its mean over the first time, and its swing about that over the second.
@@ -9,6 +11,9 @@
 #define READING_S HG_R(0.05)
 #define SCATTER_S HG_R(0.5)
 #define EVIDENT_SIGMAS HG_R(2.0)
+
+/* The share by which an estimate that has taken no fixes for a while may be off. */
+#define RETRACTION_ERROR HG_R(0.5)
 
 void hg_undo_start(hg_context *self)
 {
@@ -20,6 +25,7 @@ void hg_undo_start(hg_context *self)
         self->guard->true_reading[c] = HG_ZERO;
     }
     self->signals = self->raw;
+    hg_close_appeal(self);
     hg_suspects_start(self);
 }
 
@@ -81,6 +87,21 @@ static void combine(const hg_context *self, const hg_cursor *at, const hg_real *
     }
 }
 
+/* Corrects the estimate by a linear error that may be off by this share, and uses that up. */
+static void take_error(hg_context *self, hg_real *column, hg_real error)
+{
+    hg_bend(self, column);
+    hg_correct(self, column);
+    if (self->config->model->navigates) {
+        /* A wrong heading moves it along as well as across. */
+        column[0] = hg_sqrt(hg_square(column[0]) + hg_square(column[1]));
+        column[1] = column[0];
+    }
+    for (size_t i = 0U; i < self->states; i++) {
+        hg_widen(self, i, hg_square(error * column[i]));
+    }
+}
+
 /* The suspect's estimate becomes the nominal one. */
 static void undo(hg_context *self, const hg_order *order)
 {
@@ -90,6 +111,12 @@ static void undo(hg_context *self, const hg_order *order)
     hg_suspect *suspect = at.suspect;
     hg_real column[HG_MAX_STATES];
     const bool outvoted = at.mode->kind == HG_FAULT_OUTVOTED;
+    if (outvoted || suspect->leapt ||
+        !hg_has(self->shape.inputs | self->shape.sluggish, at.mode->channel)) {
+        hg_close_appeal(self);
+    } else {
+        hg_open_appeal(self);
+    }
     const uint32_t placed = outvoted ? 0U : hg_find_room(self, faults, at.mode, order->axes);
     for (size_t a = 0U; a < axes; a++) {
         if (hg_has(placed, a)) {
@@ -109,16 +136,12 @@ static void undo(hg_context *self, const hg_order *order)
     }
     const hg_real error = hg_signature_error(self, &at);
     combine(self, &at, suspect->size, column);
-    hg_correct(self, column);
-    if (self->config->model->navigates) {
-        /* A wrong heading moves it along as well as across. */
-        column[0] = hg_sqrt(hg_square(column[0]) + hg_square(column[1]));
-        column[1] = column[0];
-    }
+    /* Where the estimate would be with neither this correction nor the fixes that led to it. */
+    hg_real faultless[HG_MAX_STATES];
     for (size_t i = 0U; i < self->states; i++) {
-        const bool own = (i < self->shape.states) || (i >= self->shape.fault_state);
-        hg_widen(self, i, own ? hg_square(error * column[i]) : HG_ZERO);
+        faultless[i] = hg_signatures(self, i)[hg_unfollowed_column(self)] - column[i];
     }
+    take_error(self, column, error);
     for (size_t a = 0U; a < axes; a++) {
         const hg_real variance = suspect->covariance[a][a];
         if (hg_has(placed, a) && (variance > HG_ZERO)) {
@@ -127,6 +150,20 @@ static void undo(hg_context *self, const hg_order *order)
             hg_suspect_rule_out(suspect, a);
         }
     }
+    hg_suspects_start(self);
+    for (size_t i = 0U; hg_appealed(self) && (i < self->states); i++) {
+        hg_signatures(self, i)[hg_unfollowed_column(self)] = faultless[i];
+    }
+}
+
+static void retract(hg_context *self)
+{
+    hg_real column[HG_MAX_STATES];
+    for (size_t i = 0U; i < self->states; i++) {
+        column[i] = hg_signatures(self, i)[hg_unfollowed_column(self)];
+    }
+    take_error(self, column, RETRACTION_ERROR);
+    hg_close_appeal(self);
     hg_suspects_start(self);
 }
 
@@ -177,6 +214,9 @@ static void note_true_readings(hg_context *self)
 
 void hg_obey(hg_context *self, const hg_order *order)
 {
+    if (order->retracts) {
+        retract(self);
+    }
     if (order->axes != 0U) {
         undo(self, order);
     }
@@ -197,6 +237,7 @@ void hg_obey(hg_context *self, const hg_order *order)
 
 void hg_doubt_corrections(hg_context *self)
 {
+    hg_close_appeal(self);
     for (size_t k = 0U; k < self->shape.faults; k++) {
         const size_t state = self->shape.fault_state + k;
         hg_widen(self, state, hg_square(self->estimate.nominal[state]));

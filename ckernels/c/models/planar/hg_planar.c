@@ -97,6 +97,7 @@ static void planar_describe(const void *parameters, const hg_config *config, hg_
     shape->states = shape->total;
     shape->sluggish = PLANAR_MOTION_CHANNELS;
     shape->quick_state = SPEED;
+    shape->follows_heading = true;
     shape->turns = 1U;
     shape->turn_state = HEADING;
     shape->kept = PLANAR_KEPT;

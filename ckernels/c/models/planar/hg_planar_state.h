@@ -36,17 +36,19 @@
 #define FRESH_SLIP 4U    /* Variance of the position that no fix has seen, */
 #define WITHHELD_SLIP 5U /* and the part that is set aside while a late one is used. */
 
+#define SPEED_NOISE_SCALE 6U /* Of its last sample, */
+#define SPEED_READING 7U     /* and that sample. */
 /* Integrals over the time that the speed's error is behind: of 1, and of its noise. */
-#define SPEED_BEHIND_S 6U
-#define SPEED_BEHIND_NOISE 7U
+#define SPEED_BEHIND_S 8U
+#define SPEED_BEHIND_NOISE 9U
 
 /* Those over the time that the rest of the covariance is behind: */
-#define BEHIND_HEARD 8U     /* of 1 while the gyro is heard, */
-#define BEHIND_COURSE 9U    /* and of the course's rate then; */
-#define BEHIND_TURN 10U     /* of the heading's rate; */
-#define BEHIND_VEER 11U     /* of its noise, */
-#define BEHIND_SLIP 12U     /* and the position's; */
-#define BEHIND_GRADIENT 13U /* and of the velocity's gradient, north and then east. */
+#define BEHIND_HEARD 10U    /* of 1 while the gyro is heard, */
+#define BEHIND_COURSE 11U   /* and of the course's rate then; */
+#define BEHIND_TURN 12U     /* of the heading's rate; */
+#define BEHIND_VEER 13U     /* of its noise, */
+#define BEHIND_SLIP 14U     /* and the position's; */
+#define BEHIND_GRADIENT 15U /* and of the velocity's gradient, north and then east. */
 #define PLANAR_KEPT (BEHIND_GRADIENT + (2U * PLANAR_MOST_STATES))
 
 #define PLANAR_MOTION_CHANNELS 0x3U

@@ -1,0 +1,29 @@
+#include "hg_hedge.h"
+
+#include "hg_arcs.h"
+
+/* Taken off each suspect's probability, so that the unlikely cost nothing. */
+#define NEGLIGIBLE HG_R(0.02)
+
+bool hg_expected_error(const hg_context *self, hg_real *error)
+{
+    const hg_real total = hg_total_odds(self);
+    if (!(total > (HG_ONE + NEGLIGIBLE))) {
+        return false;
+    }
+    hg_cursor at = {0};
+    hg_clear(error, self->states);
+    while (hg_next_suspect(self, &at)) {
+        /* A bump or a simulator's sudden turn may leap too. */
+        const bool borne_out =
+            !at.suspect->leapt || at.suspect->held || (at.suspect->tried_s > HG_ZERO);
+        const hg_real weight =
+            borne_out ? ((hg_suspect_odds(at.suspect) / total) - NEGLIGIBLE) : HG_ZERO;
+        for (size_t i = 0U; (weight > HG_ZERO) && (i < self->states); i++) {
+            error[i] +=
+                weight * hg_along(at.suspect->size, hg_own_effect(&at, hg_signatures(self, i)));
+        }
+    }
+    hg_bend(self, error);
+    return hg_all_finite(error, self->states);
+}
