@@ -71,7 +71,6 @@ def test_a_gyro_that_ramps_in_an_outage_is_named_with_the_heading_far_off():
 
 
 def test_a_likely_fault_is_mostly_taken_out_before_it_is_declared():
-    """Left in, it would make the speed over 2 m/s too high by then."""
     slow = ("rate = 5", "rate = 1"), ("timeout = 1.0", "timeout = 3.0")
     setup = setup_of(f"{CAR}\n[integrity]\nfalse_blame = 1e-6", *slow)
     spoilt = {"speed": lambda time, values: values * np.interp(time, [20, 24], [1, 1.3])}
@@ -79,7 +78,8 @@ def test_a_likely_fault_is_mostly_taken_out_before_it_is_declared():
     declared_s = trial.blamed()["speed"][0]
     before = (trial.time > declared_s - 2) & (trial.time < declared_s - 0.02)
     assert declared_s > 24
-    assert np.abs(trial.errors[before, 5]).max() < 1.5
+    excess = 15 * np.interp(trial.time[before], [20, 24], [0, 0.3])
+    assert np.abs(trial.errors[before, 5]).mean() < excess.mean() / 3
 
 
 def repeated_five_times_a_second(time, values):

@@ -20,7 +20,7 @@
 /* and it takes this many to be found stuck at all. */
 #define FEWEST_REPEATS 3U
 #define HELD_CHANGES 64
-#define RENEWAL_CHANGES 8
+#define RENEWAL_CHANGES 32
 
 /* Calibration and filtering blur the flat top of a clipped signal. */
 #define CLIPPED_SHARE HG_R(0.99)
