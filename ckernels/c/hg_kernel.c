@@ -20,6 +20,7 @@
 #include "core/hg_errors.c"
 #include "core/hg_filter.c"
 #include "core/hg_fixes.c"
+#include "core/hg_fusing.c"
 #include "core/hg_history.c"
 #include "core/hg_journal.c"
 #include "core/hg_model.c"

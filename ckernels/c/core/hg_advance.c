@@ -149,8 +149,12 @@ static void judge(hg_filter *self, hg_held_fix *held, hg_real seconds)
     held->report = report;
 }
 
-static void inflate(hg_observation *observation, const hg_held_fix *held)
+static void inflate(hg_context *context, const hg_held_fix *held)
 {
+    hg_observation *observation = &context->observation;
+    if (hg_guarded(context)) {
+        context->guard->weighed = 0U;
+    }
     for (size_t c = 0U; c < (size_t)HG_MAX_COMPONENTS; c++) {
         if (hg_has(held->report.excluded, c)) {
             const hg_real variance = held->fix.covariance[c][c];
@@ -188,7 +192,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     if (context->estimate.started) {
         hg_drift_catch_up(context, fix, &held->accuracy);
         hg_observe(self, fix, &held->accuracy, fix->epoch_us);
-        hg_project_rows(context, (hg_guarded(context) || !held->judged) ? fix->present : 0U);
+        hg_project_rows(context, fix->present);
         if (hg_guarded(context)) {
             const hg_real excuse = hg_weigh_fix(context, fix, held->faulty, seconds);
             context->observation.excused =
@@ -215,16 +219,14 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         }
         hg_observe(self, fix, &held->accuracy, fix->epoch_us);
         rows &= ~held->report.withheld;
+        hg_project_rows(context, rows);
     } else if (held->inflation != NULL) {
-        inflate(&context->observation, held);
+        inflate(context, held);
     } else {
         rows &= ~held->report.excluded;
     }
-    if (hg_guarded(context)) {
-        hg_signatures_distrust(
-            context, rows, hg_hear_appeal(context, fix, rows, seconds) ? HG_ONE : held->distrust);
-    }
-    hg_fuse(context, rows);
+    const bool appealed = hg_guarded(context) && hg_hear_appeal(context, fix, rows, seconds);
+    hg_fuse_projected(context, rows, appealed ? HG_ONE : held->distrust);
     if (hg_guarded(context) && (held->report.decision == HG_FIX_RESET)) {
         hg_doubt_corrections(context);
     }

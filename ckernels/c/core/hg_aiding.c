@@ -184,7 +184,7 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
         }
     }
     if (!doubted && within_gate(self, aid, surprise)) {
-        hg_fuse(self, hg_first_bits(rows));
+        hg_fuse_projected(self, hg_first_bits(rows), HG_ZERO);
         state->used_us = self->elapsed_us;
         state->refused_us = 0;
         report->decision = HG_AID_USED;

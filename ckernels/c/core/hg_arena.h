@@ -65,8 +65,7 @@ struct hg_filter {
      (2U * HG_ALIGNED((fixes) * sizeof(hg_held_fix *))))
 
 /* What integrity adds: each estimate's own, and room for a transition or for an observation. */
-#define HG_SCRATCH_REALS(columns, rows, moved)                                                     \
-    (((((moved) > (rows)) ? (moved) : (rows)) * (columns)) + ((rows) * (rows)))
+#define HG_SCRATCH_REALS(columns, rows, moved) ((((moved) > (rows)) ? (moved) : (rows)) * (columns))
 #define HG_INTEGRITY_BYTES(steps, estimates, count, columns, states, streams, rows, moved)         \
     (HG_ALIGNED(sizeof(hg_guard)) + HG_ALIGNED((steps) * sizeof(hg_notes)) +                       \
      (((estimates) + 1U) *                                                                         \

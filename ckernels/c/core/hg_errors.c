@@ -31,17 +31,35 @@ void hg_mix(hg_context *self, size_t to, size_t from, hg_real share)
     }
 }
 
-void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share)
+void hg_mix_three(hg_context *self, size_t to, size_t from, hg_vector shares)
+{
+    for (size_t j = 0U; hg_journalled(self) && (j < 3U); j++) {
+        hg_journal_mix(self, to, from + j, shares.at[j]);
+    }
+    hg_ud_mix_three(self->estimate.ud, self->states, to, from, shares);
+    if (hg_guarded(self)) {
+        hg_add_three_rows(hg_signatures(self, to), hg_signatures(self, from),
+                          self->shape.suspects.columns, shares);
+    }
+}
+
+void hg_drive(hg_context *self, size_t to, size_t channel, size_t count, const hg_real *shares)
 {
     if (hg_guarded(self)) {
+        const uint32_t channels = hg_first_bits(count) << channel;
+        hg_real by_channel[HG_MAX_CHANNELS];
+        for (size_t i = 0U; i < count; i++) {
+            by_channel[channel + i] = shares[i];
+        }
         for (size_t k = 0U; k < self->shape.faults; k++) {
             const hg_declared *fault = &self->estimate.fault[k];
-            if ((fault->kind != HG_FAULT_NONE) && (fault->channel == channel)) {
+            if ((fault->kind != HG_FAULT_NONE) && hg_has(channels, fault->channel)) {
                 hg_mix(self, to, self->shape.fault_state + k,
-                       share * hg_fault_unit(self, fault->kind, channel));
+                       shares[fault->channel - channel] *
+                           hg_fault_unit(self, fault->kind, fault->channel));
             }
         }
-        hg_signatures_drive(self, to, channel, share);
+        hg_signatures_drive(self, to, channels, by_channel);
     }
 }
 
@@ -108,9 +126,11 @@ hg_observation *hg_begin_observation(hg_context *self, size_t rows)
         hg_clear(observation->jacobian[i], self->states);
         hg_clear(observation->noise.at[i], rows);
         if (hg_guarded(self)) {
-            hg_clear(self->guard->reads[i], self->shape.channels + 1U);
-            self->guard->any_read = false;
+            self->guard->read[i] = 0U;
         }
+    }
+    if (hg_guarded(self)) {
+        self->guard->weighed = 0U;
     }
     return observation;
 }
@@ -120,7 +140,7 @@ void hg_note_reading(hg_context *self, size_t row, size_t channel, hg_real slope
     if (hg_guarded(self)) {
         hg_observation *observation = &self->observation;
         self->guard->reads[row][channel] = slope;
-        self->guard->any_read = true;
+        self->guard->read[row] |= (slope != HG_ZERO) ? hg_bit(channel) : 0U;
         if (!hg_has(self->shape.inputs, channel)) {
             /* A sample's noise is in the innovation too, and would seem to be explained by a scale.
              */
@@ -145,72 +165,4 @@ void hg_note_idle_reading(hg_context *self, size_t row, size_t channel)
         self->guard->true_reading[channel] = HG_ZERO;
         hg_note_reading(self, row, channel, HG_ONE);
     }
-}
-
-/* Takes from each later row the noise that it shares with the first of these. */
-static void decorrelate(hg_context *self, const size_t *index, size_t count)
-{
-    hg_observation *observation = &self->observation;
-    const size_t first = index[0];
-    for (size_t i = 1U; i < count; i++) {
-        hg_real *noise = observation->noise.at[index[i]];
-        if (noise[first] != HG_ZERO) {
-            const hg_real share = noise[first] / observation->noise.at[first][first];
-            observation->innovation[index[i]] -= share * observation->innovation[first];
-            for (size_t j = 0U; j < self->states; j++) {
-                observation->jacobian[index[i]][j] -= share * observation->jacobian[first][j];
-            }
-            for (size_t c = 0U; hg_guarded(self) && (c <= self->shape.channels); c++) {
-                self->guard->reads[index[i]][c] -= share * self->guard->reads[first][c];
-            }
-            for (size_t j = 1U; j < count; j++) {
-                noise[index[j]] -= share * observation->noise.at[first][index[j]];
-            }
-        }
-    }
-}
-
-void hg_fuse(hg_context *self, uint32_t rows)
-{
-    const hg_observation *observation = &self->observation;
-    hg_real correction[HG_MAX_STATES];
-    hg_updates updates;
-    updates.count = 0U;
-    hg_clear(correction, self->states);
-    size_t index[HG_MAX_ROWS];
-    const size_t count = hg_list_bits(rows, index);
-    for (size_t i = 0U; i < count; i++) {
-        const hg_real *row = observation->jacobian[index[i]];
-        const hg_real variance = observation->noise.at[index[i]][index[i]];
-        if (!(variance > HG_ZERO)) {
-            continue; /* Rounding has made it a copy of the rows before. */
-        }
-        decorrelate(self, &index[i], count - i);
-        const hg_real innovation =
-            observation->innovation[index[i]] - hg_dot_product(row, correction, self->states);
-        hg_real *gain = updates.gain[updates.count];
-        hg_ud_update(self->estimate.ud, self->states, row, variance, gain);
-        if (hg_journalled(self)) {
-            hg_journal_update(self, row, gain, innovation, variance);
-        }
-        hg_accumulate(correction, gain, innovation, self->states);
-        if (hg_guarded(self)) {
-            hg_signatures_update(self, index[i], &updates);
-        }
-    }
-    if (hg_guarded(self)) {
-        hg_signatures_finish(self, &updates);
-    }
-    if (count > 0U) {
-        hg_correct(self, correction);
-    }
-}
-
-void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance)
-{
-    hg_observation *observation = hg_begin_observation(self, 1U);
-    observation->innovation[0] = innovation;
-    observation->jacobian[0][state] = HG_ONE;
-    observation->noise.at[0][0] = variance;
-    hg_fuse(self, 1U);
 }

@@ -11,8 +11,10 @@ void hg_apply_transition(hg_context *self);
 
 /* The parts of a step. The error `to` gains a share of the later one `from`, */
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share);
-/* or of whatever an input reads too high; */
-void hg_drive(hg_context *self, size_t to, size_t channel, hg_real share);
+/* or shares of that and the next two; */
+void hg_mix_three(hg_context *self, size_t to, size_t from, hg_vector shares);
+/* or of whatever so many inputs, from this one on, read too high; */
+void hg_drive(hg_context *self, size_t to, size_t channel, size_t count, const hg_real *shares);
 /* or, as it follows a sensor whose reading has changed by so much, of its declared scale fault; */
 void hg_follow_scale(hg_context *self, size_t to, size_t channel, hg_real change);
 /* and one state is scaled with its error, by a share that is not tiny. */
@@ -41,6 +43,10 @@ void hg_note_idle_reading(hg_context *self, size_t row, size_t channel);
 
 /* Fuses the chosen rows of the observation, and uses it up. */
 void hg_fuse(hg_context *self, uint32_t rows);
+
+/* The same for rows that hg_project_rows() has had. With integrity, the estimate that does not
+ * follow rough fixes leaves out this share of them. */
+void hg_fuse_projected(hg_context *self, uint32_t rows, hg_real distrust);
 
 /* Fuses a direct measurement of one state. */
 void hg_fuse_state(hg_context *self, size_t state, hg_real innovation, hg_real variance);

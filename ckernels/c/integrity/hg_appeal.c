@@ -24,6 +24,7 @@ void hg_close_appeal(hg_context *self)
         hg_signatures(self, i)[hg_unfollowed_column(self)] = HG_ZERO;
     }
     self->estimate.appeal = none;
+    self->guard->weighed = 0U;
 }
 
 /* How far these rows of the fix are off if the sensors are sound, squared. */

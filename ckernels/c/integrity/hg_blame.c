@@ -50,25 +50,25 @@ static uint8_t ended_faults(const hg_context *self)
  */
 static uint32_t stepped_axes(const hg_cursor *at)
 {
-    hg_suspect suspect = *at->suspect;
+    hg_belief belief = at->suspect->belief;
     uint32_t left = hg_first_bits(at->mode->axes);
     for (size_t round = 0U; (round + 1U) < at->mode->axes; round++) {
         size_t weakest = (size_t)HG_MAX_AXES;
         hg_real least = SIGNIFICANT;
         for (size_t a = 0U; a < at->mode->axes; a++) {
             if (hg_has(left, a) &&
-                (hg_square(suspect.size[a]) < (least * suspect.covariance[a][a]))) {
-                least = hg_square(suspect.size[a]) / suspect.covariance[a][a];
+                (hg_square(belief.size[a]) < (least * belief.covariance[hg_pair(a, a)]))) {
+                least = hg_square(belief.size[a]) / belief.covariance[hg_pair(a, a)];
                 weakest = a;
             }
         }
         if (weakest < (size_t)HG_MAX_AXES) {
-            hg_suspect_rule_out(&suspect, weakest);
+            hg_rule_out(&belief, weakest);
             left &= ~hg_bit(weakest);
         }
     }
     for (size_t a = 0U; a < at->mode->axes; a++) {
-        left &= (hg_abs(suspect.size[a]) < at->mode->tolerance) ? ~hg_bit(a) : UINT32_MAX;
+        left &= (hg_abs(belief.size[a]) < at->mode->tolerance) ? ~hg_bit(a) : UINT32_MAX;
     }
     return left;
 }

@@ -3,7 +3,7 @@
 #include "hg_arcs.h"
 
 /* Every likelihood is Student's, with so many degrees of freedom. */
-#define FREEDOM 5U
+#define FREEDOM HG_R(5.0)
 
 /* The share of samples that are wild, and of those that begin a patch. */
 #define WILD_SHARE HG_R(0.003)
@@ -50,17 +50,19 @@
 /* Beyond this some sensor has failed for certain, and only the suspects' proportions matter. */
 #define CERTAIN_RATIO HG_R(1e18)
 
-/* The observation with independent rows of unit variance. */
+typedef struct {
+    hg_real innovation;
+    hg_real square; /* Its mean square, with the partner's. */
+    hg_real rough;  /* The variance of its error in a patch. */
+    size_t partner; /* The other axis of the horizontal plane, or the row itself. */
+} white_row;
+
+/* The observation with independent rows of unit variance. Their effects are in the scratch. */
 typedef struct {
     size_t rows;
     size_t index[HG_MAX_ROWS];
-    size_t partner[HG_MAX_ROWS]; /* The other axis of the horizontal plane, or the row itself. */
-    hg_real unit[HG_MAX_ROWS];   /* What each was divided by. */
-    hg_real innovation[HG_MAX_ROWS];
-    hg_real square[HG_MAX_ROWS];  /* Its mean square, with the partner's. */
-    hg_real rough[HG_MAX_ROWS];   /* The variance of its error in a patch. */
-    hg_real *effect[HG_MAX_ROWS]; /* Of each column. */
-    hg_real wild_misfit;          /* Likelihoods are against that of a wild sample. */
+    white_row row[HG_MAX_ROWS];
+    hg_real wild_misfit; /* Likelihoods are against that of a wild sample. */
     hg_real wild_narrower;
 } whitened;
 
@@ -89,8 +91,8 @@ static hg_real *track_of(const hg_context *self, size_t stream)
 static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
 {
     const hg_observation *observation = &self->observation;
-    const size_t columns = self->shape.suspects.columns;
-    const size_t width = columns + seen->rows;
+    hg_real *unit = self->guard->unit;
+    hg_real factors[HG_UD_SIZE(HG_MAX_ROWS)];
     hg_real straight[HG_MAX_ROWS];
     for (size_t i = 0U; i < (size_t)HG_MAX_ROWS; i++) {
         straight[i] = observation->innovation[i];
@@ -100,21 +102,20 @@ static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
     }
     for (size_t i = 0U; i < seen->rows; i++) {
         const size_t row = seen->index[i];
-        hg_real *effect = &self->guard->scratch[i * width];
-        hg_real *factor = &effect[columns];
+        hg_real *effect = hg_effects(self, i);
+        hg_real *factor = &factors[HG_UD_SIZE(i)];
         hg_real innovation = straight[row];
-        seen->effect[i] = effect;
         hg_signatures_observe(self, row, effect);
         for (size_t j = 0U; j <= i; j++) {
-            const hg_real *earlier = &seen->effect[j][columns];
+            const hg_real *earlier = &factors[HG_UD_SIZE(j)];
             factor[j] = hg_observed_covariance(self, row, seen->index[j]);
             for (size_t k = 0U; k < j; k++) {
                 factor[j] -= factor[k] * earlier[k];
             }
             if (j < i) {
-                factor[j] /= earlier[j];
-                innovation -= factor[j] * seen->innovation[j];
-                hg_signatures_add(self, effect, seen->effect[j], -factor[j]);
+                factor[j] /= unit[j];
+                innovation -= factor[j] * seen->row[j].innovation;
+                hg_signatures_add(self, effect, hg_effects(self, j), -factor[j]);
             }
         }
         if (!hg_positive(factor[i])) {
@@ -123,14 +124,10 @@ static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
         const hg_real stated = (fix != NULL)
                                    ? (fix->covariance[row][row] + observation->lagging[row])
                                    : observation->noise.at[row][row];
-        seen->rough[i] = (ROUGH_VARIANCE * stated) / factor[i];
-        factor[i] = hg_sqrt(factor[i]);
-        seen->unit[i] = factor[i];
-        const hg_real inverse = HG_ONE / factor[i];
-        for (size_t c = 0U; c < columns; c++) {
-            effect[c] *= inverse;
-        }
-        seen->innovation[i] = innovation * inverse;
+        unit[i] = hg_sqrt(factor[i]);
+        hg_scale_row(effect, self->shape.suspects.columns, HG_ONE / unit[i]);
+        seen->row[i].rough = (ROUGH_VARIANCE * stated) / factor[i];
+        seen->row[i].innovation = innovation / unit[i];
     }
     return true;
 }
@@ -141,39 +138,40 @@ static bool size_up(const hg_context *self, const hg_fix *fix, whitened *seen)
     const bool planes = self->config->model->navigates && (fix != NULL);
     const size_t velocity = planes ? (self->shape.components[fix->source] / 2U) : (size_t)0U;
     for (size_t i = 0U; i < seen->rows; i++) {
-        seen->partner[i] = i;
+        seen->row[i].partner = i;
         if ((velocity > 0U) && (i > 0U) && (seen->index[i] == (seen->index[i - 1U] + 1U)) &&
             ((seen->index[i] % velocity) == 1U)) {
-            seen->partner[i] = i - 1U;
-            seen->partner[i - 1U] = i;
+            seen->row[i].partner = i - 1U;
+            seen->row[i - 1U].partner = i;
         }
     }
     hg_real worst = HG_ZERO;
     seen->wild_misfit = HG_ZERO;
     for (size_t i = 0U; i < seen->rows; i++) {
-        const hg_real square = hg_square(seen->innovation[i]);
-        seen->square[i] = HG_HALF * (square + hg_square(seen->innovation[seen->partner[i]]));
-        seen->wild_misfit += square / (HG_ONE + seen->square[i]);
-        worst = hg_max(worst, seen->square[i]);
+        const hg_real square = hg_square(seen->row[i].innovation);
+        seen->row[i].square =
+            HG_HALF * (square + hg_square(seen->row[seen->row[i].partner].innovation));
+        seen->wild_misfit += square / (HG_ONE + seen->row[i].square);
+        worst = hg_max(worst, seen->row[i].square);
     }
     seen->wild_narrower =
         self->config->model->navigates ? HG_ONE : hg_max(LEAST_WILD / (HG_ONE + worst), HG_ONE);
     return hg_finite(seen->wild_misfit);
 }
 
-static void add_row(fit *found, const whitened *seen, size_t row, hg_real error, hg_real variance)
+HG_INLINE void add_row(fit *found, const white_row *row, hg_real error, hg_real variance)
 {
     found->misfit += hg_square(error) / variance;
-    found->narrower =
-        hg_min(found->narrower * ((HG_ONE + seen->square[row]) / variance), LARGEST_RATIO);
+    found->narrower = hg_min(found->narrower * ((HG_ONE + row->square) / variance), LARGEST_RATIO);
 }
 
-static hg_real likelihood(const fit *found, const whitened *seen)
+static hg_real likelihood(fit found, const whitened *seen)
 {
-    const hg_real better =
-        ((hg_real)FREEDOM + seen->wild_misfit) / ((hg_real)FREEDOM + found->misfit);
-    hg_real square = found->narrower * seen->wild_narrower;
-    for (size_t i = 0U; i < (FREEDOM + seen->rows); i++) {
+    const hg_real better = (FREEDOM + seen->wild_misfit) / (FREEDOM + found.misfit);
+    /* Its power is the freedom and the rows. */
+    hg_real square =
+        (found.narrower * seen->wild_narrower) * (better * hg_square(hg_square(better)));
+    for (size_t left = seen->rows; left > 0U; left--) {
         square *= better;
     }
     /* An overflow in a signature must not pass for a fit. */
@@ -184,9 +182,9 @@ static hg_real likelihood_as_sound(const whitened *seen)
 {
     fit found = {HG_ZERO, HG_ONE};
     for (size_t i = 0U; i < seen->rows; i++) {
-        add_row(&found, seen, i, seen->innovation[i], HG_ONE);
+        add_row(&found, &seen->row[i], seen->row[i].innovation, HG_ONE);
     }
-    return likelihood(&found, seen);
+    return likelihood(found, seen);
 }
 
 /* A small Kalman filter for each row follows the error of a patch. A row that is declared faulty
@@ -202,74 +200,79 @@ static hg_real follow_rough(hg_context *self, size_t stream, const whitened *see
         hg_real *variance = &track[self->shape.suspects.rows + seen->index[i]];
         const bool offset = hg_has(faulty, seen->index[i]);
         if (offset != (*variance < HG_ZERO)) {
-            *mean = offset ? (seen->innovation[i] * seen->unit[i]) : HG_ZERO;
+            *mean = offset ? (seen->row[i].innovation * self->guard->unit[i]) : HG_ZERO;
             *variance = offset ? -HG_ONE : HG_ZERO;
         }
         if (offset) {
-            add_row(&found, seen, i, seen->innovation[i] - (*mean / seen->unit[i]),
-                    HG_ONE + (HG_HALF * seen->rough[i]));
+            add_row(&found, &seen->row[i], seen->row[i].innovation - (*mean / self->guard->unit[i]),
+                    HG_ONE + (HG_HALF * seen->row[i].rough));
         } else {
-            const hg_real doubt = seen->rough[i] + (hg_square(kept) * (*variance - seen->rough[i]));
-            const hg_real most = ROUGHEST * hg_sqrt(seen->rough[i]);
+            const hg_real doubt =
+                seen->row[i].rough + (hg_square(kept) * (*variance - seen->row[i].rough));
+            const hg_real most = ROUGHEST * hg_sqrt(seen->row[i].rough);
             const hg_real expected = hg_min(hg_max(kept * *mean, -most), most);
-            const hg_real error = seen->innovation[i] - expected;
-            add_row(&found, seen, i, error, HG_ONE + doubt);
+            const hg_real error = seen->row[i].innovation - expected;
+            add_row(&found, &seen->row[i], error, HG_ONE + doubt);
             *variance = doubt / (HG_ONE + doubt);
             *mean = expected + (*variance * error);
         }
     }
     const hg_real share = self->config->model->navigates ? HG_ONE : (HG_ONE - WILD_IN_A_PATCH);
-    return (share * likelihood(&found, seen)) + WILD_IN_A_PATCH;
+    return (share * likelihood(found, seen)) + WILD_IN_A_PATCH;
 }
 
-/* Updates a copy of the suspect as if the stream were sound, and gives it its own accounts. */
-static void follow_suspect(hg_suspect *suspect, const hg_cursor *at, const whitened *seen,
-                           hg_real inexact, accounts *own)
+/* Updates a belief in a suspect's size as if the stream were sound, and gives it its own accounts.
+ * `inexact` is the squared share by which its signature may be off. */
+HG_INLINE void follow_suspect(hg_belief *belief, size_t axes, const hg_real *effects,
+                              size_t columns, const whitened *seen, hg_real inexact, accounts *own)
 {
-    const size_t axes = at->mode->axes;
-    hg_real expected[HG_MAX_ROWS] = {0}; /* The mean square of its effect. */
-    hg_real spread[HG_MAX_AXES];
+    hg_real expected[HG_MAX_ROWS]; /* The mean square of its effect. */
     hg_real missed = HG_ZERO;
     hg_real allowed = HG_ZERO;
-    hg_real misfit_with = (hg_real)FREEDOM;
-    hg_real misfit_without = (hg_real)FREEDOM;
+    hg_real misfit_with = FREEDOM;
+    hg_real misfit_without = FREEDOM;
+    const hg_real *effect = effects;
     for (size_t i = 0U; i < seen->rows; i++) {
-        const hg_vector effect = hg_own_effect(at, seen->effect[i]);
-        const hg_real mean = hg_along(suspect->size, effect);
-        const hg_real variance = hg_suspect_spread(suspect, effect, spread);
-        const hg_real miss = hg_square(seen->innovation[i] - mean);
-        const hg_real wide = HG_ONE + (HG_HALF * seen->rough[i]) + variance;
-        expected[i] = hg_square(mean) + variance;
+        const white_row *row = &seen->row[i];
+        const hg_forecast forecast = hg_forecast_of(belief, axes, effect);
+        const hg_real miss = hg_square(row->innovation - forecast.mean);
+        const hg_real wide = HG_ONE + (HG_HALF * row->rough) + forecast.variance;
+        expected[i] = hg_square(forecast.mean) + forecast.variance;
         missed += miss;
-        allowed += HG_ONE + variance;
+        allowed += HG_ONE + forecast.variance;
         misfit_with += miss / wide;
-        misfit_without += hg_square(seen->innovation[i]) / wide;
+        misfit_without += hg_square(row->innovation) / wide;
+        effect = &effect[columns];
     }
     /* Even a rough stream speaks against a suspect whose large effect it does not show. */
     const hg_real shown = hg_min(misfit_without / misfit_with, HG_ONE);
     own->rough *= shown * hg_square(shown);
-
-    const hg_real wider = hg_min(hg_max(missed / (MISSES_ABOVE * allowed), HG_ONE), MOST_WIDENING);
-    fit found = {HG_ZERO, HG_ONE / hg_square(wider)};
-    if (wider > HG_ONE) {
-        for (size_t i = 0U; i < (axes * axes); i++) {
-            suspect->covariance[i / axes][i % axes] *= wider;
+    hg_real wider = HG_ONE;
+    if (missed > (MISSES_ABOVE * allowed)) {
+        wider = hg_min(missed / (MISSES_ABOVE * allowed), MOST_WIDENING);
+        HG_UNROLLED for (size_t i = 0U; i < HG_UD_SIZE(axes); i++)
+        {
+            belief->covariance[i] *= wider;
         }
     }
+    fit found = {HG_ZERO, HG_ONE / hg_square(wider)};
+    effect = effects;
     for (size_t i = 0U; i < seen->rows; i++) {
-        const hg_vector effect = hg_own_effect(at, seen->effect[i]);
-        const hg_real reach = HG_HALF * wider * (expected[i] + expected[seen->partner[i]]);
-        const hg_real error = seen->innovation[i] - hg_along(suspect->size, effect);
-        const hg_real variance = HG_ONE + (hg_square(inexact) * hg_min(reach, seen->square[i])) +
-                                 hg_suspect_spread(suspect, effect, spread);
-        add_row(&found, seen, i, error, variance);
-        hg_suspect_learn(suspect, spread, error, variance);
+        const white_row *row = &seen->row[i];
+        const hg_forecast forecast = hg_forecast_of(belief, axes, effect);
+        const hg_real reach = HG_HALF * wider * (expected[i] + expected[row->partner]);
+        const hg_real error = row->innovation - forecast.mean;
+        const hg_real variance =
+            HG_ONE + (inexact * hg_min(reach, row->square)) + forecast.variance;
+        add_row(&found, row, error, variance);
+        hg_learn(belief, axes, &forecast, error, variance);
+        effect = &effect[columns];
     }
-    own->sound = likelihood(&found, seen);
+    own->sound = likelihood(found, seen);
 }
 
 /* Returns the likelihood of all together, and turns `sound` into that account's probability. */
-static hg_real mix_accounts(hg_real *roughness, accounts *own)
+HG_INLINE hg_real mix_accounts(hg_real *roughness, accounts *own)
 {
     const hg_real prior =
         (*roughness * (HG_ONE - own->ends)) + ((HG_ONE - *roughness) * own->begins);
@@ -281,26 +284,49 @@ static hg_real mix_accounts(hg_real *roughness, accounts *own)
 }
 
 /* The mean and covariance of a mixture of the two. */
-static void blend(hg_suspect *suspect, const hg_suspect *other, hg_real share, size_t axes)
+HG_INLINE void blend(hg_belief *belief, const hg_belief *other, hg_real share, size_t axes)
 {
     hg_real change[HG_MAX_AXES];
-    for (size_t a = 0U; a < axes; a++) {
-        change[a] = other->size[a] - suspect->size[a];
-        suspect->size[a] += share * change[a];
-        for (size_t b = 0U; b <= a; b++) {
-            suspect->covariance[a][b] +=
-                share * ((other->covariance[a][b] - suspect->covariance[a][b]) +
-                         ((HG_ONE - share) * change[a] * change[b]));
-            suspect->covariance[b][a] = suspect->covariance[a][b];
+    HG_UNROLLED for (size_t a = 0U; a < axes; a++)
+    {
+        change[a] = other->size[a] - belief->size[a];
+        belief->size[a] += share * change[a];
+        HG_UNROLLED for (size_t b = 0U; b <= a; b++)
+        {
+            hg_real *entry = &belief->covariance[hg_pair(a, b)];
+            *entry += share * ((other->covariance[hg_pair(a, b)] - *entry) +
+                               (((HG_ONE - share) * change[a]) * change[b]));
         }
     }
+}
+
+/* Returns the likelihood of the sample under this suspect, and leaves its `own` accounts. */
+HG_INLINE hg_real weigh_suspect(const hg_context *self, const hg_cursor *at, size_t axes,
+                                const whitened *seen, bool direct, hg_real *roughness,
+                                accounts *own)
+{
+    hg_belief *belief = &at->suspect->belief;
+    hg_belief followed;
+    HG_UNROLLED for (size_t a = 0U; a < axes; a++) { followed.size[a] = belief->size[a]; }
+    HG_UNROLLED for (size_t i = 0U; i < HG_UD_SIZE(axes); i++)
+    {
+        followed.covariance[i] = belief->covariance[i];
+    }
+    follow_suspect(
+        &followed, axes, &hg_effects(self, 0U)[at->column], self->shape.suspects.columns, seen,
+        direct ? hg_square(DIRECT_ERROR) : hg_squared_signature_error(self, at, axes), own);
+    const hg_real likely = mix_accounts(roughness, own);
+    if (own->sound > HG_ZERO) {
+        blend(belief, &followed, own->sound, axes);
+    }
+    return likely;
 }
 
 static void take_evidence(const hg_cursor *at, hg_real ratio, hg_real tried_s)
 {
     hg_suspect *suspect = at->suspect;
     suspect->ratio = hg_max(hg_min(suspect->ratio * ratio, LARGEST_RATIO), SMALLEST_RATIO);
-    if (at->mode->kind != HG_FAULT_OUTVOTED) {
+    if ((tried_s > HG_ZERO) && (at->mode->kind != HG_FAULT_OUTVOTED)) {
         suspect->ratio =
             hg_max(suspect->ratio / (HG_ONE + (FADING * tried_s)), hg_min(suspect->ratio, HG_ONE));
         suspect->tried_s += tried_s;
@@ -319,7 +345,7 @@ static void keep_in_proportion(hg_context *self, hg_real share)
 static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_real seconds,
                             const hg_fix *fix, uint32_t faulty)
 {
-    whitened seen = {0};
+    whitened seen;
     seen.rows = hg_list_bits(rows, seen.index);
     if ((seen.rows == 0U) || !whiten(self, fix, &seen) || !size_up(self, fix, &seen)) {
         return HG_ZERO;
@@ -328,6 +354,8 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
         likelihood_as_sound(&seen), follow_rough(self, stream, &seen, faulty, seconds),
         seconds / (seconds + ROUGH_EVERY_S), seconds / (seconds + ROUGH_LASTS_S)};
     const bool places = (fix != NULL) && (fix->source == self->estimate.source);
+    const hg_real tried_s = places ? hg_min(seconds, HG_ONE) : HG_ZERO;
+    self->guard->weighed = rows;
     accounts own = faultless;
     const hg_real without_fault =
         mix_accounts(&hg_roughness(self, self->shape.suspects.count)[stream], &own);
@@ -337,15 +365,13 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
     hg_cursor at = {0};
     while (hg_next_suspect(self, &at)) {
         const bool direct = (fix == NULL) && !hg_has(self->shape.inputs, at.mode->channel);
-        hg_suspect followed = *at.suspect;
+        hg_real *roughness = &hg_roughness(self, at.index)[stream];
         own = faultless;
-        follow_suspect(&followed, &at, &seen, direct ? DIRECT_ERROR : hg_signature_error(self, &at),
-                       &own);
-        const hg_real with_fault = mix_accounts(&hg_roughness(self, at.index)[stream], &own);
-        if (own.sound > HG_ZERO) {
-            blend(at.suspect, &followed, own.sound, at.mode->axes);
-        }
-        take_evidence(&at, with_fault / without_fault, places ? hg_min(seconds, HG_ONE) : HG_ZERO);
+        const hg_real with_fault =
+            (at.mode->axes == 1U)
+                ? weigh_suspect(self, &at, 1U, &seen, direct, roughness, &own)
+                : weigh_suspect(self, &at, (size_t)HG_MAX_AXES, &seen, direct, roughness, &own);
+        take_evidence(&at, with_fault / without_fault, tried_s);
         excuses += (with_fault > (EXPLAINS_ABOVE * without_fault))
                        ? (hg_suspect_odds(at.suspect) * own.sound)
                        : HG_ZERO;

@@ -3,6 +3,7 @@
 #define HG_GUARD_H
 
 #include "../core/hg_model.h"
+#include "hg_belief.h"
 #include "hg_freeze.h"
 
 #define HG_MAX_MEMBERS (1U + (size_t)HG_MAX_COPIES)
@@ -18,8 +19,7 @@ struct hg_suspect {
     hg_real tried_s;  /* For how long fixes have been weighed since. */
     bool leapt;       /* It was begun by a leap of the sensor's own samples, */
     bool held;        /* which no motion could make, and after which they stayed. */
-    hg_real size[HG_MAX_AXES];
-    hg_real covariance[HG_MAX_AXES][HG_MAX_AXES];
+    hg_belief belief;
 };
 
 /* A fault that is corrected. Its size is a state. */
@@ -97,10 +97,14 @@ struct hg_guard {
 
     hg_signals corrected;
     hg_real true_reading[HG_MAX_CHANNELS]; /* As far as that is known apart from its noise. */
-    /* Each innovation's gradient over the readings, and last the part of it that is distrusted. */
-    hg_real reads[HG_MAX_ROWS][(size_t)HG_MAX_CHANNELS + 1U];
-    bool any_read; /* Whether any of those over the readings has been set. */
+    /* Each innovation's gradient over the readings, of which only these channels are set. */
+    hg_real reads[HG_MAX_ROWS][HG_MAX_CHANNELS];
+    uint32_t read[HG_MAX_ROWS];
     hg_real *scratch;
+    /* The rows of the observation that have been weighed. The scratch has their effects, made
+     * independent in order, and in units of these deviations. */
+    uint32_t weighed;
+    hg_real unit[HG_MAX_ROWS];
 };
 
 /* Each channel's mean, its smoothed reading, and its scatter. */

@@ -19,9 +19,10 @@ bool hg_expected_error(const hg_context *self, hg_real *error)
             !at.suspect->leapt || at.suspect->held || (at.suspect->tried_s > HG_ZERO);
         const hg_real weight =
             borne_out ? ((hg_suspect_odds(at.suspect) / total) - NEGLIGIBLE) : HG_ZERO;
-        for (size_t i = 0U; (weight > HG_ZERO) && (i < self->states); i++) {
-            error[i] +=
-                weight * hg_along(at.suspect->size, hg_own_effect(&at, hg_signatures(self, i)));
+        if (weight > HG_ZERO) {
+            hg_real shares[HG_MAX_AXES] = {0};
+            hg_accumulate(shares, at.suspect->belief.size, weight, (size_t)HG_MAX_AXES);
+            hg_add_signatures(self, &at, shares, error);
         }
     }
     hg_bend(self, error);

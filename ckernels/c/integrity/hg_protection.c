@@ -12,16 +12,22 @@ typedef struct {
     hg_real covariance;
 } error_law;
 
+/* A test without roots or logarithms, which dismisses most suspects. If true, the error is beyond
+ * the level at most once in so many times. */
+HG_INLINE bool is_within(const error_law *law, hg_real times, hg_real level)
+{
+    const hg_real square = hg_square(law->mean[0]) + hg_square(law->mean[1]);
+    const hg_real widest = hg_max(law->variance[0], law->variance[1]) + hg_abs(law->covariance);
+    return ((HG_R(5.0) * square) + (HG_R(2.5) * hg_log_at_most(times) * widest)) <=
+           hg_square(level);
+}
+
 /* The error is beyond this with at most such a probability. It is no less than `least`. */
 static hg_real reach(const error_law *law, hg_real probability, hg_real least)
 {
     const hg_real variances = -HG_TWO * hg_log(probability);
     const hg_real square = hg_square(law->mean[0]) + hg_square(law->mean[1]);
-    const hg_real at_most = hg_max(law->variance[0], law->variance[1]) + hg_abs(law->covariance);
-    /* A bound that needs no roots dismisses most suspects. */
-    if (((HG_R(5.0) * square) + (HG_R(1.25) * variances * at_most)) <= hg_square(least)) {
-        return least;
-    }
+
     const hg_real half_gap = HG_HALF * (law->variance[0] - law->variance[1]);
     const hg_real widest = (HG_HALF * (law->variance[0] + law->variance[1])) +
                            hg_sqrt(hg_square(half_gap) + hg_square(law->covariance));
@@ -42,6 +48,25 @@ static hg_real tolerated_error(const hg_context *self, hg_real error)
         }
     }
     return (error < HG_ZERO) ? -most : most;
+}
+
+/* If this suspect is right, from the effects in the scratch. */
+HG_INLINE error_law law_under(const hg_context *self, const hg_cursor *at, size_t axes,
+                              const error_law *nominal, size_t values)
+{
+    const hg_forecast first =
+        hg_forecast_of(&at->suspect->belief, axes, &hg_effects(self, 0U)[at->column]);
+    error_law law = {{nominal->mean[0] + first.mean, HG_ZERO},
+                     {nominal->variance[0] + first.variance, HG_ZERO},
+                     HG_ZERO};
+    if (values == 2U) {
+        const hg_real *effect = &hg_effects(self, 1U)[at->column];
+        const hg_forecast second = hg_forecast_of(&at->suspect->belief, axes, effect);
+        law.mean[1] = nominal->mean[1] + second.mean;
+        law.variance[1] = nominal->variance[1] + second.variance;
+        law.covariance = nominal->covariance + hg_along(first.shared, axes, effect);
+    }
+    return law;
 }
 
 /* Of one value, or of the distance in the plane of two, from their gradients. */
@@ -79,15 +104,11 @@ static hg_real level_along(const hg_context *self, const hg_real *hedge, const h
     while (hg_next_suspect(self, &at)) {
         const hg_real weight = hg_suspect_odds(at.suspect) * (hg_real)self->shape.suspects.count;
         if (weight > each) {
-            error_law law = nominal;
-            hg_real spread[HG_MAX_AXES] = {0};
-            for (size_t v = 0U; v < values; v++) {
-                const hg_vector effect = hg_own_effect(&at, &self->guard->scratch[v * columns]);
-                law.covariance += (v > 0U) ? hg_along(spread, effect) : HG_ZERO;
-                law.mean[v] += hg_along(at.suspect->size, effect);
-                law.variance[v] += hg_suspect_spread(at.suspect, effect, spread);
-            }
-            level = reach(&law, each / weight, level);
+            const error_law law = (at.mode->axes == 1U)
+                                      ? law_under(self, &at, 1U, &nominal, values)
+                                      : law_under(self, &at, (size_t)HG_MAX_AXES, &nominal, values);
+            level =
+                is_within(&law, weight / each, level) ? level : reach(&law, each / weight, level);
         }
     }
     return level;

@@ -4,7 +4,7 @@
 void hg_signatures_add(const hg_context *self, hg_real *to, const hg_real *from, hg_real share)
 {
     if (share != HG_ZERO) {
-        hg_accumulate(to, from, share, self->shape.suspects.columns);
+        hg_add_row(to, from, self->shape.suspects.columns, share);
     }
 }
 
@@ -16,8 +16,10 @@ void hg_signatures_mix(hg_context *self, size_t to, size_t from, hg_real share)
 void hg_signatures_scale(hg_context *self, size_t state, hg_real kept)
 {
     hg_real *entries = hg_signatures(self, state);
-    for (size_t j = 0U; j < self->shape.suspects.columns; j++) {
-        entries[j] = (kept != HG_ZERO) ? (kept * entries[j]) : HG_ZERO;
+    if (kept != HG_ZERO) {
+        hg_scale_row(entries, self->shape.suspects.columns, kept);
+    } else {
+        hg_clear(entries, self->shape.suspects.columns);
     }
 }
 
@@ -37,7 +39,7 @@ void hg_signatures_transform(hg_context *self, const hg_transition *transition)
                     hg_clear(room, columns);
                     room = &room[columns];
                 }
-                hg_accumulate(gained[to], hg_signatures(self, from), share, columns);
+                hg_add_row(gained[to], hg_signatures(self, from), columns, share);
             }
         }
     }
@@ -46,71 +48,71 @@ void hg_signatures_transform(hg_context *self, const hg_transition *transition)
             hg_signatures_scale(self, to, transition->column[to][to]);
         }
         if (gained[to] != NULL) {
-            hg_accumulate(hg_signatures(self, to), gained[to], HG_ONE, columns);
+            hg_add_row(hg_signatures(self, to), gained[to], columns, HG_ONE);
         }
     }
 }
 
-/* Adds what each column's fault does to a sum of the readings, given by their shares. A retrodicted
- * fix reads the samples of its whole delay, and a young fault spoils only the last. Of those at its
- * epoch, such a fault spoils none. */
-static void add_readings(const hg_context *self, hg_real *to, const hg_real *shares, bool at_epoch)
+/* What a ramp has reached at a fix's epoch; or how much of the readings a step has spoilt. A
+ * retrodicted fix reads the samples of its whole delay, and a young fault spoils only the last. Of
+ * those at its epoch, such a fault spoils none. */
+HG_INLINE hg_real extent(const hg_fault_mode *mode, int64_t age_us, int64_t late_us, bool at_epoch)
+{
+    if (mode->ramps) {
+        return hg_seconds(hg_longer(age_us - late_us, 0));
+    }
+
+    return at_epoch ? HG_ZERO : (hg_from_integer(age_us) / hg_from_integer(late_us));
+}
+
+/* Adds what each column's fault does to a sum of these channels' readings, given by their shares,
+ * as they were so long before the time that is `now_us` from the filter's start. */
+HG_INLINE void add_faults(const hg_context *self, hg_real *to, uint32_t channels,
+                          const hg_real *shares, int64_t now_us, int64_t late_us, uint32_t at_epoch)
 {
     const hg_integrity *integrity = self->config->integrity;
-    const int64_t now_us = self->elapsed_us + self->config->step_us;
-    const int64_t epoch_us = now_us - self->late_us;
     const hg_suspect *suspects = self->estimate.suspects;
     hg_real *entries = to;
     for (size_t m = 0U; m < integrity->mode_count; m++) {
         const hg_fault_mode *mode = &integrity->modes[m];
         const size_t axes = mode->axes;
         const size_t onsets = mode->onsets;
-        for (size_t a = 0U; a < axes; a++) {
+        size_t a = 0U;
+        for (uint32_t left = (channels >> mode->channel) & (hg_bit(axes) - 1U); left != 0U;
+             left >>= 1U) {
             const size_t channel = mode->channel + a;
-            if (shares[channel] != HG_ZERO) {
+            if (hg_has(left, 0U)) {
                 const hg_real change = shares[channel] * hg_fault_unit(self, mode->kind, channel);
+                hg_real *entry = &entries[a];
                 size_t i = 0U;
-                for (; mode->ramps && (i < onsets); i++) {
-                    entries[(i * axes) + a] +=
-                        change *
-                        hg_ramp_at(self, &suspects[i], self->config->step_us - self->late_us);
-                }
-                for (; (i < onsets) && (suspects[i].onset_us > epoch_us); i++) {
-                    if (!at_epoch || hg_has(self->shape.inputs, channel)) {
-                        entries[(i * axes) + a] +=
-                            change * (hg_from_integer(now_us - suspects[i].onset_us) /
-                                      hg_from_integer(self->late_us));
-                    }
+                for (; (i < onsets) && (mode->ramps || ((now_us - suspects[i].onset_us) < late_us));
+                     i++) {
+                    *entry += change * extent(mode, now_us - suspects[i].onset_us, late_us,
+                                              hg_has(at_epoch, channel));
+                    entry = &entry[axes];
                 }
                 for (; i < onsets; i++) {
-                    entries[(i * axes) + a] += change;
+                    *entry += change;
+                    entry = &entry[axes];
                 }
             }
+            a++;
         }
         entries = &entries[onsets * axes];
         suspects = &suspects[onsets];
     }
 }
 
-void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share)
+static void add_readings(const hg_context *self, hg_real *to, size_t row)
 {
-    const hg_integrity *integrity = self->config->integrity;
-    const hg_suspect *suspects = self->estimate.suspects;
-    hg_real *entries = hg_signatures(self, to);
-    for (size_t m = 0U; m < integrity->mode_count; m++) {
-        const hg_fault_mode *mode = &integrity->modes[m];
-        const size_t axes = mode->axes;
-        const size_t columns = axes * mode->onsets;
-        if ((channel - mode->channel) < axes) {
-            const hg_real change = share * hg_fault_unit(self, mode->kind, channel);
-            for (size_t j = channel - mode->channel; j < columns; j += axes) {
-                entries[j] +=
-                    mode->ramps ? (change * hg_ramp_at(self, &suspects[j / axes], 0)) : change;
-            }
-        }
-        entries = &entries[columns];
-        suspects = &suspects[mode->onsets];
-    }
+    add_faults(self, to, self->guard->read[row], self->guard->reads[row],
+               self->elapsed_us + self->config->step_us, self->late_us,
+               hg_has(self->observation.at_epoch, row) ? ~self->shape.inputs : 0U);
+}
+
+void hg_signatures_drive(hg_context *self, size_t to, uint32_t channels, const hg_real *shares)
+{
+    add_faults(self, hg_signatures(self, to), channels, shares, self->elapsed_us, 0, 0U);
 }
 
 void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_real *effect)
@@ -122,9 +124,8 @@ void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_rea
 void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
 {
     hg_signatures_along(self, self->observation.jacobian[row], effect);
-    if (self->guard->any_read) {
-        add_readings(self, effect, self->guard->reads[row],
-                     hg_has(self->observation.at_epoch, row));
+    if (self->guard->read[row] != 0U) {
+        add_readings(self, effect, row);
     }
 }
 
@@ -137,39 +138,26 @@ hg_real hg_unfollowed_along(const hg_context *self, const hg_real *gradient)
     return sum;
 }
 
-void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share)
-{
-    size_t index[HG_MAX_ROWS];
-    const size_t count = hg_list_bits(rows, index);
-    for (size_t i = 0U; i < count; i++) {
-        self->guard->reads[index[i]][self->shape.channels] =
-            share * (self->observation.innovation[index[i]] -
-                     hg_unfollowed_along(self, self->observation.jacobian[index[i]]));
-    }
-}
-
-void hg_signatures_update(hg_context *self, size_t row, hg_updates *updates)
+void hg_signatures_update(hg_context *self, const size_t *rows, size_t count, hg_real distrust)
 {
     const size_t columns = self->shape.suspects.columns;
-    hg_real *effect = &self->guard->scratch[updates->count * columns];
-    hg_signatures_observe(self, row, effect);
-    effect[hg_unfollowed_column(self)] += self->guard->reads[row][self->shape.channels];
-    for (size_t k = 0U; k < updates->count; k++) {
-        hg_signatures_add(
-            self, effect, &self->guard->scratch[k * columns],
-            -hg_dot_product(self->observation.jacobian[row], updates->gain[k], self->states));
+    const hg_real *gains[HG_MAX_ROWS];
+    uint32_t fused = 0U;
+    for (size_t i = 0U; i < count; i++) {
+        fused |= hg_bit(rows[i]);
     }
-    updates->count++;
-    if (updates->count == HG_MOST_PRODUCTS) {
-        hg_signatures_finish(self, updates);
+    for (size_t i = 0U; i < count; i++) {
+        hg_real *effect = hg_effects(self, i);
+        hg_real *unfollowed = &effect[hg_unfollowed_column(self)];
+        if (self->guard->weighed == fused) {
+            hg_scale_row(effect, columns, self->guard->unit[i]);
+        }
+        *unfollowed += distrust * (self->observation.innovation[rows[i]] - *unfollowed);
+        gains[i] = self->observation.projected[rows[i]];
     }
-}
-
-void hg_signatures_finish(hg_context *self, hg_updates *updates)
-{
-    hg_subtract_products(hg_signatures(self, 0U), self->states, self->shape.suspects.columns,
-                         updates, self->guard->scratch);
-    updates->count = 0U;
+    hg_subtract_products(hg_signatures(self, 0U), self->states, columns, gains,
+                         hg_effects(self, 0U), count);
+    self->guard->weighed = 0U;
 }
 
 void hg_take_out_faults(const hg_context *self, const hg_real *raw, hg_real *values,

@@ -41,28 +41,8 @@
 /* A suspect within its tolerance gets no likelier than this. */
 #define HARMLESS_RATIO HG_R(100.0)
 
-/* Of a signature whose angles are small. */
-#define LEAST_ERROR HG_R(0.15)
+/* From these odds of any fault, the likeliest sensor is under suspicion. */
 #define SUSPECTED_ODDS HG_R(0.1)
-
-bool hg_next_suspect(const hg_context *self, hg_cursor *at)
-{
-    if (at->mode != NULL) {
-        at->index++;
-        at->place++;
-        at->column += at->mode->axes;
-        if (at->place == at->mode->onsets) {
-            at->place = 0U;
-            at->mode_index++;
-        }
-    }
-    const bool more = at->index < self->shape.suspects.count;
-    if (more) {
-        at->mode = &self->config->integrity->modes[at->mode_index];
-        at->suspect = &self->estimate.suspects[at->index];
-    }
-    return more;
-}
 
 static void check_mode(hg_bad_setting *bad, const hg_fault_mode *mode, size_t channels)
 {
@@ -103,6 +83,7 @@ void hg_suspects_describe(const hg_config *config, hg_shape *shape)
         size->count += mode->onsets;
         size->columns += (size_t)mode->onsets * mode->axes;
     }
+    size->columns = ((size->columns + (HG_BLOCK - 1U)) / HG_BLOCK) * HG_BLOCK;
     while ((shape->faults < (size_t)HG_MAX_FAULTS) && (channels != 0U) &&
            ((shape->total + shape->faults) < (size_t)HG_MAX_STATES)) {
         shape->faults++;
@@ -175,8 +156,8 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
     at->suspect->onset_us = self->elapsed_us;
     at->suspect->ratio = HG_ONE;
     for (size_t a = 0U; a < at->mode->axes; a++) {
-        at->suspect->size[a] = known ? HG_ONE : HG_ZERO;
-        at->suspect->covariance[a][a] = hg_square(sigma);
+        at->suspect->belief.size[a] = known ? HG_ONE : HG_ZERO;
+        at->suspect->belief.covariance[hg_pair(a, a)] = hg_square(sigma);
         hg_real *evidence = self->estimate.evidence;
         for (size_t i = at->column + a; i < entries; i += columns) {
             evidence[i] = HG_ZERO;
@@ -284,8 +265,9 @@ static void suspect_leap(hg_context *self, const hg_cursor *youngest, size_t axi
         hg_suspect *suspects = youngest->suspect;
         replace_weakest(self, youngest);
         suspects->leapt = true;
-        suspects->size[axis] = leap / unit;
-        suspects->covariance[axis][axis] = hg_square(LEAP_ERROR * suspects->size[axis]);
+        suspects->belief.size[axis] = leap / unit;
+        suspects->belief.covariance[hg_pair(axis, axis)] =
+            hg_square(LEAP_ERROR * suspects->belief.size[axis]);
         const hg_real most =
             hg_has(self->shape.sluggish, channel) ? MOST_LEAP_RATIO : SHAKEN_LEAP_RATIO;
         suspects->ratio = hg_min(LEAP_RATIO * self->guard->notes->leap_surprise, most);
@@ -298,9 +280,9 @@ static void age(const hg_cursor *at, hg_real seconds)
     hg_suspect *suspect = at->suspect;
     bool harmless = true;
     for (size_t a = 0U; a < at->mode->axes; a++) {
-        hg_real *variance = &suspect->covariance[a][a];
-        harmless = harmless && (hg_abs(suspect->size[a]) < at->mode->tolerance);
-        *variance += hg_square(at->mode->growth * suspect->size[a]) * seconds;
+        hg_real *variance = &suspect->belief.covariance[hg_pair(a, a)];
+        harmless = harmless && (hg_abs(suspect->belief.size[a]) < at->mode->tolerance);
+        *variance += hg_square(at->mode->growth * suspect->belief.size[a]) * seconds;
     }
     suspect->ratio = harmless ? hg_min(suspect->ratio, HARMLESS_RATIO) : suspect->ratio;
 }
@@ -415,50 +397,23 @@ hg_cursor hg_likeliest(const hg_context *self, size_t mode)
 
 hg_real hg_signature_error(const hg_context *self, const hg_cursor *at)
 {
-    hg_real square = HG_ZERO;
-    for (size_t i = 0U; i < self->shape.turns; i++) {
-        const hg_vector effect = hg_own_effect(at, hg_signatures(self, self->shape.turn_state + i));
-        square += hg_square(hg_along(at->suspect->size, effect));
+    return hg_sqrt(hg_squared_signature_error(self, at, at->mode->axes));
+}
+
+void hg_add_signatures(const hg_context *self, const hg_cursor *at, const hg_real *shares,
+                       hg_real *error)
+{
+    for (size_t i = 0U; i < self->states; i++) {
+        error[i] += hg_dot_product(shares, &hg_signatures(self, i)[at->column], at->mode->axes);
     }
-    /* An arc leaves its tangent by half the angle. */
-    return hg_sqrt(hg_square(LEAST_ERROR) + hg_min(HG_R(0.25) * square, HG_ONE));
 }
 
-hg_real hg_suspect_spread(const hg_suspect *suspect, hg_vector effect, hg_real *spread)
+void hg_rule_out(hg_belief *belief, size_t axis)
 {
-    const hg_real along[HG_MAX_AXES] = {hg_along(suspect->covariance[0], effect),
-                                        hg_along(suspect->covariance[1], effect),
-                                        hg_along(suspect->covariance[2], effect)};
-    spread[0] = along[0];
-    spread[1] = along[1];
-    spread[2] = along[2];
-    const hg_real variance = hg_along(along, effect);
-    return (variance < HG_ZERO) ? HG_ZERO : variance;
-}
-
-void hg_suspect_learn(hg_suspect *suspect, const hg_real *spread, hg_real error, hg_real variance)
-{
-    const hg_real inverse = HG_ONE / variance;
-    const hg_vector s = {{spread[0], spread[1], spread[2]}};
-    const hg_vector gain = {{s.at[0] * inverse, s.at[1] * inverse, s.at[2] * inverse}};
-    suspect->size[0] += gain.at[0] * error;
-    suspect->size[1] += gain.at[1] * error;
-    suspect->size[2] += gain.at[2] * error;
-    suspect->covariance[0][0] -= gain.at[0] * s.at[0];
-    suspect->covariance[1][0] -= gain.at[1] * s.at[0];
-    suspect->covariance[1][1] -= gain.at[1] * s.at[1];
-    suspect->covariance[2][0] -= gain.at[2] * s.at[0];
-    suspect->covariance[2][1] -= gain.at[2] * s.at[1];
-    suspect->covariance[2][2] -= gain.at[2] * s.at[2];
-    suspect->covariance[0][1] = suspect->covariance[1][0];
-    suspect->covariance[0][2] = suspect->covariance[2][0];
-    suspect->covariance[1][2] = suspect->covariance[2][1];
-}
-
-void hg_suspect_rule_out(hg_suspect *suspect, size_t axis)
-{
-    if (suspect->covariance[axis][axis] > HG_ZERO) {
-        hg_suspect_learn(suspect, suspect->covariance[axis], -suspect->size[axis],
-                         suspect->covariance[axis][axis]);
+    hg_real effect[HG_MAX_AXES] = {0};
+    effect[axis] = HG_ONE;
+    if (belief->covariance[hg_pair(axis, axis)] > HG_ZERO) {
+        const hg_forecast forecast = hg_forecast_of(belief, (size_t)HG_MAX_AXES, effect);
+        hg_learn(belief, (size_t)HG_MAX_AXES, &forecast, -forecast.mean, forecast.variance);
     }
 }

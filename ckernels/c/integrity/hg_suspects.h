@@ -9,6 +9,9 @@
 #include "../math/hg_products.h"
 #include "hg_guard.h"
 
+/* Of a signature whose angles are small. */
+#define HG_LEAST_SIGNATURE_ERROR HG_R(0.15)
+
 /* Steps through the suspects: start from zero, and call hg_next_suspect() until it is false. */
 typedef struct {
     const hg_fault_mode *mode;
@@ -19,7 +22,24 @@ typedef struct {
     size_t column; /* Its first, of one for each axis. */
 } hg_cursor;
 
-bool hg_next_suspect(const hg_context *self, hg_cursor *at);
+HG_INLINE bool hg_next_suspect(const hg_context *self, hg_cursor *at)
+{
+    if (at->mode == NULL) {
+        at->mode = self->config->integrity->modes;
+        at->suspect = self->estimate.suspects;
+    } else {
+        at->suspect++;
+        at->index++;
+        at->place++;
+        at->column += at->mode->axes;
+        if (at->place == at->mode->onsets) {
+            at->place = 0U;
+            at->mode++;
+            at->mode_index++;
+        }
+    }
+    return at->index < self->shape.suspects.count;
+}
 
 /* Checks the modes, and claims the states that will hold declared faults. */
 void hg_suspects_describe(const hg_config *config, hg_shape *shape);
@@ -85,7 +105,7 @@ void hg_signatures_add(const hg_context *self, hg_real *to, const hg_real *from,
 void hg_signatures_mix(hg_context *self, size_t to, size_t from, hg_real share);
 void hg_signatures_scale(hg_context *self, size_t state, hg_real kept);
 void hg_signatures_transform(hg_context *self, const hg_transition *transition);
-void hg_signatures_drive(hg_context *self, size_t to, size_t channel, hg_real share);
+void hg_signatures_drive(hg_context *self, size_t to, uint32_t channels, const hg_real *shares);
 
 /* Each column's error along a gradient. */
 void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_real *effect);
@@ -93,13 +113,14 @@ void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_rea
 /* What each column adds to the innovation of one row of the observation. */
 void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect);
 
-/* Before these rows are fused: the unfollowed estimate leaves out this share of them. */
-void hg_signatures_distrust(hg_context *self, uint32_t rows, hg_real share);
+/* Room for that, for the row at this place among those that are used. */
+static inline hg_real *hg_effects(const hg_context *self, size_t place)
+{
+    return &self->guard->scratch[place * self->shape.suspects.columns];
+}
 
-/* After the nominal filter has fused one row, with the next of these gains. A few rows are gathered
- * and applied together, so the last must be followed by the second function. */
-void hg_signatures_update(hg_context *self, size_t row, hg_updates *updates);
-void hg_signatures_finish(hg_context *self, hg_updates *updates);
+/* After the nominal filter has fused these rows, and has left their gains for their projections. */
+void hg_signatures_update(hg_context *self, const size_t *rows, size_t count, hg_real distrust);
 
 /* Takes the declared faults, at their present sizes, out of the signals, or out of a copy of the
  * first channels' raw values. */
@@ -123,32 +144,28 @@ static inline hg_real hg_ramp_at(const hg_context *self, const hg_suspect *suspe
     return hg_seconds(hg_longer((self->elapsed_us + after_us) - suspect->onset_us, 0));
 }
 
-/* The share by which its signature may be off: its onset is a guess, and angles are not linear. */
+/* The share by which its signature may be off, squared: its onset is a guess, and an arc leaves its
+ * tangent by half the angle. */
+HG_INLINE hg_real hg_squared_signature_error(const hg_context *self, const hg_cursor *at,
+                                             size_t axes)
+{
+    const hg_real *effect = &hg_signatures(self, self->shape.turn_state)[at->column];
+    hg_real square = HG_ZERO;
+    for (size_t left = self->shape.turns; left > 0U; left--) {
+        square += hg_square(hg_along(at->suspect->belief.size, axes, effect));
+        effect = &effect[self->shape.suspects.columns];
+    }
+    return hg_square(HG_LEAST_SIGNATURE_ERROR) + hg_min(HG_R(0.25) * square, HG_ONE);
+}
+
 hg_real hg_signature_error(const hg_context *self, const hg_cursor *at);
 
-/* A suspect's own entries among those of all columns. Axes that it lacks are zero throughout. */
-HG_INLINE hg_vector hg_own_effect(const hg_cursor *at, const hg_real *effects)
-{
-    const hg_real *own = &effects[at->column];
-    const hg_vector effect = {{own[0], (at->mode->axes > 1U) ? own[1] : HG_ZERO,
-                               (at->mode->axes > 2U) ? own[2] : HG_ZERO}};
-    return effect;
-}
-
-HG_INLINE hg_real hg_along(const hg_real *three, hg_vector effect)
-{
-    return (three[0] * effect.at[0]) + (three[1] * effect.at[1]) + (three[2] * effect.at[2]);
-}
-
-/* The variance of something on which each axis has this effect. Writes its covariance with each
- * axis's size. */
-hg_real hg_suspect_spread(const hg_suspect *suspect, hg_vector effect, hg_real *spread);
-
-/* The Kalman update of the size, by something that is off by `error`. */
-void hg_suspect_learn(hg_suspect *suspect, const hg_real *spread, hg_real error, hg_real variance);
+/* Adds its signatures, each times its share, to the error of every state. */
+void hg_add_signatures(const hg_context *self, const hg_cursor *at, const hg_real *shares,
+                       hg_real *error);
 
 /* Learns that it has not stepped on this axis. */
-void hg_suspect_rule_out(hg_suspect *suspect, size_t axis);
+void hg_rule_out(hg_belief *belief, size_t axis);
 
 static inline size_t hg_evidence_reals(const hg_suspects_size *size)
 {

@@ -75,18 +75,6 @@ void hg_declare(hg_context *self, const hg_verdict *verdict, hg_real variance)
     }
 }
 
-/* Adds the signatures, each times its share, to `sum`. */
-static void combine(const hg_context *self, const hg_cursor *at, const hg_real *shares,
-                    hg_real *sum)
-{
-    for (size_t i = 0U; i < self->states; i++) {
-        sum[i] = HG_ZERO;
-        for (size_t a = 0U; a < at->mode->axes; a++) {
-            sum[i] += shares[a] * hg_signatures(self, i)[at->column + a];
-        }
-    }
-}
-
 /* Corrects the estimate by a linear error that may be off by this share, and uses that up. */
 static void take_error(hg_context *self, hg_real *column, hg_real error)
 {
@@ -131,11 +119,12 @@ static void undo(hg_context *self, const hg_order *order)
                 faults[k].probability = order->probability;
             }
         } else {
-            hg_suspect_rule_out(suspect, a);
+            hg_rule_out(&suspect->belief, a);
         }
     }
     const hg_real error = hg_signature_error(self, &at);
-    combine(self, &at, suspect->size, column);
+    hg_clear(column, self->states);
+    hg_add_signatures(self, &at, suspect->belief.size, column);
     /* Where the estimate would be with neither this correction nor the fixes that led to it. */
     hg_real faultless[HG_MAX_STATES];
     for (size_t i = 0U; i < self->states; i++) {
@@ -143,11 +132,15 @@ static void undo(hg_context *self, const hg_order *order)
     }
     take_error(self, column, error);
     for (size_t a = 0U; a < axes; a++) {
-        const hg_real variance = suspect->covariance[a][a];
+        const hg_real variance = suspect->belief.covariance[hg_pair(a, a)];
         if (hg_has(placed, a) && (variance > HG_ZERO)) {
-            combine(self, &at, suspect->covariance[a], column);
+            const hg_real *covariance = suspect->belief.covariance;
+            const hg_real shared[HG_MAX_AXES] = {
+                covariance[hg_pair(a, 0U)], covariance[hg_pair(a, 1U)], covariance[hg_pair(a, 2U)]};
+            hg_clear(column, self->states);
+            hg_add_signatures(self, &at, shared, column);
             hg_ud_add_noise(self->estimate.ud, self->states, column, HG_ONE / variance);
-            hg_suspect_rule_out(suspect, a);
+            hg_rule_out(&suspect->belief, a);
         }
     }
     hg_suspects_start(self);

@@ -38,7 +38,7 @@ typedef union {
     real_bits bits;
 } real_view;
 
-static hg_real power_of_two(int32_t exponent)
+HG_INLINE hg_real power_of_two(int32_t exponent)
 {
     const int32_t biased = exponent + EXPONENT_BIAS;
     real_view view;
@@ -47,7 +47,7 @@ static hg_real power_of_two(int32_t exponent)
 }
 
 /* Callers keep x small, and NaN gives 0, so the conversion is always defined. */
-static int32_t nearest(hg_real x)
+HG_INLINE int32_t nearest(hg_real x)
 {
     if (!(hg_abs(x) < HG_R(1e9))) {
         return 0;
@@ -56,7 +56,7 @@ static int32_t nearest(hg_real x)
 }
 
 /* x^3/3 + x^5/5 + ... over x, given square = x^2; with square = -x^2 the signs alternate. */
-static hg_real odd_series_tail(hg_real square, uint32_t terms)
+HG_INLINE hg_real odd_series_tail(hg_real square, uint32_t terms)
 {
     static const hg_real reciprocal[] = {
         HG_R(1.0 / 3.0),  HG_R(1.0 / 5.0),  HG_R(1.0 / 7.0),  HG_R(1.0 / 9.0),  HG_R(1.0 / 11.0),
@@ -68,7 +68,8 @@ static hg_real odd_series_tail(hg_real square, uint32_t terms)
 #endif
     };
     hg_real sum = HG_ZERO;
-    for (uint32_t term = terms; term > 0U; term--) {
+    HG_UNROLLED for (uint32_t term = terms; term > 0U; term--)
+    {
         sum = square * (sum + reciprocal[term - 1U]);
     }
     return sum;
@@ -227,7 +228,8 @@ hg_real hg_exp(hg_real x)
     const hg_real whole = (hg_real)doublings;
     const hg_real rest = (bounded - (whole * LN2_HIGH)) - (whole * LN2_LOW);
     hg_real sum = over_factorial[EXP_TERMS];
-    for (uint32_t term = EXP_TERMS; term > 0U; term -= 2U) {
+    HG_UNROLLED for (uint32_t term = EXP_TERMS; term > 0U; term -= 2U)
+    {
         sum = over_factorial[term - 2U] + (rest * (over_factorial[term - 1U] + (rest * sum)));
     }
     return sum * power_of_two(doublings);
@@ -252,13 +254,21 @@ hg_real hg_log(hg_real x)
     return (whole * LN2_HIGH) + (twice + small);
 }
 
+hg_real hg_log_at_most(hg_real x)
+{
+    real_view view;
+    view.real = x;
+    const int32_t exponent = (int32_t)(view.bits >> MANTISSA_BITS) - EXPONENT_BIAS;
+    return ((hg_real)exponent + HG_ONE) * HG_R(0.6932);
+}
+
 hg_real hg_log_sum(hg_real log_a, hg_real log_b)
 {
     const hg_real more = HG_ONE + hg_exp(-hg_abs(log_a - log_b));
     return hg_max(log_a, log_b) + ((more == HG_ONE) ? HG_ZERO : hg_log(more));
 }
 
-static hg_real less_quarter_turns(hg_real angle, hg_real quarters)
+HG_INLINE hg_real less_quarter_turns(hg_real angle, hg_real quarters)
 {
     return ((angle - (quarters * QUARTER_TURN_HIGH)) - (quarters * QUARTER_TURN_MIDDLE)) -
            (quarters * QUARTER_TURN_LOW);
@@ -281,7 +291,8 @@ void hg_sin_cos(hg_real angle, hg_real *sine, hg_real *cosine)
     const hg_real square = rest * rest;
     hg_real odd = HG_ONE;
     hg_real even = HG_ONE;
-    for (uint32_t power = 2U * SINE_TERMS; power > 0U; power -= 2U) {
+    HG_UNROLLED for (uint32_t power = 2U * SINE_TERMS; power > 0U; power -= 2U)
+    {
         odd = HG_ONE - (odd * (square * falling[power - 1U]));
         even = HG_ONE - (even * (square * falling[power - 2U]));
     }
@@ -317,6 +328,9 @@ hg_real hg_atan2(hg_real y, hg_real x)
 
 hg_real hg_wrap_angle(hg_real angle)
 {
+    if (hg_abs(angle) < HG_R(3.14)) {
+        return angle;
+    }
     const hg_real turns = (hg_real)nearest(angle / (HG_TWO * HG_PI));
     return less_quarter_turns(angle, HG_R(4.0) * turns);
 }

@@ -25,20 +25,26 @@
 /* For the few helpers that must melt into their callers, also when optimising for size. */
 #ifdef __GNUC__
 #define HG_INLINE static inline __attribute__((always_inline))
+#define HG_UNROLLED _Pragma("GCC unroll 9") /* Before a short loop of a constant length. */
 #else
 #define HG_INLINE static inline
+#define HG_UNROLLED
 #endif
 
 typedef struct {
     hg_real at[3];
 } hg_vector;
 
-HG_INLINE hg_real hg_abs(hg_real x) { return (x < HG_ZERO) ? -x : x; }
+#if defined(__GNUC__) && !defined(HG_FLOAT64)
+HG_INLINE hg_real hg_abs(hg_real x) { return __builtin_fabsf(x); }
+#else
+HG_INLINE hg_real hg_abs(hg_real x) { return (x <= HG_ZERO) ? (HG_ZERO - x) : x; }
+#endif
 HG_INLINE hg_real hg_min(hg_real a, hg_real b) { return (a < b) ? a : b; }
 HG_INLINE hg_real hg_max(hg_real a, hg_real b) { return (a > b) ? a : b; }
 HG_INLINE int64_t hg_longer(int64_t a, int64_t b) { return (a > b) ? a : b; }
 HG_INLINE hg_real hg_square(hg_real x) { return x * x; }
-HG_INLINE bool hg_finite(hg_real x) { return (x >= -HG_HUGE) && (x <= HG_HUGE); }
+HG_INLINE bool hg_finite(hg_real x) { return hg_abs(x) <= HG_HUGE; }
 static inline bool hg_positive(hg_real x) { return (x > HG_ZERO) && (x <= HG_HUGE); }
 static inline bool hg_not_negative(hg_real x) { return (x >= HG_ZERO) && (x <= HG_HUGE); }
 
@@ -70,6 +76,8 @@ void hg_accumulate(hg_real *to, const hg_real *from, hg_real scale, size_t n);
 hg_real hg_dot_product(const hg_real *a, const hg_real *b, size_t n);
 bool hg_all_finite(const hg_real *values, size_t count);
 
+/* No less than the logarithm of a positive number, and within 0.7 of it. */
+hg_real hg_log_at_most(hg_real x);
 hg_real hg_log_sum(hg_real log_a, hg_real log_b);
 int64_t hg_round(hg_real x); /* 0 if |x| >= 1e18 or NaN. */
 

@@ -7,6 +7,12 @@
 #define PATH_POINTS 48
 #define PATH_STEP HG_R(0.2)
 #define PATH_BEND HG_R(0.4)
+#define ALIKE_SQUARES HG_R(0.25)
+#define MOST_CHI_SQUARE HG_R(100.0)
+#define MOST_MIXED 48U
+#define NEGLIGIBLE_WEIGHT HG_R(1e-5)
+#define FRACTION_ABOVE HG_R(5.0)
+#define FRACTION_DEPTH 8U
 
 typedef struct {
     hg_real re;
@@ -96,6 +102,75 @@ static complex_number integrand(const hg_quadratic *form, hg_real level, hg_real
     return wave;
 }
 
+/* The upper tail of chi-square with one degree of freedom, given twice its density times x. */
+static hg_real first_tail(hg_real x, hg_real term)
+{
+    if (x > FRACTION_ABOVE) {
+        hg_real rest = x;
+        for (uint32_t depth = FRACTION_DEPTH; depth > 0U; depth--) {
+            rest = x + (((hg_real)depth * x) / rest); /* Laplace's continued fraction. */
+        }
+        return term / rest;
+    }
+    hg_real tail = HG_ONE;
+    hg_real next = term;
+    for (uint32_t freedom = 3U; freedom < (4U * FRACTION_DEPTH); freedom += 2U) {
+        tail -= next;
+        next *= x / (hg_real)freedom;
+    }
+    return tail;
+}
+
+/* Without linear terms the form is a mixture of chi-squares (Ruben, 1962). For an ordinary fix a
+ * few of them suffice, at a tenth of the path's cost. Negative where they do not. */
+static hg_real mixture_tail(const hg_quadratic *form, hg_real level)
+{
+    hg_real least = HG_HUGE;
+    hg_real most = HG_ZERO;
+    for (size_t i = 0U; i < form->terms; i++) {
+        least = (form->linear[i] == HG_ZERO) ? hg_min(least, form->square[i]) : HG_ZERO;
+        most = hg_max(most, form->square[i]);
+    }
+    if (!(least > (ALIKE_SQUARES * most)) || !(level >= HG_ZERO) ||
+        !(level < (MOST_CHI_SQUARE * least))) {
+        return -HG_ONE;
+    }
+    const hg_real x = level / least;
+    const bool odd = hg_has((uint32_t)form->terms, 0U);
+    hg_real term = hg_exp(-HG_HALF * x) * (odd ? hg_sqrt((HG_TWO / HG_PI) * x) : HG_ONE);
+    hg_real tail = odd ? first_tail(x, term) : HG_ZERO;
+    hg_real freedom = odd ? HG_ONE : HG_ZERO;
+    for (size_t twos = form->terms / 2U; twos > 0U; twos--) {
+        tail += term;
+        freedom += HG_TWO;
+        term *= x / freedom;
+    }
+    hg_real carried[HG_MAX_COMPONENTS];
+    hg_real weight = HG_ONE;
+    for (size_t i = 0U; i < form->terms; i++) {
+        carried[i] = HG_ZERO;
+        weight *= least / form->square[i];
+    }
+    weight = hg_sqrt(weight);
+    hg_real sum = weight * tail;
+    for (uint32_t round = 1U; round <= MOST_MIXED; round++) {
+        hg_real total = HG_ZERO;
+        for (size_t i = 0U; i < form->terms; i++) {
+            carried[i] = (HG_ONE - (least / form->square[i])) * (carried[i] + weight);
+            total += carried[i];
+        }
+        weight = total / (hg_real)(2U * round);
+        if (weight < (NEGLIGIBLE_WEIGHT * sum)) {
+            return hg_min(sum, HG_ONE);
+        }
+        tail += term;
+        freedom += HG_TWO;
+        term *= x / freedom;
+        sum += weight * tail;
+    }
+    return -HG_ONE;
+}
+
 /* For a form of unit variance. */
 static hg_real standard_tail(const hg_quadratic *form, hg_real level)
 {
@@ -138,6 +213,10 @@ static hg_real standard_tail(const hg_quadratic *form, hg_real level)
 
 hg_real hg_tail(const hg_quadratic *form, hg_real level)
 {
+    const hg_real mixed = mixture_tail(form, level);
+    if (mixed >= HG_ZERO) {
+        return mixed;
+    }
     hg_quadratic standard;
     hg_real variance = HG_ZERO;
     for (size_t i = 0U; i < form->terms; i++) {

@@ -100,6 +100,24 @@ void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share
     }
 }
 
+void hg_ud_mix_three(hg_real *ud, size_t states, size_t to, size_t from, hg_vector shares)
+{
+    hg_real *factor = &ud[HG_UD_SIZE(from)];
+    factor[to] += shares.at[0];
+    factor = &factor[from + 1U];
+    factor[to] += (shares.at[0] * factor[from]) + shares.at[1];
+    factor = &factor[from + 2U];
+    factor[to] += (shares.at[0] * factor[from]) + (shares.at[1] * factor[from + 1U]) + shares.at[2];
+    hg_real *sum = &factor[to];
+    const hg_real *terms = &factor[from];
+    for (size_t j = from + 3U; j < states; j++) {
+        sum = &sum[j];
+        terms = &terms[j];
+        *sum = ((*sum + (shares.at[0] * terms[0])) + (shares.at[1] * terms[1])) +
+               (shares.at[2] * terms[2]);
+    }
+}
+
 void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept)
 {
     hg_real *factor = &ud[HG_UD_SIZE(state)];
@@ -270,40 +288,56 @@ HG_INLINE void update_entry(hg_real *factor, hg_real *gain, hg_real pull, hg_rea
     *gain = old + (entry * weighted);
 }
 
-void hg_ud_update(hg_real *restrict ud, size_t states, const hg_real *restrict row,
-                  hg_real variance, hg_real *restrict gain)
+void hg_ud_update(hg_real *restrict ud, size_t states, hg_real *restrict projected,
+                  hg_real variance, hg_ud_change *restrict change)
 {
-    hg_real projected[HG_MAX_STATES];
     hg_real total = variance;
     hg_real inverse = HG_ONE / total;
-    hg_ud_project(ud, states, row, projected);
+    hg_real *column = ud;
     for (size_t j = 0U; j < states; j++) {
-        hg_real *factor = &ud[HG_UD_SIZE(j)];
-        const hg_real weighted = factor[j] * projected[j];
-        gain[j] = weighted;
-        if (projected[j] != HG_ZERO) {
+        const hg_real entry = projected[j];
+        const hg_real weighted = column[j] * entry;
+        const hg_real pull = -entry * inverse;
+        change->at[j].pull = pull;
+        change->at[j].weighted = weighted;
+        projected[j] = weighted;
+        if (entry != HG_ZERO) {
             const hg_real before = total;
-            const hg_real pull = -projected[j] * inverse;
-            total += weighted * projected[j];
+            total += weighted * entry;
             inverse = HG_ONE / total;
-            factor[j] *= before / total;
-            hg_real *sum = gain;
+            column[j] *= before / total;
+            hg_real *factor = column;
+            hg_real *gain = projected;
             for (size_t fours = j / 4U; fours > 0U; fours--) {
-                update_entry(&factor[0], &sum[0], pull, weighted);
-                update_entry(&factor[1], &sum[1], pull, weighted);
-                update_entry(&factor[2], &sum[2], pull, weighted);
-                update_entry(&factor[3], &sum[3], pull, weighted);
+                HG_UNROLLED for (size_t i = 0U; i < 4U; i++)
+                {
+                    update_entry(&factor[i], &gain[i], pull, weighted);
+                }
                 factor = &factor[4];
-                sum = &sum[4];
+                gain = &gain[4];
             }
             for (size_t i = 0U; i < (j % 4U); i++) {
-                update_entry(&factor[i], &sum[i], pull, weighted);
+                update_entry(&factor[i], &gain[i], pull, weighted);
             }
         }
+        column = &column[j + 1U];
     }
     for (size_t j = 0U; j < states; j++) {
-        gain[j] *= inverse;
+        projected[j] *= inverse;
     }
+    change->inverse = inverse;
+}
+
+hg_real hg_ud_reproject(const hg_ud_change *restrict change, size_t states,
+                        hg_real *restrict projected)
+{
+    hg_real shared = HG_ZERO;
+    for (size_t j = 0U; j < states; j++) {
+        const hg_real entry = projected[j];
+        projected[j] = entry + (change->at[j].pull * shared);
+        shared += change->at[j].weighted * entry;
+    }
+    return shared * change->inverse;
 }
 
 hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const hg_real *right)

@@ -32,6 +32,8 @@ void hg_ud_propagate(hg_real *ud, size_t states, hg_transition *transition);
 
 /* The parts of such a step. The error `to` gains a share of the later one `from`; */
 void hg_ud_mix(hg_real *ud, size_t states, size_t to, size_t from, hg_real share);
+/* or shares of that and the next two; */
+void hg_ud_mix_three(hg_real *ud, size_t states, size_t to, size_t from, hg_vector shares);
 /* one is scaled, by a share that is not tiny; */
 void hg_ud_scale(hg_real *ud, size_t states, size_t state, hg_real kept);
 /* and noise is added to one, or along a column, which is used up. */
@@ -44,8 +46,22 @@ void hg_ud_forget(hg_real *ud, size_t states, size_t state, hg_real variance);
 /* Of D alone: an overflow in U soon shows there too. */
 bool hg_ud_finite(const hg_real *ud, size_t states);
 
-/* Bierman's update with one measurement, of positive variance. Writes the Kalman gain. */
-void hg_ud_update(hg_real *ud, size_t states, const hg_real *row, hg_real variance, hg_real *gain);
+/* What an update has done to U. */
+typedef struct {
+    struct {
+        hg_real pull;
+        hg_real weighted;
+    } at[HG_MAX_STATES];
+    hg_real inverse; /* Of the innovation's variance. */
+} hg_ud_change;
+
+/* Bierman's update with one measurement, of positive variance. It takes the row's projection, and
+ * leaves the Kalman gain in its place. */
+void hg_ud_update(hg_real *ud, size_t states, hg_real *projected, hg_real variance,
+                  hg_ud_change *change);
+
+/* Carries another row's projection over that update, and returns that row times the gain. */
+hg_real hg_ud_reproject(const hg_ud_change *change, size_t states, hg_real *projected);
 
 /* U' row, from which hg_ud_inner() gives the covariance of two combinations of states. */
 void hg_ud_project(const hg_real *ud, size_t states, const hg_real *row, hg_real *projected);

@@ -132,7 +132,8 @@ static void drive_by_inputs(hg_context *self, hg_real dt, hg_evaluation *at)
         evaluate_with(self, model->equations->dynamics, x, u, model->states, at);
         u[j] = given;
         for (size_t i = 0U; i < model->states; i++) {
-            hg_drive(self, i, model->sensors + j, ((usual[i] - at->value[i]) * dt) / nudge);
+            const hg_real share = ((usual[i] - at->value[i]) * dt) / nudge;
+            hg_drive(self, i, model->sensors + j, 1U, &share);
         }
     }
 }

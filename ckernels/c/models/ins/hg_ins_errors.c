@@ -21,13 +21,14 @@ static void mix_calibration(hg_context *self, size_t to, hg_ins_channel sensor, 
     const bool gyro = sensor == HG_INS_GYRO;
     const size_t bias = gyro ? (size_t)INS_GYRO_BIAS : (size_t)INS_ACCEL_BIAS;
     const size_t scale = self->shape.option[gyro ? INS_GYRO_SCALE : INS_ACCEL_SCALE];
-    for (size_t j = 0U; j < 3U; j++) {
-        hg_mix(self, to, bias + j, -axis.at[j] * dt);
-        hg_drive(self, to, (size_t)sensor + j, -axis.at[j] * dt);
-        if (scale != HG_NO_STATE) {
-            hg_mix(self, to, scale + j,
-                   -axis.at[j] * dt * self->estimate.kept[INS_SMOOTH + (size_t)sensor + j]);
-        }
+    const hg_vector shares = {{-axis.at[0] * dt, -axis.at[1] * dt, -axis.at[2] * dt}};
+    hg_mix_three(self, to, bias, shares);
+    hg_drive(self, to, (size_t)sensor, 3U, shares.at);
+    if (scale != HG_NO_STATE) {
+        const hg_real *reading = &self->estimate.kept[INS_SMOOTH + (size_t)sensor];
+        const hg_vector scaled = {
+            {shares.at[0] * reading[0], shares.at[1] * reading[1], shares.at[2] * reading[2]}};
+        hg_mix_three(self, to, scale, scaled);
     }
 }
 
@@ -84,8 +85,10 @@ static void mix_velocity(hg_context *self, const hg_axes *sensor, hg_vector forc
         const size_t j = (i + 1U) % 3U;
         const size_t k = (i + 2U) % 3U;
         if (hg_ins_is(self, INS_ALIGNED) || (i == 2U)) {
-            hg_mix(self, to, INS_ATTITUDE + j, f[k] * dt);
-            hg_mix(self, to, INS_ATTITUDE + k, -f[j] * dt);
+            hg_vector by_turn = {0};
+            by_turn.at[j] = f[k] * dt;
+            by_turn.at[k] = -f[j] * dt;
+            hg_mix_three(self, to, INS_ATTITUDE, by_turn);
             mix_calibration(self, to, HG_INS_ACCEL, sensor->row[i], dt);
         } else {
             hg_mix(self, to, INS_COSINE, f[i] * dt);

@@ -96,7 +96,8 @@ static void take_step(hg_context *self, const hg_linear_step *step)
     hg_add_noises(transition, step->noise, step->weight, step->noises, n);
     hg_apply_transition(self);
     for (size_t i = 0U; hg_guarded(self) && (i < (n * model->inputs)); i++) {
-        hg_drive(self, i / model->inputs, model->sensors + (i % model->inputs), -step->drive[i]);
+        const hg_real share = -step->drive[i];
+        hg_drive(self, i / model->inputs, model->sensors + (i % model->inputs), 1U, &share);
     }
 }
 

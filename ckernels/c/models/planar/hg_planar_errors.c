@@ -96,7 +96,7 @@ static void turn_errors(hg_context *self, hg_real angle)
 static void mix_gyro(hg_context *self, size_t to, hg_real share)
 {
     hg_mix(self, to, GYRO_BIAS, share);
-    hg_drive(self, to, (size_t)HG_PLANAR_YAW_RATE, share);
+    hg_drive(self, to, (size_t)HG_PLANAR_YAW_RATE, 1U, &share);
 }
 
 static void move_heading(hg_context *self, hg_real dt)

@@ -3,6 +3,9 @@
 #include <stdint.h>
 
 typedef uint32_t __attribute__((may_alias)) word;
+typedef struct __attribute__((may_alias)) {
+    word at[4];
+} four_words;
 
 void *memcpy(void *to, const void *from, size_t count);
 void *memset(void *to, int value, size_t count);
@@ -10,7 +13,10 @@ void *memset(void *to, int value, size_t count);
 void *memcpy(void *to, const void *from, size_t count)
 {
     const size_t words = ((((uintptr_t)to | (uintptr_t)from) % 4U) == 0U) ? (count / 4U) : 0U;
-    for (size_t i = 0U; i < words; i++) {
+    for (size_t i = 0U; i < (words / 4U); i++) {
+        ((four_words *)to)[i] = ((const four_words *)from)[i];
+    }
+    for (size_t i = words & ~3U; i < words; i++) {
         ((word *)to)[i] = ((const word *)from)[i];
     }
     for (size_t i = 4U * words; i < count; i++) {
