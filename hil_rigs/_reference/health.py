@@ -11,7 +11,7 @@ _RECENT_SAMPLES = 20
 _OUT_OF_RANGE_FOR_US = 1_000_000
 _NOISY_REVERSALS, _WHITE_REVERSALS = 0.33, 0.6
 _FROZEN_SAMPLES, _FEWEST_REPEATS, _HELD_CHANGES = 8, 3, 64
-_CLIPPED_SHARE = 0.99
+_CLIPPED_SHARE, _LONGEST_US = 0.99, 2**31 - 1
 _JITTER_SAMPLES, _SLOWEST_JITTER_US, _RENEWAL_CHANGES = 6, 1_000_000, 32
 
 
@@ -82,8 +82,9 @@ class Health:
         self.step = step
         self._repeats = 0 if changed else self._repeats + 1
         if changed:
-            held_us = 0 if self.stuck or self._last == sensor.rest else time_us - self._changed_us
-            slower_us = time_us - self._changed_us - self.renewal_us
+            took_us = min(max(time_us - self._changed_us, 0), _LONGEST_US)
+            held_us = 0 if self.stuck or self._last == sensor.rest else took_us
+            slower_us = took_us - self.renewal_us
             self.renewal_us += min(slower_us, slower_us // _RENEWAL_CHANGES)
             longest_us = self._held_us
             faded_us = longest_us - longest_us // _HELD_CHANGES

@@ -289,8 +289,10 @@ void hg_advance(hg_filter *self, int64_t tick)
         context->surprise[c] = -HG_ONE;
     }
     for (size_t i = 0U; !context->rerunning && (i < context->shape.aids); i++) {
-        const hg_aid_report idle = {0};
-        context->aid_report[i] = idle;
+        if (context->aid_report[i].decision != HG_AID_IDLE) {
+            const hg_aid_report idle = {0};
+            context->aid_report[i] = idle;
+        }
     }
     if (!context->estimate.started) {
         (void)hg_try_start(self, NULL);

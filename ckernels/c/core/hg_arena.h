@@ -41,6 +41,7 @@ struct hg_filter {
     hg_config config;
     hg_counters counters;
     int64_t ticks; /* Since config.start_us. */
+    int64_t next_tick_us;
     uint32_t gaps;
     hg_context context;
     hg_channels channels;

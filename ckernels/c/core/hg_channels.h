@@ -7,9 +7,11 @@
 
 typedef struct {
     int64_t heard_us;
-    int64_t summed_to_us;
+
     int64_t burst_us; /* When the latest burst of samples began, */
     hg_real burst;    /* and how many it has. */
+    hg_real left;     /* An input's share of the tick that is not in its sum yet, */
+    hg_real lead;     /* and by which its samples are early. */
     hg_real rise;
     hg_real last;
     hg_real sum; /* Of a sensor's samples, or of an input over shares of the tick. */
@@ -24,6 +26,7 @@ typedef struct {
     hg_real step_us;
     uint32_t seen;
     uint32_t clipped; /* In the tick under way. */
+    uint32_t stale;   /* At the last close. */
     hg_channel channel[HG_MAX_CHANNELS];
 } hg_channels;
 

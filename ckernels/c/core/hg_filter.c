@@ -73,6 +73,7 @@ static void begin_at(hg_filter *self, int64_t time_us)
 {
     self->config.start_us = time_us;
     self->ticks = 0;
+    self->next_tick_us = time_us + self->config.step_us;
     hg_drop_fixes(self);
     hg_channels_start(&self->channels, time_us);
     hg_judge_start(&self->judge, time_us);
@@ -166,7 +167,7 @@ hg_result hg_set_parameters(hg_filter *self, const void *parameters)
 
 hg_result hg_restart(hg_filter *self, int64_t time_us)
 {
-    if ((time_us < (hg_next_tick_us(self) - self->config.step_us)) || (time_us > HG_MAX_TIME_US)) {
+    if ((time_us < (self->next_tick_us - self->config.step_us)) || (time_us > HG_MAX_TIME_US)) {
         return HG_BAD_INPUT;
     }
     self->gaps++;
@@ -176,7 +177,7 @@ hg_result hg_restart(hg_filter *self, int64_t time_us)
 
 hg_result hg_push_sample(hg_filter *self, const hg_sample *sample)
 {
-    if (!hg_channels_add(&self->channels, sample, hg_next_tick_us(self))) {
+    if (!hg_channels_add(&self->channels, sample, self->next_tick_us)) {
         self->counters.samples_refused++;
         return HG_BAD_INPUT;
     }
@@ -186,11 +187,11 @@ hg_result hg_push_sample(hg_filter *self, const hg_sample *sample)
 
 static hg_notes *begin_notes(hg_filter *self, int64_t tick)
 {
-    const hg_notes none = {0};
+    static const hg_notes none = {0};
     hg_guard *guard = self->context.guard;
     hg_notes *notes = hg_notes_of(self, tick);
     if (self->ticks > 0) {
-        guard->coming.order = hg_blame(&self->context, hg_next_tick_us(self));
+        guard->coming.order = hg_blame(&self->context, self->next_tick_us);
     }
     *notes = guard->coming;
     guard->coming = none;
@@ -198,7 +199,7 @@ static hg_notes *begin_notes(hg_filter *self, int64_t tick)
         ((notes->order.axes != 0U) &&
          (self->config.integrity->modes[notes->order.mode].kind != HG_FAULT_OUTVOTED))) {
         /* The sources were right. */
-        hg_judge_acquit(&self->judge, hg_next_tick_us(self));
+        hg_judge_acquit(&self->judge, self->next_tick_us);
         for (size_t s = 0U; s < self->config.source_count; s++) {
             hg_learner_acquit(&self->learner[s]);
             guard->roughness[s] = HG_ZERO;
@@ -214,9 +215,10 @@ void hg_tick(hg_filter *self, hg_output *output)
     hg_release_fixes(self);
     step->parameters = self->config.parameters;
     hg_notes *notes = hg_guarded(&self->context) ? begin_notes(self, newest) : NULL;
-    hg_channels_close(&self->channels, hg_next_tick_us(self), &step->signals, notes);
+    hg_channels_close(&self->channels, self->next_tick_us, &step->signals, notes);
     hg_run_history(self, newest);
     self->ticks = newest;
+    self->next_tick_us += self->config.step_us;
     self->history.coming = (self->history.coming + 1U) % self->history.size.steps;
     self->counters.ticks++;
     self->arrivals_reported = true;

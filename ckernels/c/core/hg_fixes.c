@@ -1,9 +1,6 @@
 #include "hg_fixes.h"
 
-int64_t hg_next_tick_us(const hg_filter *self)
-{
-    return self->config.start_us + ((self->ticks + 1) * self->config.step_us);
-}
+int64_t hg_next_tick_us(const hg_filter *self) { return self->next_tick_us; }
 
 int64_t hg_tick_of(const hg_filter *self, int64_t epoch_us)
 {

@@ -45,6 +45,7 @@ static void copy_evidence(hg_estimate *to, const hg_estimate *from, const hg_sha
     hg_real *restrict target = to->evidence;
     const hg_real *restrict origin = from->evidence;
     const size_t reals = hg_evidence_reals(&shape->suspects);
+    to->odds = from->odds;
     to->appeal = from->appeal;
     for (size_t k = 0U; k < (size_t)HG_MAX_FAULTS; k++) {
         to->fault[k] = from->fault[k];

@@ -114,6 +114,7 @@ typedef struct {
     hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
 
     /* With integrity only. Each estimate has memory of its own behind these pointers. */
+    hg_real odds; /* The probability of no sensor's fault is 1 over this. */
     hg_appeal appeal;
     hg_declared *fault;
     hg_suspect *suspects;

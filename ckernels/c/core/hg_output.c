@@ -132,7 +132,7 @@ void hg_write_output(hg_filter *self, hg_output *output)
         hg_abandon_estimate(context);
     }
     const uint32_t restarts = self->gaps + context->estimate.failures;
-    output->time_us = hg_next_tick_us(self) - self->config.step_us;
+    output->time_us = self->next_tick_us - self->config.step_us;
     output->latitude_ndeg = 0;
     output->longitude_ndeg = 0;
     output->has_estimate = context->estimate.started ? 1U : 0U;
@@ -192,7 +192,7 @@ bool hg_innovation_covariance(hg_filter *self, const hg_fix *fix, hg_real *covar
     }
     const size_t size = self->context.shape.components[fix->source];
     hg_observe(self, fix, &self->learner[fix->source].accuracy,
-               hg_next_tick_us(self) - self->config.step_us);
+               self->next_tick_us - self->config.step_us);
     hg_project_rows(&self->context, hg_first_bits(size));
     for (size_t i = 0U; i < (size * size); i++) {
         covariance[i] = hg_observed_covariance(&self->context, i / size, i % size);

@@ -94,17 +94,21 @@ static size_t narrow(const hg_bank *self, const hg_source *source, const hg_repo
 
 static void choose(hg_bank *self, const hg_source *source, hg_report *report)
 {
-    evidence found;
+    evidence weighed[2];
+    evidence *found = &weighed[0];
+    const evidence *likeliest = NULL;
     size_t best = 0U;
     hg_real candidates = HG_ZERO;
     hg_real log_total = -HG_HUGE;
     for (size_t h = 0U; h < source->hypothesis_count; h++) {
-        weigh(self, &source->hypotheses[h], report->tested, &found);
-        self->log_ratio[h] = found.level + found.constant;
-        self->explained[h] = found.explained;
-        if (found.form.terms > 0U) {
-            if ((candidates == HG_ZERO) || (self->log_ratio[h] > self->log_ratio[best])) {
+        weigh(self, &source->hypotheses[h], report->tested, found);
+        self->log_ratio[h] = found->level + found->constant;
+        self->explained[h] = found->explained;
+        if (found->form.terms > 0U) {
+            if ((likeliest == NULL) || (self->log_ratio[h] > self->log_ratio[best])) {
                 best = h;
+                likeliest = found;
+                found = &weighed[(found == &weighed[0]) ? 1 : 0];
             }
             if (source->rule == HG_RULE_BAYES) {
                 log_total = hg_log_sum(log_total, self->log_ratio[h]);
@@ -112,15 +116,14 @@ static void choose(hg_bank *self, const hg_source *source, hg_report *report)
             candidates += HG_ONE;
         }
     }
-    if (candidates == HG_ZERO) {
+    if (likeliest == NULL) {
         return;
     }
-    weigh(self, &source->hypotheses[best], report->tested, &found);
     report->hypothesis = (int32_t)best;
     report->log_ratio = self->log_ratio[best];
-    report->p_value = hg_tail(&found.form, found.level);
-    report->divergence_faulty = found.divergence_faulty;
-    report->divergence_nominal = found.divergence_nominal;
+    report->p_value = hg_tail(&likeliest->form, likeliest->level);
+    report->divergence_faulty = likeliest->divergence_faulty;
+    report->divergence_nominal = likeliest->divergence_nominal;
 
     /* The candidates share the prior, or the false-alarm probability, equally. */
     const bool alarm = (source->rule == HG_RULE_BAYES)

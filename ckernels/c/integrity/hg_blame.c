@@ -86,15 +86,6 @@ static hg_real probability_of_innocence(const hg_context *self, const hg_cursor 
     return innocent / (guilty + innocent);
 }
 
-static bool any_is_likely(const hg_context *self)
-{
-    bool found = false;
-    for (size_t i = 0U; !found && (i < self->shape.suspects.count); i++) {
-        found = self->estimate.suspects[i].ratio >= LEAST_RATIO;
-    }
-    return found;
-}
-
 static void accuse(const hg_context *self, hg_order *order)
 {
     const hg_cursor best = hg_likeliest(self, HG_ANY_MODE);
@@ -149,7 +140,7 @@ hg_order hg_blame(const hg_context *self, int64_t time_us)
     if (self->estimate.started && (order.axes == 0U)) {
         order.retracts = self->estimate.appeal.upheld;
         order.ended = ended_faults(self);
-        if ((order.ended == 0U) && !order.retracts && any_is_likely(self)) {
+        if ((order.ended == 0U) && !order.retracts && (self->estimate.odds >= HG_TWO)) {
             accuse(self, &order);
         }
     }

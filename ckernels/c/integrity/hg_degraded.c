@@ -36,18 +36,15 @@ void hg_degraded_prepare(const hg_context *self, size_t source, hg_accuracy *acc
 static hg_real stated_surprise(const hg_context *self, const hg_fix *fix, const hg_report *report,
                                size_t c)
 {
-    hg_real learnt[HG_MAX_STATES] = {0};
-    hg_real projected[HG_MAX_STATES];
+    const hg_observation *observation = &self->observation;
     const size_t drifts = hg_drift_state(self, fix->source);
-    for (size_t j = (drifts < self->shape.fault_state) ? drifts : self->shape.fault_state;
-         j < self->states; j++) {
-        learnt[j] = self->observation.jacobian[c][j];
-    }
-    hg_ud_project(self->estimate.ud, self->states, learnt, projected);
-    hg_accumulate(projected, self->observation.projected[c], -HG_ONE, self->states);
-    return hg_square(report->innovation[c] + self->observation.drift[c]) /
-           (hg_ud_inner(self->estimate.ud, self->states, projected, projected) +
-            fix->covariance[c][c]);
+    const hg_real variance =
+        observation->predicted.at[c][c] -
+        hg_ud_variance_from(self->estimate.ud, self->states,
+                            (drifts < self->shape.fault_state) ? drifts : self->shape.fault_state,
+                            observation->jacobian[c], observation->projected[c]);
+    return hg_square(report->innovation[c] + observation->drift[c]) /
+           (hg_max(variance, HG_ZERO) + fix->covariance[c][c]);
 }
 
 uint32_t hg_degraded_tolerated(const hg_context *self, const hg_fix *fix, const hg_report *report)

@@ -380,6 +380,9 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
     }
     if (highest > CERTAIN_RATIO) {
         keep_in_proportion(self, CERTAIN_RATIO / highest);
+        hg_sum_odds(self);
+    } else {
+        self->estimate.odds = total;
     }
     return excuses / total;
 }

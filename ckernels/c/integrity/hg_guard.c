@@ -36,9 +36,13 @@ void hg_guard_start(hg_context *self)
     }
 }
 
-static void watch_jolt(const hg_context *self, const hg_sample *sample, hg_real change,
-                       bool impossible)
+void hg_watch_jolt(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
+                   int64_t took_us, bool leaps)
 {
+    const hg_real most = hg_sensor_of(self->config, sample->channel)->max_slew *
+                         hg_seconds(hg_longer(took_us, LEAST_JOLT_US));
+    const bool impossible =
+        leaps && (hg_abs(change) > most) && (hg_abs(before) < (JOLT_STRAYS * hg_abs(change)));
     hg_jolt *jolt = &self->guard->jolt[sample->channel];
     if (jolt->size != HG_ZERO) {
         jolt->strayed += change;
@@ -57,28 +61,27 @@ static void watch_jolt(const hg_context *self, const hg_sample *sample, hg_real 
     }
 }
 
-/* Nothing that has mass changes so suddenly, so a leap may be the onset of a fault. */
-void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
-                    int64_t took_us)
+static void note_leap(const hg_context *self, const hg_sample *sample, hg_real change,
+                      hg_real surprise)
 {
-    const size_t channel = sample->channel;
-    const hg_sensor *sensor = hg_sensor_of(self->config, channel);
     hg_notes *notes = &self->guard->coming;
-    hg_real *learnt = &self->guard->change[channel];
+    notes->leapt = hg_bit(sample->channel);
+    notes->leap = change;
+    notes->leap_surprise = surprise;
+}
+
+/* Nothing that has mass changes so suddenly, so a leap may be the onset of a fault. */
+bool hg_note_change(const hg_context *self, const hg_sensor *sensor, const hg_sample *sample,
+                    hg_real change)
+{
+    hg_real *learnt = &self->guard->change[sample->channel];
     const hg_real square = hg_min(hg_square(change), HG_R(1e30));
     const hg_real usual = *learnt + hg_square(sensor->resolution) + hg_square(sensor->noise);
-    const bool leaps =
-        (usual > HG_ZERO) && (square > (usual * hg_max(notes->leap_surprise, LEAP_ABOVE)));
+    const bool leaps = (square > (usual * LEAP_ABOVE)) && (usual > HG_ZERO) &&
+                       (square > (usual * self->guard->coming.leap_surprise));
     if (leaps) {
-        notes->leapt = hg_bit(channel);
-        notes->leap = change;
-        notes->leap_surprise = square / usual;
-    }
-    if ((sensor->max_slew > HG_ZERO) && hg_has(self->shape.sluggish, channel)) {
-        const hg_real most = sensor->max_slew * hg_seconds(hg_longer(took_us, LEAST_JOLT_US));
-        watch_jolt(self, sample, change,
-                   leaps && (hg_abs(change) > most) &&
-                       (hg_abs(before) < (JOLT_STRAYS * hg_abs(change))));
+        note_leap(self, sample, change, square / usual);
     }
     *learnt += (square - *learnt) / CHANGE_SAMPLES;
+    return leaps;
 }

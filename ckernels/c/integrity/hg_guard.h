@@ -123,10 +123,13 @@ HG_INLINE bool hg_guarded(const hg_context *self)
 /* For a filter that starts, or starts again. */
 void hg_guard_start(hg_context *self);
 
-/* Takes the change from a channel's last sample to its new one, the change before that, and the
- * time that it had for it. */
-void hg_note_change(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
-                    int64_t took_us);
+/* Takes the change from a channel's last sample to its new one. True if that is a leap. */
+bool hg_note_change(const hg_context *self, const hg_sensor *sensor, const hg_sample *sample,
+                    hg_real change);
+
+/* Then, for a sensor with a `max_slew`: also the change before that, and the time that it had. */
+void hg_watch_jolt(const hg_context *self, const hg_sample *sample, hg_real change, hg_real before,
+                   int64_t took_us, bool leaps);
 
 static inline uint32_t hg_mode_channels(const hg_fault_mode *mode)
 {

@@ -7,7 +7,7 @@
 
 bool hg_expected_error(const hg_context *self, hg_real *error)
 {
-    const hg_real total = hg_total_odds(self);
+    const hg_real total = self->estimate.odds;
     if (!(total > (HG_ONE + NEGLIGIBLE))) {
         return false;
     }

@@ -95,7 +95,7 @@ static hg_real level_along(const hg_context *self, const hg_real *hedge, const h
         followed.mean[v] += self->guard->scratch[(v * columns) + hg_unfollowed_column(self)];
     }
     const hg_real risk = HG_HALF * self->config->integrity->risk;
-    const hg_real total = hg_total_odds(self);
+    const hg_real total = self->estimate.odds;
     const hg_real each = hg_min(risk, MOST_RISK_OF_FAULTS) * total;
     followed.mean[0] +=
         self->config->model->navigates ? HG_ZERO : tolerated_error(self, followed.mean[0]);

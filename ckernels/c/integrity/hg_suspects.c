@@ -175,6 +175,7 @@ void hg_suspects_start(hg_context *self)
     while (hg_next_suspect(self, &at)) {
         begin_suspect(self, &at);
     }
+    self->estimate.odds = HG_ONE;
 }
 
 /* The place to give up for a new onset, counting from 1. With 0 it is the new one. What is left
@@ -248,6 +249,7 @@ void hg_suspect_surprise(hg_context *self, uint32_t channels)
             set_prior(self, &at);
         }
     }
+    hg_sum_odds(self);
 }
 
 /* Begins a suspect at a leap of one of its channels, and of that size. */
@@ -334,8 +336,11 @@ void hg_suspects_renew(hg_context *self)
     const hg_notes *notes = self->guard->notes;
     const bool due = (self->elapsed_us % ONSET_EVERY_US) < self->config->step_us;
     const bool changes = due || ((notes->leapt | notes->held) != 0U);
+    if (!changes && !hg_with(HG_FEATURE_COPIES)) {
+        return;
+    }
     hg_cursor at = {0};
-    while ((changes || hg_with(HG_FEATURE_COPIES)) && hg_next_suspect(self, &at)) {
+    while (hg_next_suspect(self, &at)) {
         if (at.mode->kind != HG_FAULT_OUTVOTED) {
             if (changes) {
                 renew_step(self, &at, due);
@@ -351,6 +356,7 @@ void hg_suspects_renew(hg_context *self)
             confirm_leap(self, c);
         }
     }
+    hg_sum_odds(self);
 }
 
 uint32_t hg_declared_channels(const hg_context *self)
@@ -363,18 +369,18 @@ uint32_t hg_declared_channels(const hg_context *self)
     return channels;
 }
 
-hg_real hg_total_odds(const hg_context *self)
+void hg_sum_odds(hg_context *self)
 {
     hg_real total = HG_ONE;
     for (size_t i = 0U; i < self->shape.suspects.count; i++) {
         total += hg_suspect_odds(&self->estimate.suspects[i]);
     }
-    return total;
+    self->estimate.odds = total;
 }
 
 bool hg_input_suspected(const hg_context *self)
 {
-    if (!(hg_total_odds(self) > (HG_ONE + SUSPECTED_ODDS))) {
+    if (!(self->estimate.odds > (HG_ONE + SUSPECTED_ODDS))) {
         return false;
     }
     return hg_has(self->shape.inputs, hg_likeliest(self, HG_ANY_MODE).mode->channel);

@@ -58,8 +58,8 @@ void hg_suspect_surprise(hg_context *self, uint32_t channels);
 /* Its mode is NULL if there is none. */
 hg_cursor hg_likeliest(const hg_context *self, size_t mode);
 
-/* The probability of no sensor's fault is 1 over this. */
-hg_real hg_total_odds(const hg_context *self);
+/* After any suspect's odds have changed. */
+void hg_sum_odds(hg_context *self);
 
 /* Whether an input has probably failed. Then every aid may disagree with the estimate. */
 bool hg_input_suspected(const hg_context *self);

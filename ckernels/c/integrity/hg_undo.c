@@ -179,7 +179,7 @@ static hg_real *readings(const hg_context *self, size_t row)
     return &self->estimate.evidence[first + (row * (size_t)HG_MAX_CHANNELS)];
 }
 
-static hg_real evident(hg_real value, hg_real scatter)
+HG_INLINE hg_real evident(hg_real value, hg_real scatter)
 {
     const hg_real noise = hg_square(EVIDENT_SIGMAS) * scatter;
     const hg_real beyond = hg_square(value) - (HG_HALF * noise);
@@ -193,15 +193,20 @@ static void note_true_readings(hg_context *self)
     hg_real *smooth = readings(self, 1U);
     hg_real *scatter = readings(self, 2U);
     const hg_real seconds = hg_seconds(self->config->step_us);
-    for (size_t c = 0U; c < self->shape.channels; c++) {
-        if (hg_has(self->shape.inputs, c)) {
+    const hg_real smoothing = seconds / (seconds + READING_S);
+    const hg_real averaging = seconds / (seconds + MEAN_S);
+    const hg_real scattering = seconds / (seconds + SCATTER_S);
+    size_t c = 0U;
+    for (uint32_t left = self->shape.inputs; left != 0U; left >>= 1U) {
+        if (hg_has(left, 0U)) {
             const hg_real change = self->raw->value[c] - smooth[c];
-            smooth[c] += change * (seconds / (seconds + READING_S));
-            mean[c] += (smooth[c] - mean[c]) * (seconds / (seconds + MEAN_S));
-            scatter[c] += (hg_square(change) - scatter[c]) * (seconds / (seconds + SCATTER_S));
+            smooth[c] += change * smoothing;
+            mean[c] += (smooth[c] - mean[c]) * averaging;
+            scatter[c] += (hg_square(change) - scatter[c]) * scattering;
             const hg_real base = evident(mean[c], scatter[c]);
             self->guard->true_reading[c] = base + evident(smooth[c] - base, scatter[c]);
         }
+        c++;
     }
 }
 

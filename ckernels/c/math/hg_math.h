@@ -49,18 +49,28 @@ static inline bool hg_positive(hg_real x) { return (x > HG_ZERO) && (x <= HG_HUG
 static inline bool hg_not_negative(hg_real x) { return (x >= HG_ZERO) && (x <= HG_HUGE); }
 
 hg_real hg_from_integer(int64_t whole);
+
+/* A small target is far quicker with 32 bits, and they hold the time between any usual samples. */
+HG_INLINE int32_t hg_brief(int64_t us)
+{
+    if ((us >= INT32_MIN) && (us <= INT32_MAX)) {
+        return (int32_t)us;
+    }
+    return (us < 0) ? INT32_MIN : INT32_MAX;
+}
+
 static inline hg_real hg_seconds(int64_t us) { return hg_from_integer(us) / HG_R(1e6); }
 
 /* Keeps sums and small multiples of times far from overflow: about 9,000 years. */
 #define HG_MAX_TIME_US (INT64_C(1) << 58)
-static inline bool hg_sane_time(int64_t us)
+HG_INLINE bool hg_sane_time(int64_t us)
 {
     return (us >= -HG_MAX_TIME_US) && (us <= HG_MAX_TIME_US);
 }
 
 HG_INLINE uint32_t hg_bit(size_t index) { return (uint32_t)1U << index; }
 HG_INLINE bool hg_has(uint32_t mask, size_t index) { return (mask & hg_bit(index)) != 0U; }
-static inline uint32_t hg_first_bits(size_t count)
+HG_INLINE uint32_t hg_first_bits(size_t count)
 {
     return (count >= 32U) ? UINT32_MAX : (hg_bit(count) - 1U);
 }

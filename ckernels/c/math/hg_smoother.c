@@ -1,6 +1,5 @@
 /* The finite-memory estimator. */
-#include "../hg_noise.h"
-#include "hg_math.h"
+#include "hg_window.h"
 
 #define OUTLIER_SQUARED HG_R(16.0)
 #define SAMPLES_TO_JUDGE HG_R(8.0)
@@ -32,19 +31,24 @@ hg_result hg_smoother_init(hg_smoother *self, const hg_smoother_config *config)
 }
 
 /* Solves in place, last term first. Returns the first entry of the inverse: the leverage. */
-static hg_real solve(equations *fit)
+HG_INLINE hg_real solve(equations *fit)
 {
-    for (size_t p = fit->terms - 1U; p > 0U; p--) {
-        for (size_t i = 0U; i < p; i++) {
+    HG_UNROLLED for (size_t p = (size_t)HG_MAX_TERMS - 1U; p > 0U; p--)
+    {
+        HG_UNROLLED for (size_t i = 0U; i < p; i++)
+        {
             const hg_real share = fit->normal[i][p] / fit->normal[p][p];
             fit->moment[i] -= share * fit->moment[p];
-            for (size_t j = 0U; j < p; j++) {
+            HG_UNROLLED for (size_t j = 0U; j < p; j++)
+            {
                 fit->normal[i][j] -= share * fit->normal[p][j];
             }
         }
     }
-    for (size_t i = 0U; i < fit->terms; i++) {
-        for (size_t j = 0U; j < i; j++) {
+    HG_UNROLLED for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++)
+    {
+        HG_UNROLLED for (size_t j = 0U; j < i; j++)
+        {
             fit->moment[i] -= fit->normal[i][j] * fit->moment[j];
         }
         fit->moment[i] /= fit->normal[i][i];
@@ -59,49 +63,64 @@ static size_t place_of(const hg_smoother *self, size_t back)
     return (place < (size_t)HG_MAX_WINDOW) ? place : (place - (size_t)HG_MAX_WINDOW);
 }
 
-static void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_real value,
-                   equations *fit)
+/* The sums of the powers of time, and of the values times the first three of those. */
+typedef struct {
+    hg_real power[5];
+    hg_real moment[HG_MAX_TERMS];
+} sums;
+
+HG_INLINE void add_point(sums *all, hg_real t, hg_real rise)
+{
+    const hg_real square = t * t;
+    all->power[1] += t;
+    all->power[2] += square;
+    all->power[3] += t * square;
+    all->power[4] += square * square;
+    all->moment[0] += rise;
+    all->moment[1] += t * rise;
+    all->moment[2] += square * rise;
+}
+
+/* The terms that are not fitted get equations which make them zero. */
+HG_INLINE void gather(const hg_smoother *self, size_t older, int64_t time_us, hg_real value,
+                      equations *fit)
 {
     const hg_real span = (older > 0U)
                              ? hg_from_integer(time_us - self->time_us[place_of(self, older - 1U)])
                              : HG_ONE;
-    hg_real power[5] = {HG_ONE, HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO};
-    hg_real moment[HG_MAX_TERMS] = {0};
+    sums all = {{(hg_real)older + HG_ONE, HG_ZERO, HG_ZERO, HG_ZERO, HG_ZERO},
+                {HG_ZERO, HG_ZERO, HG_ZERO}};
     /* A small target is quicker with 32 bits, and they hold any usual span. */
-    const bool short_span = span < HG_R(1e9);
-    size_t k = self->newest;
-    for (size_t left = older; left > 0U; left--) {
-        const uint32_t before_us = (uint32_t)time_us - (uint32_t)self->time_us[k];
-        const hg_real before =
-            short_span ? (hg_real)before_us : hg_from_integer(time_us - self->time_us[k]);
-        const hg_real t = -before / span;
-        const hg_real half_square = HG_HALF * t * t;
-        const hg_real rise = self->value[k] - value;
-        power[0] += HG_ONE;
-        power[1] += t;
-        power[2] += half_square;
-        power[3] += t * half_square;
-        power[4] += half_square * half_square;
-        moment[0] += rise;
-        moment[1] += t * rise;
-        moment[2] += half_square * rise;
-        k++;
-        if (k == (size_t)HG_MAX_WINDOW) {
-            k = 0U;
+    if (span < HG_R(1e9)) {
+        size_t k = self->newest;
+        for (size_t left = older; left > 0U; left--) {
+            const uint32_t before_us = (uint32_t)time_us - (uint32_t)self->time_us[k];
+            add_point(&all, (hg_real)before_us / -span, self->value[k] - value);
+            k = ((k + 1U) < (size_t)HG_MAX_WINDOW) ? (k + 1U) : (size_t)0U;
+        }
+    } else {
+        for (size_t back = 0U; back < older; back++) {
+            const size_t k = place_of(self, back);
+            add_point(&all, hg_from_integer(self->time_us[k] - time_us) / span,
+                      self->value[k] - value);
         }
     }
-    for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++) {
-        fit->moment[i] = moment[i];
-        for (size_t j = 0U; j < (size_t)HG_MAX_TERMS; j++) {
-            fit->normal[i][j] = power[i + j];
+    const hg_real factor[HG_MAX_TERMS] = {HG_ONE, (fit->terms > 1U) ? HG_ONE : HG_ZERO,
+                                          (fit->terms > 2U) ? HG_HALF : HG_ZERO};
+    HG_UNROLLED for (size_t i = 0U; i < (size_t)HG_MAX_TERMS; i++)
+    {
+        fit->moment[i] = factor[i] * all.moment[i];
+        HG_UNROLLED for (size_t j = 0U; j < (size_t)HG_MAX_TERMS; j++)
+        {
+            fit->normal[i][j] = (factor[i] * factor[j]) * all.power[i + j];
         }
+        fit->normal[i][i] = (i < fit->terms) ? fit->normal[i][i] : HG_ONE;
     }
-    fit->normal[1][1] *= HG_TWO;
 }
 
 /* False for a lone outlier. The residual's variance is the noise's times 1 - leverage. */
-static bool learn(hg_smoother *self, const hg_smoother_config *config, equations fit,
-                  hg_real samples)
+HG_INLINE bool learn(hg_smoother *self, const hg_smoother_config *config, equations fit,
+                     hg_real samples)
 {
     const hg_real freedom = HG_ONE - solve(&fit);
     hg_real square = hg_square(fit.moment[0]) / freedom;
@@ -144,7 +163,7 @@ static void estimate(hg_smoother *self, const hg_smoother_config *config, equati
     }
 }
 
-static bool is_next(const hg_smoother *self, int64_t time_us, hg_real value)
+HG_INLINE bool is_next(const hg_smoother *self, int64_t time_us, hg_real value)
 {
     return hg_finite(value) && hg_sane_time(time_us) &&
            ((self->count == 0U) || (time_us > self->time_us[self->newest]));
@@ -153,14 +172,6 @@ static bool is_next(const hg_smoother *self, int64_t time_us, hg_real value)
 static size_t older_count(const hg_smoother *self, const hg_smoother_config *config)
 {
     return (self->count < config->window) ? self->count : (config->window - 1U);
-}
-
-static void keep_sample(hg_smoother *self, size_t older, int64_t time_us, hg_real value)
-{
-    self->newest = (uint32_t)place_of(self, (size_t)HG_MAX_WINDOW - 1U);
-    self->time_us[self->newest] = time_us;
-    self->value[self->newest] = value;
-    self->count = (uint32_t)older + 1U;
 }
 
 /* Takes the sample, unless it is a lone outlier. */
@@ -177,7 +188,7 @@ static bool take(hg_smoother *self, const hg_smoother_config *config, int64_t ti
         !learn(self, config, *fit, samples)) {
         return false;
     }
-    keep_sample(self, older, time_us, value);
+    hg_window_keep(self, config->window, time_us, value);
     return true;
 }
 
@@ -187,10 +198,7 @@ hg_result hg_smoother_learn(hg_smoother *self, const hg_smoother_config *config,
     if (!is_next(self, time_us, value)) {
         return HG_BAD_INPUT;
     }
-    if ((self->count > 0U) && ((time_us - self->fitted_us) < config->fit_interval_us)) {
-        keep_sample(self, older_count(self, config), time_us, value);
-        self->unfitted += HG_ONE;
-    } else {
+    if (!hg_window_pass(self, config->window, config->fit_interval_us, time_us, value)) {
         equations fit;
         (void)take(self, config, time_us, value, &fit);
     }

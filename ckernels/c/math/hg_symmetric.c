@@ -42,7 +42,7 @@ bool hg_invert(hg_matrix *self, uint32_t rows)
     return true;
 }
 
-static void turn_pair(hg_real *a, hg_real *b, hg_real cosine, hg_real sine)
+HG_INLINE void turn_pair(hg_real *a, hg_real *b, hg_real cosine, hg_real sine)
 {
     const hg_real old = *a;
     *a = (cosine * old) - (sine * *b);
@@ -66,12 +66,15 @@ void hg_diagonalise(hg_matrix *self, size_t size, hg_real *first, hg_real *secon
                     (hg_abs(cotangent) + hg_sqrt(HG_ONE + hg_square(cotangent)));
                 const hg_real cosine = HG_ONE / hg_sqrt(HG_ONE + hg_square(tangent));
                 const hg_real sine = tangent * cosine;
-                for (size_t i = 0U; i < size; i++) {
-                    turn_pair(&self->at[i][p], &self->at[i][q], cosine, sine);
-                }
+                const hg_real lower = self->at[p][p] - (tangent * off);
+                const hg_real higher = self->at[q][q] + (tangent * off);
                 for (size_t i = 0U; i < size; i++) {
                     turn_pair(&self->at[p][i], &self->at[q][i], cosine, sine);
+                    self->at[i][p] = self->at[p][i];
+                    self->at[i][q] = self->at[q][i];
                 }
+                self->at[p][p] = lower;
+                self->at[q][q] = higher;
                 self->at[p][q] = HG_ZERO;
                 self->at[q][p] = HG_ZERO;
                 turn_pair(&first[p], &first[q], cosine, sine);

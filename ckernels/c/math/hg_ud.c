@@ -381,3 +381,18 @@ bool hg_ud_finite(const hg_real *ud, size_t states)
     }
     return nothing == HG_ZERO;
 }
+
+hg_real hg_ud_variance_from(const hg_real *ud, size_t states, size_t first, const hg_real *row,
+                            const hg_real *projected)
+{
+    hg_real sum = HG_ZERO;
+    for (size_t j = first; j < states; j++) {
+        const hg_real *factor = &ud[HG_UD_SIZE(j)];
+        hg_real own = row[j];
+        for (size_t i = first; i < j; i++) {
+            own += factor[i] * row[i];
+        }
+        sum += factor[j] * own * ((HG_TWO * projected[j]) - own);
+    }
+    return sum;
+}

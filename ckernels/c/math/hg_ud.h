@@ -70,6 +70,10 @@ hg_real hg_ud_inner(const hg_real *ud, size_t states, const hg_real *left, const
 /* D times such a projection, for many inner products with it. */
 void hg_ud_weigh(const hg_real *ud, size_t states, const hg_real *projected, hg_real *weighted);
 
+/* What a row's entries from `first` on add to its variance, given the whole row's projection. */
+hg_real hg_ud_variance_from(const hg_real *ud, size_t states, size_t first, const hg_real *row,
+                            const hg_real *projected);
+
 hg_real hg_ud_variance(const hg_real *ud, size_t states, size_t state);
 
 #endif
