@@ -9,6 +9,7 @@ from firmware_iface._serial import HeadingReader
 from gateway._config import Condition, Sensor, Setup, usual_accuracy
 from gateway._errors import ConfigError
 from hil_rigs._export.literals import braces, double, members
+from hil_rigs._export.shortcuts import Shortcut, shortcut_of
 
 _MOST_PARTS = 32
 _ENUMS = {"choice": "hg_choice", "transport": "hg_transport", "algorithm": "hg_algorithm"}
@@ -95,26 +96,44 @@ class _Inputs:
         )
         return braces([self._signal(condition.reader, sensor), values])
 
-    def _parts(self, sensor: Sensor) -> Iterable[str]:
-        for reader, missing, factor in zip(
-            sensor.readers, sensor.missing, sensor.factors, strict=True
-        ):
-            numbers = {"scale": reader.scale, "offset": reader.offset, "factor": factor}
+    def _parts(self, sensor: Sensor, shortcut: Shortcut | None) -> Iterable[str]:
+        for index, reader in enumerate(sensor.readers):
+            numbers = {
+                "scale": reader.scale,
+                "offset": reader.offset,
+                "factor": sensor.factors[index],
+            }
             numbers |= zip(("low", "high"), reader.range or (), strict=False)
             numbers |= {"missing_from": reader.missing_from} if reader.missing_from < 1e300 else {}
-            fields = {"signal": self._signal(reader, sensor), "missing": self._set(missing)}
-            yield members(fields | {name: double(value) for name, value in numbers.items()})
+            fields: dict[str, object] = {
+                "signal": self._signal(reader, sensor),
+                "missing": self._set(sensor.missing[index]),
+                **{name: double(value) for name, value in numbers.items()},
+            }
+            if shortcut:
+                raws, slope = shortcut.raws[index], shortcut.slopes[index]
+                fields |= {"least": raws.start, "most": raws.stop - 1, "slope": f"INT64_C({slope})"}
+            yield members(fields)
 
     def sensor(self, sensor: Sensor) -> tuple[str, dict[str, object]]:
-        return sensor.name, {
+        # A field of a fix needs all of a double's digits.
+        single = self._setup.config.filter.precision == "float32"
+        shortcut = shortcut_of(sensor) if single and sensor in self._setup.plan.sensors else None
+        fields: dict[str, object] = {
             "channel": f"{sensor.channel}U",
             "bus": f"{sensor.bus}U",
-            "parts": self._define("hg_can_part", braces(self._parts(sensor)), True),
+            "parts": self._define("hg_can_part", braces(self._parts(sensor, shortcut)), True),
             "part_count": f"{len(sensor.readers)}U",
             "offset": double(sensor.offset),
             "valid": self._condition(sensor.valid, sensor),
             "reverse": self._condition(sensor.reverse, sensor),
         }
+        if len(keys := {reader.key for reader in sensor.all_readers}) == 1:
+            fields |= {"id": f"0x{keys.pop():X}U", "id_mask": "UINT32_MAX"}
+        if shortcut:
+            intercept, unit = f"INT64_C({shortcut.intercept})", f"{shortcut.unit:.9e}F"
+            fields |= {"intercept": intercept, "unit": unit, "doubt": shortcut.doubt}
+        return sensor.name, fields
 
     def route(self, bus: int, route: Route) -> tuple[str, dict[str, object]]:
         fields = _plain(route.fields(bus))

@@ -77,15 +77,31 @@ hg_result hg_app_start(int64_t time_us)
 
 hg_filter *hg_app_filter(void) { return filter; }
 
+static void take_sample(const hg_can_sensor *sensor, const hg_frame_in *message, bool is_spoilt,
+                        int64_t time_us)
+{
+    float nearest;
+    hg_sample sample;
+    if (!is_spoilt && hg_unpack_shortcut(sensor, message, &nearest)) {
+        sample.value = (hg_real)nearest;
+    } else {
+        double value = 0.0;
+        if ((is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
+                                                              message, &value) != HG_UNPACKED) {
+            return;
+        }
+        sample.value = (hg_real)value;
+    }
+    sample.time_us = time_us;
+    sample.channel = sensor->channel;
+    (void)hg_push_sample(filter, &sample);
+}
+
 void hg_app_sample(const hg_frame_in *message, bool is_spoilt, int64_t time_us)
 {
     for (const hg_can_sensor *sensor = hg_app_sensors; sensor->part_count > 0U; sensor++) {
-        double value = 0.0;
-        if (hg_may_read(sensor, message) &&
-            (is_spoilt ? hg_unpack_spoilt : hg_unpack_double)(sensor, &unpacking[sensor->channel],
-                                                              message, &value) == HG_UNPACKED) {
-            const hg_sample sample = {time_us, (hg_real)value, sensor->channel};
-            (void)hg_push_sample(filter, &sample);
+        if (hg_may_read(sensor, message)) {
+            take_sample(sensor, message, is_spoilt, time_us);
         }
     }
 }

@@ -115,11 +115,13 @@ static void finish(writer *out, size_t offset)
     const uint64_t bits = out->bits | ((uint64_t)(out->counter & 0xFU) << COUNTER_AT);
     uint8_t crc = 0xFFU;
     frame->id = out->base_id + (uint32_t)offset;
-    for (uint32_t shift = 0U; shift < 32U; shift += 8U) {
+    HG_UNROLLED for (uint32_t shift = 0U; shift < 32U; shift += 8U)
+    {
         crc = table[(uint8_t)(crc ^ ((frame->id & ~HG_EXTENDED) >> shift))];
     }
     uint32_t word = (uint32_t)bits;
-    for (size_t i = 0U; i < 7U; i++) {
+    HG_UNROLLED for (size_t i = 0U; i < 7U; i++)
+    {
         frame->data[i] = (uint8_t)word;
         crc = table[(uint8_t)(crc ^ word)];
         word = (i == 3U) ? (uint32_t)(bits >> 32U) : (word >> 8U);
@@ -185,8 +187,9 @@ static void pack_protection(writer *out, const hg_layout *layout, const hg_outpu
     }
     put(out, (uint32_t)layout->source_count, protection->degraded_sources);
     finish(out, PROTECTION_ID);
-    for (size_t i = 0U; i < layout->sensor_count; i++) {
-        put_flag(out, hg_has(blamed_channels(protection), layout->channels[i]));
+    const uint32_t blamed = blamed_channels(protection);
+    for (size_t i = 0U; (blamed != 0U) && (i < layout->sensor_count); i++) {
+        put_flag(out, hg_has(blamed, layout->channels[i]));
     }
     finish(out, BLAME_ID);
     pack_verdict(out, layout, output->time_us, protection);
@@ -219,7 +222,9 @@ static void pack_flags(writer *out, const hg_layout *layout, hg_packing *self,
         for (size_t m = 0U; hg_has(flagged, layout->channels[i]) && (m < 5U); m++) {
             flags |= hg_has(masks[m], layout->channels[i]) ? hg_bit(m) : 0U;
         }
-        put(out, 5U, flags);
+        if (flagged != 0U) {
+            put(out, 5U, flags);
+        }
         if ((((i + 1U) % SENSORS_IN_A_FRAME) == 0U) || ((i + 1U) == layout->sensor_count)) {
             finish(out, SENSORS_ID + (i / SENSORS_IN_A_FRAME));
         }
@@ -264,7 +269,7 @@ static void pack_faults(writer *out, const hg_layout *layout, hg_packing *self, 
 
 /* A small target divides doubles slowly. Floats mostly leave no doubt of the nearest whole number,
  * if that is between 0 and `most` in size. */
-static bool round_quickly(hg_real value, float steps_in_one, float most, int32_t *raw)
+HG_INLINE bool round_quickly(hg_real value, float steps_in_one, float most, int32_t *raw)
 {
     const float steps = (float)value * steps_in_one;
     const float size = (steps < 0.0F) ? -steps : steps;
@@ -304,11 +309,10 @@ static void pack_state(writer *out, const hg_layout *layout, size_t place, const
         const double value = is_place ? ((double)ndeg / 1e9) : (double)output->value[i];
         raw = nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX);
     }
-    put(out, 32U, (uint32_t)raw);
     /* A deviation of 0 would claim certainty. */
-    put(out, 17U, (sigma > 0) ? (uint32_t)sigma : 1U);
-    put(out, 2U, (uint32_t)output->status);
-    put_flag(out, out->saturated);
+    const uint32_t rest = ((sigma > 0) ? (uint32_t)sigma : 1U) | ((uint32_t)output->status << 17U) |
+                          (out->saturated ? hg_bit(19U) : 0U);
+    out->bits = ((uint64_t)rest << 32U) | (uint32_t)raw;
     finish(out, STATE_ID + i);
 }
 

@@ -39,7 +39,7 @@ static bool holds(hg_raw_set set, double raw)
 }
 
 /* Of a whole number that lies within four bytes, as most do. */
-static int32_t extract_short(const hg_can_signal *signal, const uint8_t *data)
+HG_INLINE int32_t extract_short(const hg_can_signal *signal, const uint8_t *data)
 {
     const uint32_t top = hg_bit(signal->bits - 1U);
     uint32_t bits = 0U;
@@ -154,6 +154,32 @@ static outcome read_parts(const hg_can_sensor *sensor, hg_unpacking *state,
         }
     }
     return (state->have == hg_first_bits(sensor->part_count)) ? FOUND : ABSENT;
+}
+
+bool hg_unpack_shortcut(const hg_can_sensor *sensor, const hg_frame_in *frame, float *value)
+{
+    if (sensor->doubt == 0) {
+        return false;
+    }
+    int64_t sum = sensor->intercept;
+    for (const hg_can_part *part = sensor->parts; part != &sensor->parts[sensor->part_count];
+         part++) {
+        if (frame->length < part->signal->bytes) {
+            return false;
+        }
+        const int32_t raw = extract_short(part->signal, frame->data);
+        if ((raw < part->least) || (raw > part->most)) {
+            return false;
+        }
+        sum += raw * part->slope;
+    }
+    /* Both parts are exact as floats, so their sum is rounded once. */
+    const int32_t low = (int32_t)(((uint64_t)sum >> 15U) & 0x7FFFFFU);
+    const int32_t high = (int32_t)(((uint64_t)sum >> 38U) ^ 0x2000000U) - 0x2000000;
+    const float whole = (float)high * 8388608.0F;
+    const float least = whole + (float)(low - sensor->doubt);
+    *value = least * sensor->unit;
+    return least == (whole + (float)(low + sensor->doubt));
 }
 
 hg_unpacked hg_unpack_double(const hg_can_sensor *sensor, hg_unpacking *state,

@@ -44,6 +44,10 @@ typedef struct {
     double high;
     double factor;
     double missing_from; /* If above 0, raw values from here up are not available. */
+    /* For its sensor's shortcut: the raw values that give a sample, and what each step adds. */
+    int32_t least;
+    int32_t most;
+    int64_t slope;
 } hg_can_part;
 
 /* The mean of its parts, plus the offset. */
@@ -55,6 +59,13 @@ typedef struct {
     double offset;
     hg_can_condition valid;
     hg_can_condition reverse;
+    uint32_t id;      /* It reads no frame whose id differs from this, */
+    uint32_t id_mask; /* in these bits. */
+    /* A small target is slow with doubles. With a `doubt`, the sample is nearly the intercept plus
+     * each raw value times its slope, in 2^-15 of the unit, and within so many units. */
+    int64_t intercept;
+    float unit;
+    int32_t doubt;
 } hg_can_sensor;
 
 /* One sensor's latest readings, since its signals may come in different frames. */
@@ -65,13 +76,14 @@ typedef struct {
     double part[HG_APP_PARTS];
 } hg_unpacking;
 
-/* Most sensors have one signal, and most frames are not its. */
 static inline bool hg_may_read(const hg_can_sensor *sensor, const hg_frame_in *frame)
 {
-    return ((sensor->parts[0].signal->id == frame->id) || (sensor->part_count > 1U) ||
-            (sensor->valid.signal != NULL) || (sensor->reverse.signal != NULL)) &&
-           (frame->bus == sensor->bus);
+    return ((frame->id & sensor->id_mask) == sensor->id) && (frame->bus == sensor->bus);
 }
+
+/* For a frame that it may read. True if whole numbers leave no doubt of the sample's nearest float.
+ * Otherwise the functions below must decide. */
+bool hg_unpack_shortcut(const hg_can_sensor *sensor, const hg_frame_in *frame, float *value);
 
 /* True if this frame completes a sample. One outside the DBC's range is infinite. */
 bool hg_unpack(const hg_can_sensor *sensor, hg_unpacking *state, const hg_frame_in *frame,

@@ -25,6 +25,25 @@ int64_t hg_double_round(double x)
     return (int64_t)sum.bits - (int64_t)zero.bits;
 }
 
+int64_t hg_double_truncate(double x)
+{
+    double_view view;
+    view.value = x;
+    const uint32_t exponent = (uint32_t)(view.bits >> 52U) & 0x7FFU;
+    const uint64_t digits = (view.bits << 11U) | (UINT64_C(1) << 63U);
+    const int64_t size = ((exponent - 1023U) < 63U) ? (int64_t)(digits >> (1086U - exponent)) : 0;
+    return ((view.bits >> 63U) != 0U) ? -size : size;
+}
+
+bool hg_double_is_within(double x, double limit)
+{
+    double_view view;
+    double_view most;
+    view.value = x;
+    most.value = limit;
+    return (view.bits & (uint64_t)INT64_MAX) < most.bits;
+}
+
 double hg_double_sqrt(double x)
 {
     double_view root;

@@ -16,6 +16,12 @@ bool hg_double_is_finite(double x);
 /* To the even one on a tie. |x| must be below 2^51. */
 int64_t hg_double_round(double x);
 
+/* As a cast does, for |x| below 2^63, but far quicker on a small target. */
+int64_t hg_double_truncate(double x);
+
+/* Whether |x| < limit, likewise. */
+bool hg_double_is_within(double x, double limit);
+
 /* 0 for what is not above 0. */
 double hg_double_sqrt(double x);
 

@@ -1,5 +1,7 @@
 #include "hg_epochs.h"
 
+#include "hg_double.h"
+
 #define DAY_US INT64_C(86400000000)
 #define SECOND_US INT64_C(1000000)
 /* Longer than one sentence takes at 4800 baud. */
@@ -19,7 +21,10 @@ static bool has(uint32_t mask, size_t bit) { return (mask & BIT(bit)) != 0U; }
 
 static bool is_stamped(const hg_gnss *message) { return has(message->known, HG_GNSS_TIME_US); }
 
-static int64_t stamp_of(const hg_gnss *message) { return (int64_t)message->value[HG_GNSS_TIME_US]; }
+static int64_t stamp_of(const hg_gnss *message)
+{
+    return hg_double_truncate(message->value[HG_GNSS_TIME_US]);
+}
 
 static bool are_close(int64_t first_us, int64_t second_us)
 {
@@ -327,9 +332,12 @@ static void join(hg_epochs *self, size_t kind, const hg_gnss *message, int64_t t
 /* True if it is of an epoch before the current one. */
 static bool is_past(hg_epochs *self, const hg_gnss *message)
 {
-    for (size_t i = 0U; is_stamped(message) && (i < (size_t)HG_PAST_EPOCHS); i++) {
-        if ((self->past_known[i] != 0U) &&
-            are_close((int64_t)self->past_ms[i] * 1000, stamp_of(message))) {
+    if (!is_stamped(message)) {
+        return false;
+    }
+    const int64_t stamp_us = stamp_of(message);
+    for (size_t i = 0U; i < (size_t)HG_PAST_EPOCHS; i++) {
+        if ((self->past_known[i] != 0U) && are_close((int64_t)self->past_ms[i] * 1000, stamp_us)) {
             count_if_new(self, message->known, self->past_known[i]);
             return true;
         }

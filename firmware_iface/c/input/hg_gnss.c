@@ -23,7 +23,7 @@ void hg_gnss_set(hg_gnss *self, hg_gnss_field field, double value)
     const bool is_size = (field >= HG_GNSS_SATELLITES) && (field <= HG_GNSS_VELOCITY_SIGMA) &&
                          (field != HG_GNSS_CORRELATION);
     const double most = (field == HG_GNSS_TIME_US) ? 1e17 : LARGEST;
-    if ((value < most) && (value > (is_size ? 0.0 : -most))) {
+    if (hg_double_is_within(value, most) && (!is_size || (value > 0.0))) {
         self->value[field] = value;
         self->known |= UINT32_C(1) << field;
     }

@@ -45,6 +45,23 @@ static bool parse(cells *line, size_t cell, decimal *number)
     for (; (at < end) && ((*at == ' ') || (*at == '+') || (*at == '-')); at++) {
         number->negative = *at == '-';
     }
+    /* A small target is quicker with 32 bits, which hold the first nine digits. */
+    uint32_t digits = 0U;
+    uint32_t unit = 1U;
+    for (const uint8_t *stop = ((end - at) > 9) ? &at[9] : end; at < stop; at++) {
+        const uint32_t digit = (uint32_t)*at - (uint32_t)'0';
+        if (digit < 10U) {
+            digits = (10U * digits) + digit;
+            unit *= has_point ? 10U : 1U;
+            has_digit = true;
+        } else if ((*at == '.') && !has_point) {
+            has_point = true;
+        } else {
+            break;
+        }
+    }
+    number->digits = digits;
+    number->unit = unit;
     for (; (at < end) && (*at != ' '); at++) {
         if ((*at >= '0') && (*at <= '9')) {
             const bool fits = (number->digits < MOST_MANTISSA) && (number->unit < MOST_MANTISSA);
@@ -260,11 +277,17 @@ static bool is_kind(const cells *line, const char *name)
 static void split(cells *line, size_t size)
 {
     line->start[0] = 1U;
-    for (size_t at = 1U; (at <= size) && (line->count < MOST_CELLS); at++) {
-        if ((at == size) || (line->text[at] == ',')) {
-            line->start[++line->count] = (uint16_t)(at + 1U);
+    const uint8_t *text = line->text;
+    size_t count = 0U;
+    for (size_t at = 1U; at < size; at++) {
+        if ((text[at] == ',') && (count < MOST_CELLS)) {
+            line->start[++count] = (uint16_t)(at + 1U);
         }
     }
+    if (count < MOST_CELLS) {
+        line->start[++count] = (uint16_t)(size + 1U);
+    }
+    line->count = count;
 }
 
 hg_reading hg_read_nmea(const uint8_t *sentence, size_t size, hg_message_read *read)

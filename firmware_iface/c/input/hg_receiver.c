@@ -1,5 +1,7 @@
 #include "hg_receiver.h"
 
+#include "hg_double.h"
+
 void hg_receiver_read(hg_receiver *self, const uint8_t *message, size_t size)
 {
     const hg_gnss *said = &self->read.said;
@@ -10,7 +12,7 @@ void hg_receiver_read(hg_receiver *self, const uint8_t *message, size_t size)
     self->reading = hg_read_nmea(message, size, &self->read);
     if ((self->reading == HG_OF_A_FIX) && hg_gnss_has_position(said) &&
         hg_gnss_has(said, HG_GNSS_TIME_US)) {
-        hg_ubx_hear_sentence(&self->time, (int64_t)said->value[HG_GNSS_TIME_US]);
+        hg_ubx_hear_sentence(&self->time, hg_double_truncate(said->value[HG_GNSS_TIME_US]));
     }
 }
 
