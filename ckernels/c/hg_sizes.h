@@ -11,7 +11,7 @@
 #define HG_MAX_MOVED_STATES HG_MAX_STATES /* A navigation model needs only its own. */
 #endif
 #ifndef HG_MAX_NOISES
-#define HG_MAX_NOISES (HG_MAX_STATES + 4) /* In one transition. The navigation models need 18. */
+#define HG_MAX_NOISES (HG_MAX_STATES + 4) /* In one transition. The navigation models need 11. */
 #endif
 #ifndef HG_MAX_CHANNELS
 #define HG_MAX_CHANNELS 32 /* Sensors and inputs; at most 32. */

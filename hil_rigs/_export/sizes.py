@@ -11,7 +11,7 @@ from hil_rigs._export.inputs import special_routes
 _UNSTATED_RATE_HZ = 10
 _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
-_NAVIGATION_NOISES = 18  # As in hg_sizes.h.
+_NAVIGATION_NOISES = 11  # As in hg_sizes.h.
 _AID_ROWS = 3  # As in hilgate.h.
 _CLOCK_WINDOW = 8  # As in hg_clock.c.
 

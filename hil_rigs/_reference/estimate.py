@@ -18,6 +18,7 @@ from hil_rigs._reference.fixes import HeldFix, Observation, Verdict
 from hil_rigs._reference.guard import MOST_FAULTS, Guard, Notes
 from hil_rigs._reference.suspects import Mode
 
+_STRAYS_EVERY_US = 500_000
 _MOST_STATES, _EXCUSED_ABOVE, _EXCUSABLE_ABOVE = 48, 0.1, 1e-4
 
 
@@ -68,6 +69,7 @@ class Estimate(ABC):
             self.guard, states = Guard(modes, room, streams, len(self.sensors)), room.stop
         self.identity = np.eye(states)
         self.x, self.P = np.zeros(states), np.zeros_like(self.identity)
+        self._owed = np.zeros(states)  # Variance that `stray` has still to add.
         self.started = False
         self.failures = 0  # Times that it was abandoned.
         self.jumps = 0  # Times that the model found itself wrong, and moved at once.
@@ -143,7 +145,7 @@ class Estimate(ABC):
 
     def copy(self) -> Self:
         other = copy.copy(self)
-        other.x, other.P = self.x.copy(), self.P.copy()
+        other.x, other.P, other._owed = self.x.copy(), self.P.copy(), self._owed.copy()
         other.guard = self.guard and self.guard.copy()
         return other
 
@@ -151,6 +153,7 @@ class Estimate(ABC):
         if self.navigates and not fix:
             return self._start(None)  # It only listens.
         self.x, self.P = np.zeros_like(self.x), np.zeros_like(self.P)
+        self._owed = np.zeros_like(self.x)
         for drift in self._drifts:
             self.P[drift.states, drift.states] = drift.prior()
         self._drifted_us = dict.fromkeys(range(len(self._drifts)), self.start_us)
@@ -224,11 +227,14 @@ class Estimate(ABC):
             self._drifts[fix.source],
             max(fix.epoch_us - self._drifted_us[fix.source], 0),
         )
-        self._fade(drift.states, *drift.transition(fix, since_us / 1e6))
+        self.stray(drift.lag_states, drift.lag_wander(since_us / 1e6))
+        self._fade(drift.drift_states, *drift.transition(fix, since_us / 1e6))
         self._drifted_us, fix.since_s = (
             self._drifted_us | {fix.source: self._drifted_us[fix.source] + since_us},
             since_us / 1e6,
         )
+
+    def weigh(self, fix: HeldFix) -> None:
         if self.guard:
             chosen = [index for index, name in enumerate(fix.names) if name not in fix.faulty]
             moves = self.navigates and 2 * fix.rows[-1] >= len(fix.values)
@@ -279,7 +285,7 @@ class Estimate(ABC):
         return self._drifts[fix.source].persistent_errors(self.x, fix)
 
     def variances_without_drift(self, fix: HeldFix, observation: Observation) -> Floats:
-        own = slice(self._drifts[fix.source].first_drift)
+        own = slice(self._drifts[fix.source].drift_states.start)
         rows = observation.rows[:, own]
         return np.array((rows @ self.P[own, own] @ rows.T).diagonal())
 
@@ -326,6 +332,21 @@ class Estimate(ABC):
 
     def widen(self, state: int, variance: float) -> None:
         self.P[state, state] += variance
+
+    def stray(self, states: int | slice, variances: ArrayLike) -> None:
+        """Widens for a slow walk: at once, or in the state's turn if the covariance is paced."""
+        if self.interval_us:
+            self._owed[states] += np.asarray(variances)
+        else:
+            at = np.arange(len(self.x))[states]
+            self.P[at, at] += np.asarray(variances)
+
+    def settle_strays(self) -> None:
+        count, phase_us = len(self.x), self.elapsed_us % _STRAYS_EVERY_US
+        end_us = phase_us + min(self.step_us, _STRAYS_EVERY_US)
+        for turn in range(*(each * count // _STRAYS_EVERY_US for each in (phase_us, end_us))):
+            self.widen(turn % count, self._owed[turn % count])
+            self._owed[turn % count] = 0
 
     def forget(self, state: int, variance: float) -> None:
         """Its error becomes a new one, of this variance."""

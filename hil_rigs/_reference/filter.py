@@ -286,6 +286,7 @@ class ReferenceFilter:
                 self._apply(estimate, fix)
             estimate.propagate(tick.end_us - time_us)
             if estimate.started:
+                estimate.settle_strays()
                 estimate.sense()
             for fix in tick.fixes[len(earlier) :]:
                 estimate.late_us = tick.end_us - fix.epoch_us
@@ -300,7 +301,8 @@ class ReferenceFilter:
     def _apply(self, estimate: Estimate, fix: HeldFix) -> None:
         """A fix is judged the first time only."""
         estimate.settle()
-        if not estimate.started and estimate.try_start(fix) and not fix.verdict:
+        starts = not estimate.started and estimate.try_start(fix)
+        if starts and not fix.verdict:
             self._decisions.start(fix.epoch_us)
         if not fix.verdict and (learner := self._learners.get(fix.source)):
             fix.accuracy = learner.prepare(fix)
@@ -311,6 +313,8 @@ class ReferenceFilter:
         if not estimate.started:
             return
         estimate.catch_up(fix)
+        if not starts:
+            estimate.weigh(fix)
         fix.verdict = fix.verdict or self._judge(estimate, fix)
         if fix.verdict:
             estimate.take(fix, fix.verdict)

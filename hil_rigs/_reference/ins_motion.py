@@ -184,12 +184,12 @@ class Strapdown(InsState):
         state = slow[self.elapsed_us // self.step_us % len(slow)]
         seconds = len(slow) * self.step_us / 1e6
         if state < GYRO_BIAS.stop:
-            self.widen(state, model.gyro_bias_walk**2 * seconds)
+            self.stray(state, model.gyro_bias_walk**2 * seconds)
         elif state < ACCEL_BIAS.stop:
             rectified = self._rectified_walk(state - ACCEL_BIAS.start)
-            self.widen(state, (model.accel_bias_walk**2 + rectified**2) * seconds)
+            self.stray(state, (model.accel_bias_walk**2 + rectified**2) * seconds)
         elif not self.aligned:
             lost = seconds / (seconds + _HEADING_FADES_S)
             self._fade(slice(state, state + 1), np.array([1 - lost]), np.array([lost]))
         elif self._feels_wind():
-            self.widen(state, model.wind_walk**2 * seconds)
+            self.stray(state, model.wind_walk**2 * seconds)

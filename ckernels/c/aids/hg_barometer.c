@@ -64,7 +64,7 @@ static bool barometer_start(hg_context *self, const hg_aid_turn *turn, hg_start_
 static size_t barometer_predict(hg_context *self, const hg_aid_turn *turn)
 {
     barometer_sample shown;
-    hg_widen(self, turn->state, hg_square(turn->setting[HG_BAROMETER_WALK]) * turn->seconds);
+    hg_stray(self, turn->state, hg_square(turn->setting[HG_BAROMETER_WALK]) * turn->seconds);
     if (!read_offset(self, turn, &shown)) {
         return 0U;
     }

@@ -76,7 +76,7 @@ static size_t drag_predict(hg_context *self, const hg_aid_turn *turn)
     const hg_ins_point point = hg_ins_point_of(self, turn->aid);
     hg_observation *observation = hg_begin_observation(self, 2U);
     self->estimate.nominal[turn->state] = coefficient;
-    hg_widen(self, turn->state, hg_square(COEFFICIENT_WALK) * turn->seconds);
+    hg_stray(self, turn->state, hg_square(COEFFICIENT_WALK) * turn->seconds);
     for (size_t i = 0U; i < 2U; i++) {
         hg_real *row = observation->jacobian[i];
         hg_vector axis = {0};

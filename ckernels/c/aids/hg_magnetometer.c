@@ -20,6 +20,8 @@
 #define DISTURBANCE_S HG_R(3.0)
 #define MOST_ABSORBED HG_R(16.0) /* In variances, so that a large change is flagged first. */
 
+#define URGENT_ABOVE HG_R(3.0) /* Likewise. Less is mostly noise, and can wait. */
+
 static bool field_heard(const hg_context *self, const hg_aid_turn *turn)
 {
     return hg_ins_hears(self, (uint32_t)0x7U << turn->channel) &&
@@ -99,7 +101,7 @@ static size_t magnetometer_predict(hg_context *self, const hg_aid_turn *turn)
         return 0U;
     }
     for (size_t i = HORIZONTAL; i < VARIATION; i++) {
-        hg_widen(self, turn->state + i,
+        hg_stray(self, turn->state + i,
                  hg_square(turn->setting[HG_MAGNETOMETER_FIELD_WALK]) * turn->seconds);
     }
     const hg_ins_point point = hg_ins_point_of(self, turn->aid);
@@ -128,10 +130,14 @@ static size_t magnetometer_predict(hg_context *self, const hg_aid_turn *turn)
         const hg_real miss = bearing.body.at[i] - hg_dot(axis, field);
         const hg_real excess = hg_min(hg_square(miss), MOST_ABSORBED * bearing.entry_variance) -
                                bearing.entry_variance;
-        hg_widen(self, turn->state + i,
-                 (hg_square(turn->setting[HG_MAGNETOMETER_HARD_IRON_WALK]) +
-                  (hg_max(excess, HG_ZERO) / DISTURBANCE_S)) *
-                     turn->seconds);
+        const hg_real wander = (hg_square(turn->setting[HG_MAGNETOMETER_HARD_IRON_WALK]) +
+                                (hg_max(excess, HG_ZERO) / DISTURBANCE_S)) *
+                               turn->seconds;
+        if (excess > (URGENT_ABOVE * bearing.entry_variance)) {
+            hg_widen(self, turn->state + i, wander);
+        } else {
+            hg_stray(self, turn->state + i, wander);
+        }
         hg_set_row(self, i, miss,
                    bearing.entry_variance + (hg_square(MAG_TIMING_S) * hg_dot(sweep, sweep)));
         for (size_t j = 0U; j < 3U; j++) {

@@ -14,7 +14,7 @@ static size_t wheel_speed_predict(hg_context *self, const hg_aid_turn *turn)
     const hg_vector forward = {{HG_ONE, HG_ZERO, HG_ZERO}};
     const hg_real reading = self->signals->value[turn->channel];
     const hg_real scale = HG_ONE + self->estimate.nominal[turn->state];
-    hg_widen(self, turn->state,
+    hg_stray(self, turn->state,
              hg_square(turn->setting[HG_WHEEL_SPEED_SCALE_WALK]) * turn->seconds);
     if (!hg_ins_is(self, INS_ALIGNED)) {
         return 0U;

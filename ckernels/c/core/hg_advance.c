@@ -30,6 +30,7 @@ bool hg_try_start(hg_filter *self, const hg_fix *fix)
     }
     hg_clear(estimate->ud, HG_UD_SIZE(context->states));
     hg_clear(estimate->nominal, context->states);
+    hg_clear(estimate->owed, context->states);
     estimate->aids_started = 0U;
     estimate->behind_us = HG_ZERO;
     if (hg_guarded(context)) {
@@ -84,7 +85,7 @@ void hg_observe(hg_filter *self, const hg_fix *fix, const hg_accuracy *accuracy,
 {
     hg_context *context = &self->context;
     (void)hg_begin_observation(context, context->shape.components[fix->source]);
-    hg_clear(context->observation.lagging, (size_t)HG_MAX_COMPONENTS);
+    hg_clear(context->open.observation.lagging, (size_t)HG_MAX_COMPONENTS);
     context->config->model->measure(context, fix);
     hg_drift_observe(context, fix, accuracy, time_us);
 }
@@ -93,7 +94,7 @@ void hg_observe(hg_filter *self, const hg_fix *fix, const hg_accuracy *accuracy,
 static bool test(hg_filter *self, const hg_fix *fix, hg_report *report)
 {
     const hg_context *context = &self->context;
-    const hg_observation *observation = &context->observation;
+    const hg_observation *observation = &context->open.observation;
     hg_bank *bank = &self->judge.bank;
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(fix->present, index);
@@ -130,14 +131,15 @@ static void judge(hg_filter *self, hg_held_fix *held, hg_real seconds)
         return;
     }
     if (learns_accuracy(self, fix)) {
-        context->observation.rough = hg_learner_rough(learner, context, fix);
+        context->open.observation.rough = hg_learner_rough(learner, context, fix);
     }
     const uint32_t tolerated =
         hg_guarded(context) ? hg_degraded_tolerated(context, fix, &report) : 0U;
-    context->observation.degraded =
+    context->open.observation.degraded =
         hg_guarded(context) && hg_has(context->guard->protection.degraded_sources, fix->source);
-    held->inflation = hg_judge_decide(&self->judge, fix, &context->observation, tolerated, &report);
-    if (learns_accuracy(self, fix) && !context->observation.excused) {
+    held->inflation =
+        hg_judge_decide(&self->judge, fix, &context->open.observation, tolerated, &report);
+    if (learns_accuracy(self, fix) && !context->open.observation.excused) {
         hg_learner_update(learner, context, fix, &report);
     }
     if (hg_guarded(context)) {
@@ -151,7 +153,7 @@ static void judge(hg_filter *self, hg_held_fix *held, hg_real seconds)
 
 static void inflate(hg_context *context, const hg_held_fix *held)
 {
-    hg_observation *observation = &context->observation;
+    hg_observation *observation = &context->open.observation;
     if (hg_guarded(context)) {
         context->guard->weighed = 0U;
     }
@@ -170,16 +172,17 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     hg_context *context = &self->context;
     const hg_fix *fix = &held->fix;
     settle(context);
-    if (!context->estimate.started && hg_try_start(self, fix) && !held->judged) {
+    const bool starts = !context->estimate.started && hg_try_start(self, fix);
+    if (starts && !held->judged) {
         hg_judge_start(&self->judge, fix->epoch_us);
     }
     if (!held->judged) {
         if (learns_accuracy(self, fix)) {
             hg_learner_prepare(&self->learner[fix->source], fix);
         }
-        held->accuracy = self->learner[fix->source].accuracy;
+        *held->accuracy = self->learner[fix->source].accuracy;
         if (hg_guarded(context)) {
-            hg_degraded_prepare(context, fix->source, &held->accuracy);
+            hg_degraded_prepare(context, fix->source, held->accuracy);
             /* A frozen source has nothing to say against a sensor. */
             held->faulty = (context->config->model->navigates &&
                             hg_frozen(&context->guard->freeze[fix->source], fix,
@@ -190,15 +193,17 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
     }
     const hg_real seconds = hg_seconds(hg_drift_elapsed_us(context, fix->source, fix->epoch_us));
     if (context->estimate.started) {
-        hg_drift_catch_up(context, fix, &held->accuracy);
-        hg_observe(self, fix, &held->accuracy, fix->epoch_us);
+        hg_drift_catch_up(context, fix, held->accuracy);
+        hg_observe(self, fix, held->accuracy, fix->epoch_us);
         hg_project_rows(context, fix->present);
         if (hg_guarded(context)) {
-            const hg_real excuse = hg_weigh_fix(context, fix, held->faulty, seconds);
-            context->observation.excused =
+            /* The fix that an estimate is made from is no evidence about it. */
+            context->guard->weighed = 0U;
+            const hg_real excuse =
+                starts ? HG_ZERO : hg_weigh_fix(context, fix, held->faulty, seconds);
+            context->open.observation.excused =
                 (excuse > EXCUSED_ABOVE) && !hg_beyond_tangent(context, fix);
-
-            context->observation.excusable =
+            context->open.observation.excusable =
                 excuse > (context->shape.follows_heading ? EXCUSABLE_ABOVE : EXCUSED_ABOVE);
         }
     }
@@ -217,7 +222,7 @@ static void apply_fix(hg_filter *self, hg_held_fix *held)
         if (!context->estimate.started) {
             return;
         }
-        hg_observe(self, fix, &held->accuracy, fix->epoch_us);
+        hg_observe(self, fix, held->accuracy, fix->epoch_us);
         rows &= ~held->report.withheld;
         hg_project_rows(context, rows);
     } else if (held->inflation != NULL) {
@@ -314,6 +319,9 @@ void hg_advance(hg_filter *self, int64_t tick)
     }
     propagate(self, end_us - time_us);
     time_us = end_us;
+    if (context->estimate.started && (self->config.covariance_interval_us > 0)) {
+        hg_settle_strays(context);
+    }
     if (context->estimate.started) {
         context->config->model->sense(context);
     }

@@ -87,7 +87,7 @@ static hg_real test_rows(const hg_context *self, size_t rows, hg_aid_report *rep
     hg_real surprise = HG_ZERO;
     for (size_t row = 0U; row < rows; row++) {
         const hg_real variance = hg_observed_covariance(self, row, row);
-        report->innovation[row] = self->observation.innovation[row];
+        report->innovation[row] = self->open.observation.innovation[row];
         report->innovation_sigma[row] = self->rerunning ? HG_ZERO : hg_sqrt(variance);
         surprise = hg_max(surprise, hg_square(report->innovation[row]) / variance);
     }
@@ -172,7 +172,7 @@ static void take_turn(hg_context *self, size_t index, const hg_aid *aid)
     const bool doubted =
         aid->kind->shy && ((self->signals->doubted & heard_channels(self, aid)) != 0U);
     for (size_t row = 0U; (since_us > 0) && (row < rows); row++) {
-        self->observation.noise.at[row][row] *=
+        self->open.observation.noise.at[row][row] *=
             hg_max(aid->correlation_time / turn.seconds, HG_ONE);
     }
     if (hg_guarded(self) &&

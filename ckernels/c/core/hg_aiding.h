@@ -53,8 +53,8 @@ void hg_aids_sense(hg_context *self);
 /* Fills in one row whose gradient has been written. */
 static inline void hg_set_row(hg_context *self, size_t row, hg_real innovation, hg_real variance)
 {
-    self->observation.innovation[row] = innovation;
-    self->observation.noise.at[row][row] = variance;
+    self->open.observation.innovation[row] = innovation;
+    self->open.observation.noise.at[row][row] = variance;
 }
 
 #endif

@@ -30,8 +30,8 @@ typedef struct {
     bool judged;
     bool applies;
     const hg_hypothesis *inflation;
-    hg_accuracy accuracy; /* As learnt when it was judged. */
-    uint32_t faulty;      /* Its components that were known to be so when it came. */
+    hg_accuracy *accuracy; /* As learnt when it was judged. */
+    uint32_t faulty;       /* Its components that were known to be so when it came. */
     hg_real distrust;
     hg_fix fix;
     hg_report report;
@@ -59,10 +59,13 @@ struct hg_filter {
 };
 
 #define HG_ALIGNED(bytes) (((bytes) + 7U) & ~(size_t)7U)
+/* With retrodiction no fix is applied twice, so all can share one. */
+#define HG_ACCURACIES(past, fixes) (((past) > 0U) ? 1U : (fixes))
 #define HG_MEMORY_BYTES(steps, estimates, past, fixes)                                             \
     (HG_ALIGNED(sizeof(hg_filter)) + HG_ALIGNED((steps) * sizeof(hg_step)) +                       \
      HG_ALIGNED((past) * HG_PAST_REALS * sizeof(hg_real)) +                                        \
      HG_ALIGNED((estimates) * sizeof(hg_estimate)) + HG_ALIGNED((fixes) * sizeof(hg_held_fix)) +   \
+     HG_ALIGNED(HG_ACCURACIES(past, fixes) * sizeof(hg_accuracy)) +                                \
      (2U * HG_ALIGNED((fixes) * sizeof(hg_held_fix *))))
 
 /* What integrity adds: each estimate's own, and room for a transition or for an observation. */

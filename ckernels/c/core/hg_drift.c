@@ -94,7 +94,7 @@ void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy
     size_t state = context->shape.source_state[fix->source];
     for (size_t lag = 0U; lag < 2U; lag++) {
         if (lag_sigma(source, lag) > HG_ZERO) {
-            hg_widen(context, state,
+            hg_stray(context, state,
                      hg_square(lag_sigma(source, lag)) * hg_min(seconds / LAG_CHANGES_S, HG_ONE));
             state++;
         }
@@ -115,7 +115,7 @@ void hg_drift_catch_up(hg_context *context, const hg_fix *fix, const hg_accuracy
 /* These rows are of an earlier time than the fix's epoch, by this state. */
 static void observe_lag(hg_context *context, size_t state, size_t first_row, size_t rows)
 {
-    hg_observation *observation = &context->observation;
+    hg_observation *observation = &context->open.observation;
     const hg_real lag = context->estimate.nominal[state];
     for (size_t row = first_row; row < rows; row++) {
         observation->innovation[row] += lag * observation->trend[row];
@@ -137,7 +137,7 @@ void hg_drift_observe(hg_context *context, const hg_fix *fix, const hg_accuracy 
 {
     const hg_source *source = &context->config->sources[fix->source];
     const size_t rows = context->shape.components[fix->source];
-    hg_observation *observation = &context->observation;
+    hg_observation *observation = &context->open.observation;
     hg_real white[HG_MAX_COMPONENTS];
     size_t state = context->shape.source_state[fix->source];
     for (size_t lag = 0U; lag < 2U; lag++) {
@@ -187,7 +187,8 @@ void hg_drift_doubt(hg_context *context, size_t source)
         if (drifts(own, c)) {
             hg_widen(context, state, hg_square(context->estimate.nominal[state]));
             hg_widen(context, c,
-                     ((2U * c) < components) ? hg_square(context->observation.drift[c]) : HG_ZERO);
+                     ((2U * c) < components) ? hg_square(context->open.observation.drift[c])
+                                             : HG_ZERO);
             state++;
         }
     }

@@ -3,21 +3,23 @@
 #include "../integrity/hg_suspects.h"
 #include "hg_journal.h"
 
+#define STRAYS_EVERY_US 500000
+
 hg_transition *hg_begin_transition(hg_context *self)
 {
-    hg_transition_begin(&self->transition, hg_moved_states(self->config, &self->shape));
-    return &self->transition;
+    hg_transition_begin(&self->open.transition, hg_moved_states(self->config, &self->shape));
+    return &self->open.transition;
 }
 
 void hg_apply_transition(hg_context *self)
 {
     if (hg_guarded(self)) {
-        hg_signatures_transform(self, &self->transition);
+        hg_signatures_transform(self, &self->open.transition);
     }
     if (hg_journalled(self)) {
         hg_journal_transition(self);
     }
-    hg_ud_propagate(self->estimate.ud, self->states, &self->transition);
+    hg_ud_propagate(self->estimate.ud, self->states, &self->open.transition);
 }
 
 void hg_mix(hg_context *self, size_t to, size_t from, hg_real share)
@@ -113,9 +115,33 @@ void hg_set_state(hg_context *self, size_t state, hg_real value, hg_real varianc
     }
 }
 
+void hg_stray(hg_context *self, size_t state, hg_real variance)
+{
+    if (self->config->covariance_interval_us > 0) {
+        self->estimate.owed[state] += variance;
+    } else {
+        hg_widen(self, state, variance);
+    }
+}
+
+void hg_settle_strays(hg_context *self)
+{
+    const int64_t phase_us = self->elapsed_us % STRAYS_EVERY_US;
+    const int64_t step_us = self->config->step_us;
+    const size_t end_us =
+        (size_t)phase_us + (size_t)((step_us < STRAYS_EVERY_US) ? step_us : STRAYS_EVERY_US);
+    const size_t end = (end_us * self->states) / (size_t)STRAYS_EVERY_US;
+    for (size_t turn = ((size_t)phase_us * self->states) / (size_t)STRAYS_EVERY_US; turn < end;
+         turn++) {
+        hg_real *owed = &self->estimate.owed[turn % self->states];
+        hg_widen(self, turn % self->states, *owed);
+        *owed = HG_ZERO;
+    }
+}
+
 hg_observation *hg_begin_observation(hg_context *self, size_t rows)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     observation->checked = 0U;
     observation->at_epoch = 0U;
     observation->rough = 0U;
@@ -138,7 +164,7 @@ hg_observation *hg_begin_observation(hg_context *self, size_t rows)
 void hg_note_reading(hg_context *self, size_t row, size_t channel, hg_real slope)
 {
     if (hg_guarded(self)) {
-        hg_observation *observation = &self->observation;
+        hg_observation *observation = &self->open.observation;
         self->guard->reads[row][channel] = slope;
         self->guard->read[row] |= (slope != HG_ZERO) ? hg_bit(channel) : 0U;
         if (!hg_has(self->shape.inputs, channel)) {

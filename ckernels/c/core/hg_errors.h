@@ -32,6 +32,11 @@ static inline void hg_widen(hg_context *self, size_t state, hg_real variance)
     hg_ud_add_variance(self->estimate.ud, state, variance);
 }
 
+/* The same for a slow walk. A late state is dear to widen, so unless the covariance moves in every
+ * tick this is only noted, and the states take turns. */
+void hg_stray(hg_context *self, size_t state, hg_real variance);
+void hg_settle_strays(hg_context *self);
+
 /* Clears the first rows of the observation. */
 hg_observation *hg_begin_observation(hg_context *self, size_t rows);
 

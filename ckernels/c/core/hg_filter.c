@@ -118,6 +118,11 @@ hg_result hg_init(void *memory, size_t bytes, const hg_config *config, hg_filter
     self->history.steps = carve(&rest, self->history.size.steps * sizeof(hg_step));
     self->history.estimates = carve(&rest, self->history.size.estimates * sizeof(hg_estimate));
     self->slots = carve(&rest, config->fix_capacity * sizeof(hg_held_fix));
+    const size_t accuracies = HG_ACCURACIES(self->history.size.past, (size_t)config->fix_capacity);
+    hg_accuracy *accuracy = carve(&rest, accuracies * sizeof(hg_accuracy));
+    for (size_t i = 0U; i < config->fix_capacity; i++) {
+        self->slots[i].accuracy = &accuracy[i % accuracies];
+    }
     self->by_epoch = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
     self->arrivals = carve(&rest, config->fix_capacity * sizeof(hg_held_fix *));
 

@@ -14,7 +14,7 @@ typedef struct {
 static void take_out(hg_context *self, const row_list *rows, size_t later, size_t first,
                      hg_real share)
 {
-    hg_real *innovation = self->observation.innovation;
+    hg_real *innovation = self->open.observation.innovation;
     innovation[rows->index[later]] -= share * innovation[rows->index[first]];
     if (hg_guarded(self) && rows->raw_effects) {
         hg_signatures_add(self, hg_effects(self, later), hg_effects(self, first), -share);
@@ -24,7 +24,7 @@ static void take_out(hg_context *self, const row_list *rows, size_t later, size_
 /* Takes from each later row the noise that it shares with this one. */
 static void decorrelate(hg_context *self, const row_list *rows, size_t place)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     const size_t first = rows->index[place];
     for (size_t i = place + 1U; i < rows->count; i++) {
         const size_t row = rows->index[i];
@@ -46,7 +46,7 @@ static void decorrelate(hg_context *self, const row_list *rows, size_t place)
 /* Leaves the row's gain in place of its projection. */
 static void fuse_row(hg_context *self, const row_list *rows, size_t place)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     const size_t row = rows->index[place];
     const hg_real variance = observation->noise.at[row][row];
     hg_real *gain = observation->projected[row];
@@ -69,7 +69,7 @@ static void fuse_row(hg_context *self, const row_list *rows, size_t place)
 
 void hg_fuse_projected(hg_context *self, uint32_t rows, hg_real distrust)
 {
-    const hg_observation *observation = &self->observation;
+    const hg_observation *observation = &self->open.observation;
     row_list list;
     list.count = hg_list_bits(rows, list.index);
     if (list.count == 0U) {
@@ -99,8 +99,8 @@ void hg_fuse(hg_context *self, uint32_t rows)
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);
     for (size_t i = 0U; i < count; i++) {
-        hg_ud_project(self->estimate.ud, self->states, self->observation.jacobian[index[i]],
-                      self->observation.projected[index[i]]);
+        hg_ud_project(self->estimate.ud, self->states, self->open.observation.jacobian[index[i]],
+                      self->open.observation.projected[index[i]]);
     }
     hg_fuse_projected(self, rows, HG_ZERO);
 }

@@ -82,6 +82,7 @@ static void copy_estimate(hg_estimate *restrict to, const hg_estimate *restrict 
     }
     for (size_t i = 0U; i < states; i++) {
         to->nominal[i] = from->nominal[i];
+        to->owed[i] = from->owed[i];
     }
     for (size_t i = 0U; i < HG_UD_SIZE(states); i++) {
         to->ud[i] = from->ud[i];

@@ -48,10 +48,10 @@ void hg_journal_mix(const hg_context *self, size_t to, size_t from, hg_real shar
 void hg_journal_transition(const hg_context *self)
 {
     const size_t before = self->journal->used;
-    for (size_t from = 0U; from < self->transition.states; from++) {
-        for (size_t to = 0U; to < self->transition.states; to++) {
+    for (size_t from = 0U; from < self->open.transition.states; from++) {
+        for (size_t to = 0U; to < self->open.transition.states; to++) {
             const hg_real share =
-                self->transition.column[from][to] - ((to == from) ? HG_ONE : HG_ZERO);
+                self->open.transition.column[from][to] - ((to == from) ? HG_ONE : HG_ZERO);
             if (share != HG_ZERO) {
                 jot_share(self->journal, to, from, share);
             }

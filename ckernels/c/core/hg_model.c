@@ -26,15 +26,15 @@ void hg_project_rows(hg_context *self, uint32_t rows)
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(rows, index);
     hg_real weighted[HG_MAX_STATES];
-    hg_matrix *predicted = &self->observation.predicted;
+    hg_matrix *predicted = &self->open.observation.predicted;
     for (size_t i = 0U; i < count; i++) {
-        hg_ud_project(self->estimate.ud, self->states, self->observation.jacobian[index[i]],
-                      self->observation.projected[index[i]]);
-        hg_ud_weigh(self->estimate.ud, self->states, self->observation.projected[index[i]],
+        hg_ud_project(self->estimate.ud, self->states, self->open.observation.jacobian[index[i]],
+                      self->open.observation.projected[index[i]]);
+        hg_ud_weigh(self->estimate.ud, self->states, self->open.observation.projected[index[i]],
                     weighted);
         for (size_t j = 0U; j <= i; j++) {
             predicted->at[index[i]][index[j]] =
-                hg_dot_product(weighted, self->observation.projected[index[j]], self->states);
+                hg_dot_product(weighted, self->open.observation.projected[index[j]], self->states);
             predicted->at[index[j]][index[i]] = predicted->at[index[i]][index[j]];
         }
     }

@@ -111,6 +111,7 @@ typedef struct {
     hg_origin origin;
     hg_real kept[HG_MAX_KEPT];
     hg_real nominal[HG_MAX_STATES];
+    hg_real owed[HG_MAX_STATES]; /* Variance that hg_stray() has still to add. */
     hg_real ud[HG_UD_SIZE(HG_MAX_STATES)];
 
     /* With integrity only. Each estimate has memory of its own behind these pointers. */
@@ -152,8 +153,11 @@ typedef struct {
     hg_aid_report aid_report[HG_MAX_AIDS];
     hg_real surprise[HG_MAX_CHANNELS]; /* Squared innovation over its variance, or negative. */
     hg_estimate estimate;
-    hg_transition transition;
-    hg_observation observation;
+    /* To begin one is to end the other. */
+    union {
+        hg_transition transition;
+        hg_observation observation;
+    } open;
     bool renewed;                 /* In this tick the covariance is kept up to date. */
     hg_real sigma[HG_MAX_STATES]; /* Of the outputs, at the end of the last such tick. */
     hg_real quick_share[HG_MAX_QUICK_OUTPUTS]; /* Their squared gradients over the quick state, */
@@ -241,7 +245,8 @@ void hg_project_rows(hg_context *self, uint32_t rows);
 /* The covariance of two such rows' innovations. */
 static inline hg_real hg_observed_covariance(const hg_context *self, size_t row, size_t other)
 {
-    return self->observation.predicted.at[row][other] + self->observation.noise.at[row][other];
+    return self->open.observation.predicted.at[row][other] +
+           self->open.observation.noise.at[row][other];
 }
 
 /* All the reported values; and the gradient of one, over zeros. */

@@ -33,8 +33,8 @@ static hg_real squared_drift(const hg_context *self, uint32_t rows)
     hg_real square = HG_ZERO;
     for (size_t row = 0U; row < (size_t)HG_MAX_COMPONENTS; row++) {
         if (hg_has(rows, row)) {
-            square += hg_square(self->observation.innovation[row] -
-                                hg_unfollowed_along(self, self->observation.jacobian[row]));
+            square += hg_square(self->open.observation.innovation[row] -
+                                hg_unfollowed_along(self, self->open.observation.jacobian[row]));
         }
     }
     return square;
@@ -44,7 +44,7 @@ static hg_real squared_drift(const hg_context *self, uint32_t rows)
 bool hg_hear_appeal(hg_context *self, const hg_fix *fix, uint32_t rows, hg_real seconds)
 {
     hg_appeal *appeal = &self->estimate.appeal;
-    if (self->observation.excused && self->shape.follows_heading) {
+    if (self->open.observation.excused && self->shape.follows_heading) {
         hg_open_appeal(self);
     }
     if (!hg_appealed(self)) {
@@ -60,7 +60,7 @@ bool hg_hear_appeal(hg_context *self, const hg_fix *fix, uint32_t rows, hg_real 
         hg_close_appeal(self);
         return false;
     }
-    const hg_real *miss = self->observation.innovation;
+    const hg_real *miss = self->open.observation.innovation;
     appeal->left_s = left_s;
     appeal->upheld =
         !placed && ((fix->present & place) == place) &&

@@ -57,7 +57,7 @@ void hg_straighten(const hg_context *self, const hg_fix *fix, hg_real *innovatio
 
 bool hg_beyond_tangent(const hg_context *self, const hg_fix *fix)
 {
-    const hg_real *miss = self->observation.innovation;
+    const hg_real *miss = self->open.observation.innovation;
     return follows_arcs(self) && !has_velocity(fix) &&
            (hg_dot_product(miss, miss, 2U) > hg_square(TANGENT_HOLDS_M));
 }

@@ -36,7 +36,7 @@ void hg_degraded_prepare(const hg_context *self, size_t source, hg_accuracy *acc
 static hg_real stated_surprise(const hg_context *self, const hg_fix *fix, const hg_report *report,
                                size_t c)
 {
-    const hg_observation *observation = &self->observation;
+    const hg_observation *observation = &self->open.observation;
     const size_t drifts = hg_drift_state(self, fix->source);
     const hg_real variance =
         observation->predicted.at[c][c] -
@@ -75,7 +75,7 @@ hg_real hg_degraded_update(hg_context *self, const hg_fix *fix, const hg_report 
         if (hg_has(report->tested & ~report->faulty, c)) {
             const hg_real surprise = stated_surprise(self, fix, report, c);
             /* What is refused, and far off, is a matter for the tests of faults. */
-            if (!hg_has(report->excluded & ~(self->observation.rough | tolerated), c)) {
+            if (!hg_has(report->excluded & ~(self->open.observation.rough | tolerated), c)) {
                 ratios += hg_exp(HG_HALF * hg_min(surprise, MOST_VOTE) *
                                  (HG_ONE - (HG_ONE / ROUGH_VARIANCES)));
                 count += HG_ONE;
@@ -90,7 +90,7 @@ hg_real hg_degraded_update(hg_context *self, const hg_fix *fix, const hg_report 
     }
     const hg_real limit = hg_has(*degraded, fix->source) ? RESTORED_BELOW : DEGRADED_ABOVE;
     const bool is = (*roughness > limit) && (report->faulty == 0U) &&
-                    (hg_has(*degraded, fix->source) || !self->observation.excused);
+                    (hg_has(*degraded, fix->source) || !self->open.observation.excused);
     *degraded = (*degraded & ~hg_bit(fix->source)) | (is ? hg_bit(fix->source) : 0U);
     const hg_real misfit = hg_roughness(self, self->shape.suspects.count)[fix->source];
     return MOST_DISTRUST * ((report->faulty != 0U) ? HG_ONE : hg_max(*roughness, misfit));

@@ -90,7 +90,7 @@ static hg_real *track_of(const hg_context *self, size_t stream)
 /* Cholesky's elimination, with the innovation and the effects as right-hand sides. */
 static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
 {
-    const hg_observation *observation = &self->observation;
+    const hg_observation *observation = &self->open.observation;
     hg_real *unit = self->guard->unit;
     hg_real factors[HG_UD_SIZE(HG_MAX_ROWS)];
     hg_real straight[HG_MAX_ROWS];
@@ -405,7 +405,7 @@ hg_real hg_weigh_fix(hg_context *self, const hg_fix *fix, uint32_t faulty, hg_re
  * to the sample fits. So one is tried wherever a sound stream surprises the filter. */
 static uint32_t surprising_rows(const hg_context *self, uint32_t rows)
 {
-    const hg_observation *observation = &self->observation;
+    const hg_observation *observation = &self->open.observation;
     const hg_real roughness =
         hg_roughness(self, self->shape.suspects.count)[self->config->source_count];
     uint32_t surprising = 0U;

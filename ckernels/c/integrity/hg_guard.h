@@ -90,7 +90,12 @@ struct hg_guard {
     hg_jolt jolt[HG_MAX_SLUGGISH];
     bool dissents;   /* It has refused the motion that the last fix showed, */
     hg_real dissent; /* and is this far off if that was right. */
+
+#if (HG_FEATURES & HG_FEATURE_COPIES) != 0U
     hg_voter voter[HG_MAX_VOTERS];
+#else
+    hg_voter *voter; /* To none, which saves their room. */
+#endif
     hg_real roughness[HG_MAX_SOURCES]; /* The probability that each is worse than it says. */
     hg_freeze freeze[HG_MAX_SOURCES];
     hg_protection protection;

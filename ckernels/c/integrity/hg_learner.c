@@ -79,7 +79,7 @@ static void learn_component(hg_learner *self, size_t c, hg_real normalised, hg_r
 uint32_t hg_learner_rough(const hg_learner *self, const hg_context *context, const hg_fix *fix)
 {
     const hg_source *source = &context->config->sources[fix->source];
-    const hg_observation *observation = &context->observation;
+    const hg_observation *observation = &context->open.observation;
     uint32_t rough = 0U;
     for (size_t c = 0U; c < context->shape.components[fix->source]; c++) {
         if (hg_has(fix->present, c)) {
@@ -105,13 +105,14 @@ void hg_learner_update(hg_learner *self, const hg_context *context, const hg_fix
 {
     const hg_source *source = &context->config->sources[fix->source];
     const bool healthy = (report->decision != HG_FIX_RESET) &&
-                         ((report->excluded & ~context->observation.rough) == 0U);
+                         ((report->excluded & ~context->open.observation.rough) == 0U);
     for (size_t c = 0U; c < context->shape.components[fix->source]; c++) {
         const bool excluded = hg_has(report->excluded, c);
         const hg_real sigma = report->innovation_sigma[c];
         self->accuracy.step[c] = HG_ZERO;
         if (hg_has(report->tested, c) && (healthy || !excluded)) {
-            const hg_real gain = HG_ONE - (context->observation.noise.at[c][c] / hg_square(sigma));
+            const hg_real gain =
+                HG_ONE - (context->open.observation.noise.at[c][c] / hg_square(sigma));
             const hg_real persistent = source->correlated_share[c] * self->accuracy.level[c];
             learn_component(self, c, report->innovation[c] / sigma, hg_max(gain, LEAST_GAIN),
                             hg_square(source->learn_up_to));

@@ -138,7 +138,7 @@ static hg_real miss_of(const hg_context *self, const hg_report *report, size_t f
 {
     hg_real square = HG_ZERO;
     for (size_t c = first; hg_has(report->tested, first) && (c < (first + 2U)); c++) {
-        square += hg_square(report->innovation[c] + self->observation.drift[c]);
+        square += hg_square(report->innovation[c] + self->open.observation.drift[c]);
     }
     return hg_sqrt(hg_min(square, HG_HUGE));
 }

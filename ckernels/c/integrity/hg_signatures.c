@@ -107,7 +107,7 @@ static void add_readings(const hg_context *self, hg_real *to, size_t row)
 {
     add_faults(self, to, self->guard->read[row], self->guard->reads[row],
                self->elapsed_us + self->config->step_us, self->late_us,
-               hg_has(self->observation.at_epoch, row) ? ~self->shape.inputs : 0U);
+               hg_has(self->open.observation.at_epoch, row) ? ~self->shape.inputs : 0U);
 }
 
 void hg_signatures_drive(hg_context *self, size_t to, uint32_t channels, const hg_real *shares)
@@ -123,7 +123,7 @@ void hg_signatures_along(const hg_context *self, const hg_real *gradient, hg_rea
 
 void hg_signatures_observe(const hg_context *self, size_t row, hg_real *effect)
 {
-    hg_signatures_along(self, self->observation.jacobian[row], effect);
+    hg_signatures_along(self, self->open.observation.jacobian[row], effect);
     if (self->guard->read[row] != 0U) {
         add_readings(self, effect, row);
     }
@@ -152,8 +152,8 @@ void hg_signatures_update(hg_context *self, const size_t *rows, size_t count, hg
         if (self->guard->weighed == fused) {
             hg_scale_row(effect, columns, self->guard->unit[i]);
         }
-        *unfollowed += distrust * (self->observation.innovation[rows[i]] - *unfollowed);
-        gains[i] = self->observation.projected[rows[i]];
+        *unfollowed += distrust * (self->open.observation.innovation[rows[i]] - *unfollowed);
+        gains[i] = self->open.observation.projected[rows[i]];
     }
     hg_subtract_products(hg_signatures(self, 0U), self->states, columns, gains,
                          hg_effects(self, 0U), count);

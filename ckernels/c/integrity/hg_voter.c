@@ -100,7 +100,7 @@ void hg_voters_describe(const hg_config *config, hg_shape *shape)
 void hg_voters_start(hg_context *self, int64_t time_us)
 {
     const hg_voter fresh = {0};
-    for (size_t v = 0U; v < (size_t)HG_MAX_VOTERS; v++) {
+    for (size_t v = 0U; voted_mode(self->config->integrity, v) != NULL; v++) {
         self->guard->voter[v] = fresh;
         for (size_t m = 0U; m < HG_MAX_MEMBERS; m++) {
             self->guard->voter[v].member[m].leapt_us = time_us - LEAPT_WITHIN_US;

@@ -92,19 +92,25 @@ void hg_plain_fuse(hg_context *self, size_t sensors, uint32_t admitted)
 /* P0 comes back too, since the fault may lie in a state that the fix sees only over time. */
 void hg_plain_give_way(hg_context *self, const hg_real *P0, size_t n, uint32_t components)
 {
-    const hg_observation *observation = &self->observation;
+    const size_t states = self->shape.states;
+    hg_real rows[HG_MAX_ROWS][HG_MAX_STATES];
+    hg_real misses[HG_MAX_ROWS];
     size_t index[HG_MAX_ROWS];
     const size_t count = hg_list_bits(components, index);
+    for (size_t c = 0U; c < count; c++) {
+        misses[c] = self->open.observation.innovation[index[c]];
+        for (size_t i = 0U; i < states; i++) {
+            rows[c][i] = self->open.observation.jacobian[index[c]][i];
+        }
+    }
     add_prior(self, P0, n);
     for (size_t c = 0U; c < count; c++) {
-        const hg_real *row = observation->jacobian[index[c]];
-        const hg_real length = hg_dot_product(row, row, self->shape.states);
+        const hg_real length = hg_dot_product(rows[c], rows[c], states);
         if (length > HG_ZERO) {
             hg_real *column =
-                hg_transition_noise(hg_begin_transition(self),
-                                    hg_square(RESET_WIDTH * observation->innovation[index[c]]));
-            for (size_t i = 0U; i < self->shape.states; i++) {
-                column[i] = row[i] / length;
+                hg_transition_noise(hg_begin_transition(self), hg_square(RESET_WIDTH * misses[c]));
+            for (size_t i = 0U; i < states; i++) {
+                column[i] = rows[c][i] / length;
             }
             hg_apply_transition(self);
         }

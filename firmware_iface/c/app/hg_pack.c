@@ -1,5 +1,6 @@
 #include "hg_pack.h"
 
+#include "hg_double.h"
 #include "hg_math.h"
 
 #define SENSORS_ID 0x01U
@@ -17,9 +18,6 @@
 #define NDEG_IN_A_STEP 100
 #define LEVEL_BITS 18U
 #define DAY_US INT64_C(86400000000)
-
-/* Adding this to a double leaves no fraction, and ties go to the even side. */
-#define ROUNDER 6755399441055744.0
 
 /* As a share: twice what three roundings to float can make. */
 #define FLOAT_DOUBT 4e-7F
@@ -70,8 +68,9 @@ static void put_flag(writer *out, bool flag) { put(out, 1U, flag ? 1U : 0U); }
 
 static int32_t nearest(writer *out, double steps, int32_t low, int32_t high)
 {
-    if ((steps > ((double)low - 0.5)) && (steps < ((double)high + 0.5))) {
-        return (int32_t)((steps + ROUNDER) - ROUNDER);
+    const int64_t whole = hg_double_is_within(steps, 1e15) ? hg_double_round(steps) : INT64_MAX;
+    if ((whole >= low) && (whole <= high)) {
+        return (int32_t)whole;
     }
     out->saturated = true;
     return (steps < 0.0) ? low : high;
@@ -306,8 +305,10 @@ static void pack_state(writer *out, const hg_layout *layout, size_t place, const
     const int64_t ndeg = (i == 0U) ? output->latitude_ndeg : output->longitude_ndeg;
     if (!(is_place ? ((state->steps == 1e7F) && round_place(ndeg, &raw))
                    : round_quickly(output->value[i], state->steps, 1e6F, &raw))) {
-        const double value = is_place ? ((double)ndeg / 1e9) : (double)output->value[i];
-        raw = nearest(out, (value * state->factor) / state->step, INT32_MIN, INT32_MAX);
+        const double value =
+            is_place ? hg_double_divide((double)ndeg, 1e9) : (double)output->value[i];
+        raw = nearest(out, hg_double_divide(value * state->factor, state->step), INT32_MIN,
+                      INT32_MAX);
     }
     /* A deviation of 0 would claim certainty. */
     const uint32_t rest = ((sigma > 0) ? (uint32_t)sigma : 1U) | ((uint32_t)output->status << 17U) |

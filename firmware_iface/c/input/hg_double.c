@@ -1,5 +1,6 @@
 #include "hg_double.h"
 
+#define LEADING_ONE (UINT64_C(1) << 52U)
 #define RADIANS_PER_DEGREE 0.017453292519943295
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52, beside which no fraction is left. */
 
@@ -44,6 +45,36 @@ bool hg_double_is_within(double x, double limit)
     return (view.bits & (uint64_t)INT64_MAX) < most.bits;
 }
 
+double hg_double_divide(double x, double by)
+{
+    double_view top;
+    double_view bottom;
+    top.value = x;
+    bottom.value = by;
+    const uint32_t above = (uint32_t)(top.bits >> 52U) & 0x7FFU;
+    const uint32_t below = (uint32_t)(bottom.bits >> 52U) & 0x7FFU;
+    if (((above - 523U) > 1000U) || ((below - 523U) > 1000U)) {
+        return x / by; /* It might not be a normal number. */
+    }
+    const uint64_t divisor = (bottom.bits & (LEADING_ONE - 1U)) | LEADING_ONE;
+    uint64_t rest = (top.bits & (LEADING_ONE - 1U)) | LEADING_ONE;
+    const uint32_t halved = (rest < divisor) ? 1U : 0U;
+    rest = (halved != 0U) ? (2U * rest) : rest;
+    /* Long division, 13 bits at a time. A digit may come out one short, which the next makes up. */
+    const uint32_t leading = (uint32_t)(divisor >> 35U) + 1U;
+    uint64_t digits = 0U;
+    for (int i = 0; i < 4; i++) {
+        const uint32_t digit = (uint32_t)(rest >> 22U) / leading;
+        rest = (rest << 13U) - (digit * divisor);
+        digits = (digits << 13U) + digit;
+    }
+    /* No quotient of two doubles lies just between two others. */
+    digits += ((2U * rest) > divisor) ? 1U : 0U;
+    top.bits = ((top.bits ^ bottom.bits) & (UINT64_C(1) << 63U)) |
+               (((uint64_t)((above + 1022U) - (below + halved)) << 52U) + digits);
+    return top.value;
+}
+
 double hg_double_sqrt(double x)
 {
     double_view root;
@@ -54,7 +85,7 @@ double hg_double_sqrt(double x)
     root.value = x;
     root.bits = (root.bits >> 1U) + (UINT64_C(1023) << 51U);
     for (int i = 0; i < 4; i++) {
-        root.value = 0.5 * (root.value + (x / root.value));
+        root.value = 0.5 * (root.value + hg_double_divide(x, root.value));
     }
     return root.value;
 }

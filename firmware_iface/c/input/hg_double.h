@@ -22,6 +22,9 @@ int64_t hg_double_truncate(double x);
 /* Whether |x| < limit, likewise. */
 bool hg_double_is_within(double x, double limit);
 
+/* To the bit what a division gives, likewise. */
+double hg_double_divide(double x, double by);
+
 /* 0 for what is not above 0. */
 double hg_double_sqrt(double x);
 

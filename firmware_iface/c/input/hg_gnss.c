@@ -84,7 +84,8 @@ static double dilution_of(const hg_gnss *self)
     } else if (hg_gnss_has(self, HG_GNSS_SATELLITES)) {
         /* Geometry worsens as the spare satellites run out, and so does the check on multipath. */
         const double spare = self->value[HG_GNSS_SATELLITES] - 3.0;
-        const double ratio = (OPEN_SKY_SATELLITES - 3.0) / ((spare > 1.0) ? spare : 1.0);
+        const double ratio =
+            hg_double_divide(OPEN_SKY_SATELLITES - 3.0, (spare > 1.0) ? spare : 1.0);
         dilution = ratio * hg_double_sqrt(ratio);
     }
     return (dilution > 1.0) ? dilution : 1.0;

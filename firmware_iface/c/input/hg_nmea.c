@@ -83,7 +83,8 @@ static bool number_in(cells *line, size_t cell, double *value)
 {
     decimal number;
     const bool found = parse(line, cell, &number);
-    *value = (double)(number.negative ? -number.digits : number.digits) / (double)number.unit;
+    *value = hg_double_divide((double)(number.negative ? -number.digits : number.digits),
+                              (double)number.unit);
     return found;
 }
 
@@ -102,7 +103,7 @@ static bool angle_in(cells *line, size_t cell, char negative, double *degrees)
     const bool found = parse(line, cell, &number) && (width(line, cell + 1U) > 0U);
     const int64_t whole = number.digits / (100 * number.unit);
     const int64_t minutes = number.digits - (whole * 100 * number.unit);
-    *degrees = (double)whole + ((double)minutes / (double)(60 * number.unit));
+    *degrees = (double)whole + hg_double_divide((double)minutes, (double)(60 * number.unit));
     *degrees = is(line, cell + 1U, negative) ? -*degrees : *degrees;
     return found;
 }
@@ -134,8 +135,8 @@ static bool triple_in(const cells *line, size_t cell, uint32_t *parts, int64_t *
     parts[0] = whole / 10000U;
     parts[1] = (whole / 100U) % 100U;
     parts[2] = whole % 100U;
-    *millionths =
-        hg_double_round(1e6 * (double)(number.digits % number.unit) / (double)number.unit);
+    *millionths = hg_double_round(
+        hg_double_divide(1e6 * (double)(number.digits % number.unit), (double)number.unit));
     return true;
 }
 

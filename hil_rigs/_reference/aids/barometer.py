@@ -35,7 +35,7 @@ class Barometer(AidKind[InsAided]):
         return shown is not None
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
-        estimate.widen(self.state, self.settings["walk"] ** 2 * seconds)
+        estimate.stray(self.state, self.settings["walk"] ** 2 * seconds)
         if not (shown := self._offset(estimate)):
             return None
         (offset, variance, channel, slope), rows = shown, estimate.new_rows(1)

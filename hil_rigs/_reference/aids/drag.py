@@ -43,7 +43,7 @@ class Drag(AidKind[InsAided]):
         point, across = estimate.point_of(self.aid), estimate.mounting[:2]
         coefficient = np.clip(estimate.x[self.state], *_SHARES * self.settings["coefficient"])
         estimate.x[self.state], noises = coefficient, slice(self.state + 1, self.states.stop)
-        estimate.widen(self.state, _COEFFICIENT_WALK**2 * seconds)
+        estimate.stray(self.state, _COEFFICIENT_WALK**2 * seconds)
 
         # The noise that spoils this measurement has also gone into the velocity.
         estimate.set_states(noises, 0, 0)

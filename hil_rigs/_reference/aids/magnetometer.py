@@ -14,7 +14,7 @@ from hil_rigs._reference.ins_state import ATTITUDE
 from hil_rigs._reference.rotations import angle_of, crossing, direction, from_euler, wrapped
 
 _UNKNOWN_FIELD, _PLAUSIBLE_VARIATION = 0.2, 0.2
-_TIMING_S, _DISTURBANCE_S, _MOST_ABSORBED = 0.02, 3.0, 16
+_TIMING_S, _DISTURBANCE_S, _MOST_ABSORBED, _URGENT_ABOVE = 0.02, 3.0, 16, 3
 
 
 class Magnetometer(AidKind[InsAided]):
@@ -91,8 +91,10 @@ class Magnetometer(AidKind[InsAided]):
         )
         wander = self.settings["hard_iron_walk"] ** 2 + excess / _DISTURBANCE_S
         strength = slice(self._field.start, self._field.stop - 1)
-        estimate.widen_each(self._iron, wander * seconds)
-        estimate.widen_each(strength, self.settings["field_walk"] ** 2 * seconds)
+        urgent = excess > _URGENT_ABOVE * bearing.entry_variance
+        estimate.widen_each(self._iron, wander * seconds * urgent)
+        estimate.stray(self._iron, wander * seconds * ~urgent)
+        estimate.stray(strength, self.settings["field_walk"] ** 2 * seconds)
         sweep = _TIMING_S * crossing(point.rate) @ body
         seen = Observation.of(miss, rows, bearing.entry_variance + float(sweep @ sweep))
         return estimate.reading(seen, self.channels, self._mounting)

@@ -13,7 +13,7 @@ class WheelSpeed(AidKind[InsAided]):
         return True
 
     def predict(self, estimate: InsAided, seconds: float) -> Observation | None:
-        estimate.widen(self.state, self.settings["scale_walk"] ** 2 * seconds)
+        estimate.stray(self.state, self.settings["scale_walk"] ** 2 * seconds)
         if not estimate.aligned:
             return None
         signal, scale = estimate.signals[self.channels[0]], 1 + estimate.x[self.state]

@@ -170,9 +170,9 @@ static void custom_fill_row(hg_context *self, const hg_evaluation *at, size_t ro
                             uint32_t angles)
 {
     const hg_real miss = measured - at->value[row];
-    self->observation.innovation[row] = hg_has(angles, row) ? hg_wrap_angle(miss) : miss;
+    self->open.observation.innovation[row] = hg_has(angles, row) ? hg_wrap_angle(miss) : miss;
     for (size_t j = 0U; j < self->shape.states; j++) {
-        self->observation.jacobian[row][j] = at->jacobian[row][j];
+        self->open.observation.jacobian[row][j] = at->jacobian[row][j];
     }
 }
 

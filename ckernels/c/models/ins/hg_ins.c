@@ -164,8 +164,7 @@ static void ins_describe(const void *parameters, const hg_config *config, hg_sha
 }
 
 /* Takes these components from the fix, and widens them. Those that it lacks become unknown. */
-static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
-                  hg_transition *transition)
+static void adopt(hg_context *self, const hg_fix *fix, uint32_t components)
 {
     static const hg_real unknown[INS_COMPONENTS] = {
         HG_ZERO,           HG_ZERO,           UNKNOWN_ALTITUDE_M,
@@ -174,6 +173,7 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
     const hg_vector antenna = hg_vector_of(model->antenna[fix->source]);
     const hg_real late_s = hg_seconds(self->late_us);
     hg_real *x = self->estimate.nominal;
+    hg_transition *transition = hg_begin_transition(self);
     for (size_t c = 0U; c < INS_COMPONENTS; c++) {
         if (hg_has(components, c)) {
             const bool given = hg_has(fix->present, c);
@@ -187,6 +187,7 @@ static void adopt(hg_context *self, const hg_fix *fix, uint32_t components,
                            : hg_square(unknown[c])));
         }
     }
+    hg_apply_transition(self);
     if ((components & PLACE) != 0U) {
         hg_origin_set(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg);
     }
@@ -236,8 +237,8 @@ static bool ins_initialise(hg_context *self, const hg_fix *fix)
     kept[INS_GAINED + 1U] = HG_ZERO;
     kept[INS_UNREST] = INS_RESTLESS;
     self->estimate.mode = 0U;
+    adopt(self, fix, hg_first_bits(INS_COMPONENTS));
     hg_transition *transition = hg_begin_transition(self);
-    adopt(self, fix, hg_first_bits(INS_COMPONENTS), transition);
     hg_ins_forget_biases(self, transition);
     self->signals = &averaged;
     hg_ins_level(self, transition, tilt_variance);
@@ -252,7 +253,6 @@ static void ins_give_way(hg_context *self, const hg_fix *fix, uint32_t component
         hg_abandon_estimate(self);
         return;
     }
-    hg_transition *transition = hg_begin_transition(self);
     const bool placed = ((components & PLACE) != 0U) && ((fix->present & PLACE) == PLACE);
     /* Only a velocity that is still in use shows that the attitude is right. */
     const bool astray = ((components & INS_LEVEL_VELOCITY) != 0U) ||
@@ -260,22 +260,22 @@ static void ins_give_way(hg_context *self, const hg_fix *fix, uint32_t component
     const bool sinking = ((components & ALTITUDE) != 0U) && ((fix->present & CLIMB) == 0U);
     adopt(self, fix,
           (components & (ALTITUDE | CLIMB)) | (placed ? PLACE : 0U) |
-              (astray ? INS_LEVEL_VELOCITY : 0U) | (sinking ? CLIMB : 0U),
-          transition);
+              (astray ? INS_LEVEL_VELOCITY : 0U) | (sinking ? CLIMB : 0U));
     if (astray) {
+        hg_transition *transition = hg_begin_transition(self);
         hg_ins_forget_heading(self, transition);
         hg_ins_forget_biases(self, transition);
         for (size_t i = 0U; i < 2U; i++) {
             hg_transition_noise(transition, hg_square(INS_DOUBTED_TILT))[INS_ATTITUDE + i] = HG_ONE;
         }
+        hg_apply_transition(self);
     }
-    hg_apply_transition(self);
 }
 
 /* Adds a vector that turns with the body to three predicted rows. */
 static void ins_add_body_vector(hg_context *self, size_t first_row, hg_vector vector)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     for (size_t i = 0U; i < 3U; i++) {
         const size_t row = first_row + i;
         const size_t j = (i + 1U) % 3U;
@@ -296,7 +296,7 @@ static void add_timing_noise(hg_context *self, hg_vector velocity, hg_vector for
     const hg_ins *model = self->parameters;
     const hg_real variance = hg_square(model->timing_sigma);
     const hg_real level = hg_square(force.at[0]) + hg_square(force.at[1]);
-    hg_matrix *noise = &self->observation.noise;
+    hg_matrix *noise = &self->open.observation.noise;
     for (size_t i = 0U; i < 3U; i++) {
         const size_t row = (size_t)HG_INS_FIX_VN + i;
         noise->at[i][i] += variance * hg_square(velocity.at[i]);
@@ -312,8 +312,8 @@ static void check_by_barometer(hg_context *self)
         hg_aid room;
         if ((ins_aid(self->parameters, index, &room)->setting[HG_BAROMETER_TRUSTED] > HG_ZERO) &&
             ((self->elapsed_us - state->used_us) < BARO_IN_USE_US)) {
-            self->observation.checked = ALTITUDE | CLIMB;
-            self->observation.checked_since_us = self->config->start_us + state->started_us;
+            self->open.observation.checked = ALTITUDE | CLIMB;
+            self->open.observation.checked_since_us = self->config->start_us + state->started_us;
         }
     }
 }
@@ -326,7 +326,7 @@ static void ins_measure(hg_context *self, const hg_fix *fix)
     const hg_ins_reading reading = past.smooth;
     const hg_vector antenna = hg_vector_of(model->antenna[fix->source]);
     const size_t up = (size_t)HG_INS_FIX_ALT;
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     hg_real place[2];
     hg_origin_offset(&self->estimate.origin, fix->latitude_ndeg, fix->longitude_ndeg, place);
     for (size_t c = 0U; c < INS_COMPONENTS; c++) {

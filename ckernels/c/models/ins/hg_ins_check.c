@@ -41,7 +41,7 @@ void hg_ins_check_heading(hg_context *self, const hg_fix *fix)
         return;
     }
     hg_real *kept = self->estimate.kept;
-    const hg_real *since = self->observation.gained;
+    const hg_real *since = self->open.observation.gained;
     hg_real felt[2];
     const bool anew = !(kept[INS_FIX_AGE] < INS_LATELY_S) || !hg_ins_is(self, INS_ALIGNED) ||
                       !hg_ins_reckons(self);

@@ -231,5 +231,5 @@ void hg_ins_wander(hg_context *self)
     } else {
         fade(self, state, seconds);
     }
-    hg_widen(self, state, density * seconds);
+    hg_stray(self, state, density * seconds);
 }

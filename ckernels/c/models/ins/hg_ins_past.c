@@ -128,7 +128,7 @@ static void carry_row(const hg_context *self, const hg_ins_past *past, hg_real *
 
 void hg_ins_carry_rows(hg_context *self, const hg_ins_past *past, size_t rows)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     const hg_real blind = hg_square(INS_BLIND_VELOCITY_WALK) * past->blind_s;
     for (size_t i = 0U; i < 2U; i++) {
         observation->gained[i] = self->estimate.nominal[INS_VELOCITY + i] - past->velocity.at[i];

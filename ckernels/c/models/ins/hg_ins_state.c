@@ -120,7 +120,7 @@ hg_vector hg_ins_acceleration(const hg_context *self, const hg_axes *axes, hg_ve
 
 void hg_ins_note_biases(hg_context *self, size_t row)
 {
-    const hg_real *gradient = self->observation.jacobian[row];
+    const hg_real *gradient = self->open.observation.jacobian[row];
     for (size_t j = 0U; j < 3U; j++) {
         hg_note_reading(self, row, (size_t)HG_INS_ACCEL + j, gradient[INS_ACCEL_BIAS + j]);
         hg_note_reading(self, row, (size_t)HG_INS_GYRO + j, gradient[INS_GYRO_BIAS + j]);

@@ -136,9 +136,10 @@ static void linear_propagate(hg_context *self, int64_t duration_us)
 static void linear_fill_row(hg_context *self, size_t index, const hg_real *row, hg_real value)
 {
     const size_t n = self->shape.states;
-    self->observation.innovation[index] = value - hg_dot_product(row, self->estimate.nominal, n);
+    self->open.observation.innovation[index] =
+        value - hg_dot_product(row, self->estimate.nominal, n);
     for (size_t j = 0U; j < n; j++) {
-        self->observation.jacobian[index][j] = row[j];
+        self->open.observation.jacobian[index][j] = row[j];
     }
 }
 

@@ -13,7 +13,7 @@
 static void planar_add_body_vector(hg_context *self, size_t first_row,
                                    const hg_planar_axis *forward, hg_real along, hg_real right)
 {
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     for (size_t axis = 0U; axis < 2U; axis++) {
         const size_t other = 1U - axis;
         const hg_real across = (axis == NORTH) ? -right : right;
@@ -29,7 +29,7 @@ static void planar_add_body_vector(hg_context *self, size_t first_row,
 static void allow_for_delay(hg_context *self, const hg_planar_past *past)
 {
     const hg_planar *model = self->parameters;
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     const hg_real late_s = hg_seconds(self->late_us);
     const hg_real veer = hg_planar_aligned(self) ? (hg_planar_veer(self) * late_s) : HG_ZERO;
     const hg_real chord = HG_ONE - (hg_square(past->then.turn) / HG_R(24.0));
@@ -73,7 +73,7 @@ void hg_planar_measure(hg_context *self, const hg_fix *fix)
     const hg_real doubt =
         hg_planar_unexplained_speed_variance(self) +
         (hg_square(rate) * (hg_square(ARM_SIGMA_M) + hg_square(LATENCY_SIGMA_S * past.then.speed)));
-    hg_observation *observation = &self->observation;
+    hg_observation *observation = &self->open.observation;
     hg_planar_vector velocity;
     hg_real place[2];
     hg_planar_velocity(self, &forward, past.then.speed, past.then.course_rate, &velocity);

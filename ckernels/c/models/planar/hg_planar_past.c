@@ -53,11 +53,13 @@ static void take_back(const hg_context *self, hg_planar_past *past)
     hg_real heard = hg_planar_gyro_lost(self) ? HG_ZERO : HG_ONE;
     hg_real earlier_rate = past->yaw_rate;
     size_t back = 1U;
+    hg_real share = HG_ZERO; /* Of the mean, for either end of the last step. */
     past->mean = none;
     for (int64_t left_us = self->late_us; left_us > 0; left_us -= self->config->step_us) {
         const hg_real dt = (left_us < self->config->step_us) ? hg_seconds(left_us) : step_s;
-        const hg_real share = (HG_HALF * dt) / late_s;
-        add_to_mean(&past->mean, then, share);
+        const hg_real later_share = share;
+        share = (HG_HALF * dt) / late_s;
+        add_to_mean(&past->mean, then, later_share + share);
         past->yaw_rate = earlier_rate;
         then->turn -= earlier_rate * dt;
         then->turn_by_bias += heard * dt;
@@ -82,9 +84,9 @@ static void take_back(const hg_context *self, hg_planar_past *past)
             earlier_rate = heard * hg_planar_calibrated(self, values[HG_PLANAR_YAW_RATE]);
         }
         past->speed_variance = gain * ((gain * past->speed_variance) + (surge * dt));
-        add_to_mean(&past->mean, then, share);
         back++;
     }
+    add_to_mean(&past->mean, then, share);
 }
 
 hg_planar_past hg_planar_look_back(const hg_context *self)
