@@ -105,6 +105,7 @@ class Path:
         time, value = self._trip.series(sensor)
         if len(time) < 2:
             return np.full((len(lags), max(len(edges) - 1, 0)), np.nan)
+        # Importing scipy for its trapezoids would take longer than the whole sum.
         total = np.append(0, np.cumsum(np.diff(time) * (value[1:] + value[:-1]) / 2))
         means = np.diff(np.interp(edges - lags[:, None], time, total, np.nan, np.nan))
         if sensor.name.endswith("speed"):

@@ -12,7 +12,6 @@ _UNSTATED_RATE_HZ = 10
 _SPARE_FIXES = 3
 _MOST_UNROLLED = 16
 _NAVIGATION_NOISES = 11  # As in hg_sizes.h.
-_AID_ROWS = 3  # As in hilgate.h.
 _CLOCK_WINDOW = 8  # As in hg_clock.c.
 
 
@@ -88,9 +87,8 @@ def sizes(setup: Setup, kernel: Filter) -> dict[str, int]:
         ),
         "HG_MAX_CHANNELS": max(len(kernel.channel_names), 1),
         "HG_MAX_COMPONENTS": components,
-        "HG_MAX_ROWS": max(
-            components, _AID_ROWS if setup.config.navigates else len(kernel.channel_names)
-        ),
+        # No aid has more rows than a fix.
+        "HG_MAX_ROWS": max(components, 0 if setup.config.navigates else len(kernel.channel_names)),
         "HG_MAX_SOURCES": max(len(setup.sources), 1),
         "HG_MAX_AIDS": max(len(model._aid_rows), 1),
         "HG_MAX_HYPOTHESES": max([1, *map(len, kernel.hypotheses)]),

@@ -15,7 +15,7 @@ ONSET_EVERY_US = 250_000
 
 _ALIKE_WITHIN_US, _TRIED_FOR_S, _FAR_LIKELIER, _UNREFUTED_RATIO = 1_000_000, 19.5, 10, 0.03
 _LEAP_ERROR, _LEAP_RATIO, _MOST_LEAP_RATIO, _MOST_SCALE = 0.2, 3, 1e4, 10
-_SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS, _RAMP_TAKES_S = 12, 20, 10
+_SHAKEN_LEAP_RATIO, _HELD_LEAP_ODDS, _RAMPS_AWAY_S = 12, 20, 10
 _RELAPSE_S, _OTHER_RELAPSE_S, _HARMLESS_RATIO, _LEAST_ERROR = 30, 1000, 100, 0.15
 _SUSPECTED_ODDS, _NEGLIGIBLE = 0.1, 0.02
 _OWN = ("leapt", "held", "onset_us", "ratio", "prior", "tried_s", "size", "covariance", "roughness")
@@ -141,7 +141,7 @@ class Suspects:
         used, known = np.arange(AXES) < len(mode.channels), mode.kind == "outvoted"
         self.onset_us[row], self.ratio[row], self.prior[row], self.tried_s[row] = now_us, 1, 0, 0
         self.size[row], self.leapt[row], self.held[row] = used * known, False, False
-        declared_size /= _RAMP_TAKES_S if mode.ramps else 1
+        declared_size /= _RAMPS_AWAY_S if mode.ramps else 1
         self.covariance[row] = np.diag(used * (0 if known else max(mode.sigma, declared_size)) ** 2)
         self.signatures[:, AXES * row : AXES * (row + 1)] = 0
         self.roughness[row] = self.faultless

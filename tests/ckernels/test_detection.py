@@ -179,6 +179,31 @@ def test_the_p_value_of_correlated_components_matches_a_quadrature(y):
     assert actual == pytest.approx(expected, rel=0.01, abs=0)
 
 
+@pytest.mark.parametrize("size", [2, 3, 5, 6])
+def test_the_p_value_of_unequal_components_matches_imhofs_integral(size):
+    rng = np.random.default_rng(size)
+    for _ in range(6):
+        noise, z = np.eye(size) + 0.2 * positive(rng, size), rng.normal(0, 1.5, size)
+        variances, axes = np.linalg.eigh(noise / np.sqrt(np.outer(*[noise.diagonal()] * 2)))
+        weights = 2 / (2 + variances)
+
+        def wave(u, part, weights=weights):
+            return part(np.prod((1 - 1j * weights * u) ** -0.5)) / u
+
+        def whole(u, level=weights @ z**2):
+            return (wave(u, complex) * np.exp(-0.5j * level * u)).imag
+
+        far = {"a": 1, "b": math.inf, "wvar": weights @ z**2 / 2}
+        total = (
+            integrate.quad(whole, 0, 1)[0]
+            + integrate.quad(wave, args=(np.imag,), weight="cos", **far)[0]
+            - integrate.quad(wave, args=(np.real,), weight="sin", **far)[0]
+        )
+        y = np.sqrt(noise.diagonal()) * (axes @ (np.sqrt(variances) * z))
+        actual = report_of(y, noise, Hypothesis(names(range(size)), spread=2)).p_value
+        assert actual == pytest.approx(0.5 + total / math.pi, rel=0.002, abs=1e-7)
+
+
 def test_the_bank_names_the_bad_component():
     model = LinearModel(
         F=np.zeros((3, 3)), Q=[0] * 3, P0=[0.1] * 3, fixes=[LinearFixes(np.eye(3), [1] * 3, "abc")]

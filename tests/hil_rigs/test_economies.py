@@ -113,6 +113,19 @@ def test_a_fix_whose_epoch_lies_in_a_silence_of_the_imu_is_not_blamed():
     assert np.abs(errors / found.sigma[:, :9])[1330:, :6].max() < 4
 
 
+def test_a_slow_walk_that_waits_its_turn_loses_none_of_its_variance(trial):
+    setup = trial.setup
+    model = replace(setup.plan.model, gyro_bias_walk=0.01)
+    data = samples_of(setup, trial.flight, 0, SECONDS * 10**6), fixes_of(setup, trial.flight)
+    paced, exact = (
+        Filter(model, setup.sources, step_us=setup.step_us, covariance_interval=interval)
+        .advance(SECONDS * 10**6 // setup.step_us, *data)
+        .sigma[SETTLED, model.state_names.index("gyro_bias_x")]
+        for interval in (0.1, 0)
+    )
+    assert np.median(paced / exact) == pytest.approx(1, abs=0.02)
+
+
 def test_a_standard_deviation_is_held_for_no_longer_than_the_interval(trial):
     found = late(trial, lambda _: 130_000)[1]
     changes = np.flatnonzero(np.diff(found.sigma[SETTLED, 3]))

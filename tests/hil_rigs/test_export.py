@@ -160,6 +160,44 @@ ODD_SENSORS = {
 }
 
 
+def test_plain_signals_in_whole_numbers_give_the_gateways_samples(tmp_path):
+    """Each sample sets a state of its own, so that its last bit shows."""
+    rng, count = random.Random(1), 8
+    dbc, sensors = 'VERSION ""\n', ""
+    for n in range(count):
+        dbc += f"BO_ {16 + n} M{n}: 8 X\n"
+        for part, start in enumerate((0, 32)):
+            order, sign = rng.choice("01"), rng.choice("+-")
+            scale, offset = rng.choice([1, 0.1, -0.003, 2**-7, 1 / 3]), rng.choice([0, -40, 0.7])
+            layout = f"{start + 7 * (order == '0')}|{rng.randrange(4, 25)}@{order}{sign}"
+            limits = "-900|900000" if n % 2 else "0|0"
+            dbc += f' SG_ S{n}_{part} : {layout} ({scale},{offset}) [{limits}] "" X\n'
+        sensors += (
+            f"[sensors.s{n}]\nsignal = {[f'S{n}_{part}' for part in range(1 + (n > 4))]}\n"
+            f"offset = {rng.uniform(-1, 1) * (n % 3)}\nnot_available = [5]\nrate = 100\n"
+            f"noise = 1e-3\nH = {[int(state == n) for state in range(count)]}\n"
+        )
+    (tmp_path / "plain.dbc").write_text(dbc)
+    forgetful = [[-5000 * (i == j) for j in range(count)] for i in range(count)]
+    (tmp_path / "plain.toml").write_text(
+        '[filter]\nmodel = "linear"\n[buses.bus]\ndbc = "plain.dbc"\n[linear]\n'
+        f"states = {[f'x{n}' for n in range(count)]}\nF = {forgetful}\n"
+        f"Q = {[1e12] * count}\nP0 = {[1] * count}\n{sensors}"
+    )
+    (tmp_path / "can.log").write_text(
+        "".join(
+            f"({100 + tick / 100:.6f}) can0 {16 + n:03x}#{rng.randbytes(8).hex()}\n"
+            for tick in range(2000)
+            for n in range(count)
+        )
+    )
+    logs = [tmp_path / "plain.toml", "--can", tmp_path / "can.log"]
+    found = validate(tmp_path / "out", *logs, "--no-reference")
+    assert (found["mismatches"], found["error"]) == (0, None)
+    export(tmp_path / "plain.toml", tmp_path / "c")
+    assert (tmp_path / "c/app/hg_app_config.c").read_text().count(".doubt = ") == count
+
+
 @pytest.mark.parametrize("precision", ["float32", *long("float64")])
 def test_random_frames_in_and_saturated_frames_out_match_the_gateway(tmp_path, precision):
     rng = random.Random(precision)

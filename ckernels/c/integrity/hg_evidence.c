@@ -88,11 +88,12 @@ static hg_real *track_of(const hg_context *self, size_t stream)
 }
 
 /* Cholesky's elimination, with the innovation and the effects as right-hand sides. */
-static bool whiten(hg_context *self, const hg_fix *fix, whitened *seen)
+static bool whiten(hg_context *self, const hg_fix *fix, uint32_t rows, whitened *seen)
 {
+    seen->rows = hg_list_bits(rows, seen->index);
     const hg_observation *observation = &self->open.observation;
     hg_real *unit = self->guard->unit;
-    hg_real factors[HG_UD_SIZE(HG_MAX_ROWS)];
+    hg_real factors[HG_UD_SIZE((size_t)HG_MAX_ROWS)];
     hg_real straight[HG_MAX_ROWS];
     for (size_t i = 0U; i < (size_t)HG_MAX_ROWS; i++) {
         straight[i] = observation->innovation[i];
@@ -226,7 +227,7 @@ static hg_real follow_rough(hg_context *self, size_t stream, const whitened *see
 HG_INLINE void follow_suspect(hg_belief *belief, size_t axes, const hg_real *effects,
                               size_t columns, const whitened *seen, hg_real inexact, accounts *own)
 {
-    hg_real expected[HG_MAX_ROWS]; /* The mean square of its effect. */
+    hg_real expected[HG_MAX_ROWS] = {0}; /* The mean square of its effect. */
     hg_real missed = HG_ZERO;
     hg_real allowed = HG_ZERO;
     hg_real misfit_with = FREEDOM;
@@ -346,8 +347,7 @@ static hg_real weigh_stream(hg_context *self, size_t stream, uint32_t rows, hg_r
                             const hg_fix *fix, uint32_t faulty)
 {
     whitened seen;
-    seen.rows = hg_list_bits(rows, seen.index);
-    if ((seen.rows == 0U) || !whiten(self, fix, &seen) || !size_up(self, fix, &seen)) {
+    if ((rows == 0U) || !whiten(self, fix, rows, &seen) || !size_up(self, fix, &seen)) {
         return HG_ZERO;
     }
     const accounts faultless = {

@@ -147,7 +147,7 @@ void hg_note_dissent(const hg_context *self, const hg_report *report, hg_real se
 {
     const size_t velocity = self->shape.components[report->source] / 2U;
     const uint32_t place = hg_first_bits(2U);
-    const uint32_t motion = place << velocity;
+    const uint32_t motion = hg_bit(velocity) | hg_bit(velocity + 1U);
     const uint32_t refused = (report->decision != HG_FIX_RESET) ? report->excluded : 0U;
     const bool astray = (refused & (((report->tested & motion) != 0U) ? motion : place)) != 0U;
     if (self->config->model->navigates && hg_has(report->tested, 0U) &&

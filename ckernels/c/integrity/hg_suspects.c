@@ -36,7 +36,7 @@
 #define OTHER_RELAPSE_S HG_R(1000.0)
 
 /* A declared fault may change by its own size: at once, or in this time. */
-#define RAMP_TAKES_S HG_R(10.0)
+#define RAMPS_AWAY_S HG_R(10.0)
 
 /* A suspect within its tolerance gets no likelier than this. */
 #define HARMLESS_RATIO HG_R(100.0)
@@ -148,7 +148,7 @@ static void begin_suspect(hg_context *self, const hg_cursor *at)
     const hg_suspect blank = {0};
     const bool known = at->mode->kind == HG_FAULT_OUTVOTED;
     const hg_real declared =
-        declared_size(self, at->mode) / (at->mode->ramps ? RAMP_TAKES_S : HG_ONE);
+        declared_size(self, at->mode) / (at->mode->ramps ? RAMPS_AWAY_S : HG_ONE);
     const hg_real sigma = known ? HG_ZERO : hg_max(at->mode->sigma, declared);
     const size_t columns = self->shape.suspects.columns;
     const size_t entries = self->states * columns;

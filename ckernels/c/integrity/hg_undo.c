@@ -126,7 +126,7 @@ static void undo(hg_context *self, const hg_order *order)
     hg_clear(column, self->states);
     hg_add_signatures(self, &at, suspect->belief.size, column);
     /* Where the estimate would be with neither this correction nor the fixes that led to it. */
-    hg_real faultless[HG_MAX_STATES];
+    hg_real faultless[HG_MAX_STATES] = {0};
     for (size_t i = 0U; i < self->states; i++) {
         faultless[i] = hg_signatures(self, i)[hg_unfollowed_column(self)] - column[i];
     }

@@ -36,13 +36,15 @@ void hg_scale_row(hg_real *row, size_t columns, hg_real share)
     }
 }
 
+typedef struct {
+    const hg_real *row;
+    hg_real share;
+} weighted_row;
+
 void hg_combine_rows(const hg_real *matrix, size_t rows, size_t columns, const hg_real *shares,
                      hg_real *sum)
 {
-    struct {
-        const hg_real *row;
-        hg_real share;
-    } terms[HG_MAX_STATES];
+    weighted_row terms[HG_MAX_STATES];
     size_t count = 0U;
     for (size_t i = 0U; i < rows; i++) {
         if (shares[i] != HG_ZERO) {
@@ -55,7 +57,8 @@ void hg_combine_rows(const hg_real *matrix, size_t rows, size_t columns, const h
         hg_real total[HG_BLOCK];
         HG_UNROLLED for (size_t j = 0U; j < HG_BLOCK; j++) { total[j] = HG_ZERO; }
         for (size_t k = 0U; k < count; k++) {
-            const hg_real *block = &terms[k].row[first];
+            const hg_real *row = terms[k].row;
+            const hg_real *block = &row[first];
             HG_UNROLLED for (size_t j = 0U; j < HG_BLOCK; j++)
             {
                 total[j] += terms[k].share * block[j];

@@ -159,7 +159,7 @@ static hg_real mixture_tail(const hg_quadratic *form, hg_real level)
             carried[i] = (HG_ONE - (least / form->square[i])) * (carried[i] + weight);
             total += carried[i];
         }
-        weight = total / (hg_real)(2U * round);
+        weight = total / (HG_TWO * (hg_real)round);
         if (weight < (NEGLIGIBLE_WEIGHT * sum)) {
             return hg_min(sum, HG_ONE);
         }
