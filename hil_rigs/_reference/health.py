@@ -80,6 +80,7 @@ class Health:
         step = min(max(value - self._last, -1e15), 1e15)
         self._jitter = max(self._jitter - (step * self.step + self._jitter) / _JITTER_SAMPLES, 0)
         self.step = step
+        moving_on = self._lively and not self._repeats  # Brisk motion only hides the noise.
         self._repeats = 0 if changed else self._repeats + 1
         if changed:
             took_us = min(max(time_us - self._changed_us, 0), _LONGEST_US)
@@ -91,7 +92,7 @@ class Health:
             self._held_us = held_us if held_us > longest_us else faded_us
             self._last, self._rising, self._changed_us, self.stuck = value, rising, time_us, False
             fine = learner.variance > (2 * sensor.resolution) ** 2
-            jittering = self._reversals > _NOISY_REVERSALS and fine
+            jittering = (self._reversals > _NOISY_REVERSALS or moving_on) and fine
             self._lively = jittering and self._fast and not resting
         if self._assumed and (changed or not (self.stuck or resting)):
             learner.add(time_us, value)

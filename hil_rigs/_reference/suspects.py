@@ -112,9 +112,9 @@ class Suspects:
     def expected_error(self) -> Floats | None:
         """Over those that matter. A leap alone is not enough."""
         odds = self.odds
-        if not odds.sum() > _NEGLIGIBLE:
+        if not odds.sum() > 1:
             return None
-        weights = np.maximum(odds / (1 + odds.sum()) - _NEGLIGIBLE, 0)
+        weights = np.maximum(odds / (1 + odds.sum()) - _NEGLIGIBLE, 0) * (1 - 1 / odds.sum())
         weights *= ~self.leapt | self.held | (self.tried_s > 0)
         return np.asarray(self.signatures[:, :-1] @ (weights[:, None] * self.size).ravel())
 

@@ -53,6 +53,15 @@ def test_a_frozen_sensor_is_stuck_and_dropped():
     assert error[1200:2000].max() < 0.1
 
 
+def test_a_sensor_that_freezes_in_brisk_motion_is_stuck_too():
+    values = np.random.default_rng(0).normal(5, SIGMA, 1000)
+    values[400:] += 30 * SIGMA * np.sin(np.arange(600) / 5)
+    values[700:] = values[699]
+    model = LinearModel(F=0, Q=1e4, P0=100, H=1, R=SIGMA**2 / 100)
+    kernel = Filter(model, sensors={"z0": Sensor(noise=SIGMA, stuck_after=1, resolution=0.001)})
+    assert raised(kernel.run(values)) == {"stuck": (800, 999)}
+
+
 @pytest.mark.parametrize("ramp", [0, 0.01])
 def test_a_clean_signal_from_a_generator_may_hold_still(ramp):
     model = LinearModel(F=0, Q=1, P0=100, H=1, R=SIGMA**2 / 100)

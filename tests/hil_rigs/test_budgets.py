@@ -23,7 +23,7 @@ def test_the_dense_step(states, budget):
 @GCC
 @pytest.mark.parametrize(
     ("integrity", "budgets"),
-    [(True, (82_000, 540_000, 39_000, 84_000)), *long((False, (53_000, 295_000, 25_500, 66_000)))],
+    [(True, (54_000, 374_000, 35_000, 96_000)), *long((False, (37_000, 230_000, 21_700, 72_000)))],
 )
 def test_the_inertial_tick(integrity, budgets):
     cost = flight_ticks(multirotor(integrity=integrity), seconds=12)

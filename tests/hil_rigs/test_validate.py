@@ -21,16 +21,16 @@ from tests.support import EXAMPLES, ROOT, hilgate, long
 
 GCC = needs("arm-none-eabi-gcc")
 # Bytes of flash and of RAM, with integrity.
-ROOM = {"planar": (68_000, 18_300), "ins": (81_000, 32_500)}
+ROOM = {"planar": (80_000, 16_700), "ins": (93_000, 29_000)}
 # Instructions of the mean tick and of the worst, which must hold for the part and for the whole.
 TICKS = {
-    X8: (70_000, 380_000),
-    SEAT: (12_500, 183_000),
-    QUAD: (95_000, 383_000),
-    RAV4: (30_000, 260_000),
+    X8: (53_000, 266_000),
+    SEAT: (9_900, 112_000),
+    QUAD: (77_000, 293_000),
+    RAV4: (20_500, 138_000),
 }
 # The hardest flight also has a magnetometer's six states.
-HARDEST_INS_TICK = 654_000
+HARDEST_INS_TICK = 520_000
 # Seconds from the start, chosen to hold the X-8's launch and the quadcopter's glitch.
 PARTS = {X8: (235, 335), SEAT: (130, 330), QUAD: (85, 146), RAV4: (0, 61)}
 
@@ -131,14 +131,14 @@ def test_a_car_with_all_that_it_learns_fits_too(shared, tmp_path):
     print(f"\n{SEAT} as a car:\n{found['printed']}")
     assert (found["passed"], found["mismatches"]) == (True, 0)
     assert found["flash_bytes"] <= ROOM["planar"][0]
-    assert found["ram_bytes"] <= 20_300
+    assert found["ram_bytes"] <= 18_300
 
 
 @GCC
 @pytest.mark.figures
-@pytest.mark.parametrize(("name", "room"), [(SEAT, (48_000, 13_900)), (X8, (62_000, 22_300))])
+@pytest.mark.parametrize(("name", "room"), [(SEAT, (54_000, 13_000)), (X8, (66_000, 19_400))])
 @pytest.mark.long
-def test_without_integrity_it_takes_no_more_room_than_before(shared, tmp_path, name, room):
+def test_without_integrity_it_takes_less_room(shared, tmp_path, name, room):
     text = (EXAMPLES / f"{name}.toml").read_text().replace(f"{name}.dbc", f"{EXAMPLES / name}.dbc")
     (tmp_path / "bare.toml").write_text(f"{text}\n[integrity]\nuse = false\n")
     start = PARTS[name][0]

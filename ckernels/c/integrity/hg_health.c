@@ -125,12 +125,15 @@ static void note_new_value(hg_health *self, const hg_sensor *sensor, const hg_sa
     self->renewal_us = (took_us < self->renewal_us)
                            ? took_us
                            : (self->renewal_us + ((took_us - self->renewal_us) / RENEWAL_CHANGES));
+    /* Brisk motion hides the noise, but does not end it. */
+    const bool jitters =
+        (self->reversals > NOISY_REVERSALS) || (self->lively && (self->repeats == 0U));
     self->repeats = 0U;
     self->last = sample->value;
     self->changed_us = sample->time_us;
     self->stuck = false;
-    self->lively = self->fast && (self->reversals > NOISY_REVERSALS) &&
-                   (sample->value != sensor->rest) && (self->noise > (HG_TWO * sensor->resolution));
+    self->lively = self->fast && jitters && (sample->value != sensor->rest) &&
+                   (self->noise > (HG_TWO * sensor->resolution));
 }
 
 void hg_health_sample(hg_health *self, const hg_sensor *sensor, const hg_sample *sample)

@@ -8,9 +8,12 @@
 bool hg_expected_error(const hg_context *self, hg_real *error)
 {
     const hg_real total = self->estimate.odds;
-    if (!(total > (HG_ONE + NEGLIGIBLE))) {
+    if (!(total > HG_TWO)) {
         return false;
     }
+    /* Healthy sensors often reach lower odds, by the model's own errors. So it sets in from even.
+     */
+    const hg_real trust = (total - HG_TWO) / (total - HG_ONE);
     hg_cursor at = {0};
     hg_clear(error, self->states);
     while (hg_next_suspect(self, &at)) {
@@ -21,7 +24,7 @@ bool hg_expected_error(const hg_context *self, hg_real *error)
             borne_out ? ((hg_suspect_odds(at.suspect) / total) - NEGLIGIBLE) : HG_ZERO;
         if (weight > HG_ZERO) {
             hg_real shares[HG_MAX_AXES] = {0};
-            hg_accumulate(shares, at.suspect->belief.size, weight, (size_t)HG_MAX_AXES);
+            hg_accumulate(shares, at.suspect->belief.size, trust * weight, (size_t)HG_MAX_AXES);
             hg_add_signatures(self, &at, shares, error);
         }
     }

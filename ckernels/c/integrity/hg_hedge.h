@@ -6,8 +6,8 @@
 
 #include "hg_suspects.h"
 
-/* Writes the error that the suspects expect of each state. False if none of them is likely enough
- * to matter. */
+/* Writes the error that the suspects expect of each state. False unless a fault is likelier than
+ * none. */
 bool hg_expected_error(const hg_context *self, hg_real *error);
 
 #endif
