@@ -1,6 +1,6 @@
 #include "hg_arcs.h"
 
-#define VELOCITY_ROW 2U
+#define VELOCITY_ROWS 0xCU
 /* While a heading's error grows as any low power of time, the position's error turns by about this
  * share of it. */
 #define PLACE_TURNS HG_R(0.32)
@@ -18,7 +18,7 @@ static bool follows_arcs(const hg_context *self)
 
 static bool has_velocity(const hg_fix *fix)
 {
-    return hg_has(fix->present, VELOCITY_ROW) && hg_has(fix->present, VELOCITY_ROW + 1U);
+    return (fix->present & VELOCITY_ROWS) == VELOCITY_ROWS;
 }
 
 static void turn_place(hg_real *place, hg_real angle)
@@ -36,13 +36,13 @@ void hg_straighten(const hg_context *self, const hg_fix *fix, hg_real *innovatio
     if (!follows_arcs(self) || !has_velocity(fix)) {
         return;
     }
-    hg_real *miss = &innovation[VELOCITY_ROW];
-    const hg_real *seen = &fix->value[VELOCITY_ROW];
+    const size_t row = self->shape.components[fix->source] / 2U;
+    hg_real *miss = &innovation[row];
+    const hg_real *seen = &fix->value[row];
     const hg_real expected[2] = {seen[0] - miss[0], seen[1] - miss[1]};
     const hg_real seen_square = hg_square(seen[0]) + hg_square(seen[1]);
     const hg_real square = hg_square(expected[0]) + hg_square(expected[1]);
-    if (hg_min(square, seen_square) >
-        (MOVING_ABOVE * fix->covariance[VELOCITY_ROW][VELOCITY_ROW])) {
+    if (hg_min(square, seen_square) > (MOVING_ABOVE * fix->covariance[row][row])) {
         const hg_real angle = hg_atan2((expected[0] * seen[1]) - (expected[1] * seen[0]),
                                        (expected[0] * seen[0]) + (expected[1] * seen[1]));
         if (hg_abs(angle) > MOST_TURN) {
