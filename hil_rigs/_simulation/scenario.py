@@ -1,7 +1,6 @@
 """A scenario: a configuration's model, set in motion, with faults in its fixes."""
 
 import itertools
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -112,12 +111,6 @@ def _check(document: Document, table: ScenarioTable, setup: Setup) -> None:
 def checked_scenario(document: Document, table: ScenarioTable, setup: Setup) -> Scenario:
     _check(document, table, setup)
     return Scenario(setup, table.duration, table.faults, table.flight, table.drive)
-
-
-def is_scenario(path: Path) -> bool:
-    return path.suffix.lower() == ".toml" and bool(
-        re.search(r"^[ \t]*config[ \t]*=", read_text(path), re.MULTILINE)
-    )
 
 
 def load_scenario(path: Path) -> Scenario:

@@ -27,9 +27,10 @@ def _input(
     from gateway._config import load_setup
     from gateway._inputs import log_feed, recorded_feed
     from gateway._inputs.recording import Recording
+    from hil_rigs._faults.file import is_scenario
     from hil_rigs._simulation.files import file_names, write_flight
     from hil_rigs._simulation.flight import fly
-    from hil_rigs._simulation.scenario import is_scenario, load_scenario
+    from hil_rigs._simulation.scenario import load_scenario
 
     if can:
         setup, files = with_fix_files(load_setup(path), by_name(fixes))

@@ -2,6 +2,8 @@
 
 import functools
 import shutil
+import subprocess
+import sys
 import time
 
 import cantools
@@ -276,3 +278,8 @@ def test_a_block_is_spoilt_as_its_frames_are_one_by_one(frames, keys, bus):
     found = at_once.on_block(FrameBlock.of(sent))
     assert [each.data for each in found] == [each.data for each in expected]
     assert at_once.summary() == singly.summary()
+
+
+def test_a_file_of_faults_does_not_load_the_simulator():
+    probe = "import sys, hil_rigs._faults.file; print('scipy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "False\n"
